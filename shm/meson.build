@@ -1,0 +1,9 @@
+shm_lib = static_library(
+    'shm',
+    'reason.c',
+    'settings.c',
+    'summary.c',
+    c_args: guest,
+    include_directories: root,
+    pic: true,
+)

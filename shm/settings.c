@@ -1,0 +1,43 @@
+#include "shm/settings.h"
+
+#include <stddef.h>
+#include <strings.h>
+
+enum { NAME_SIZE = 8 };
+
+static const char mode_names[][NAME_SIZE] = {"lock", "shared", "stm", "htm", "auto"};
+static const char safety_names[][NAME_SIZE] = {"default", "strict"};
+static const char off_names[][NAME_SIZE] = {"", "0", "no", "off", "false"};
+
+static int find(const char *text, const char (*names)[NAME_SIZE], size_t bytes) {
+    for (size_t i = 0; i < bytes / NAME_SIZE; i++)
+        if (strcasecmp(text, names[i]) == 0)
+            return (int)i;
+    return -1;
+}
+
+const char *mode_name(enum mode mode) {
+    return mode <= MODE_AUTO ? mode_names[mode] : "unknown";
+}
+
+const char *safety_name(enum safety safety) {
+    return safety <= SAFETY_STRICT ? safety_names[safety] : "unknown";
+}
+
+bool mode_parse(const char *text, enum mode *mode) {
+    const int found = find(text, mode_names, sizeof mode_names);
+    if (found >= 0)
+        *mode = (enum mode)found;
+    return found >= 0;
+}
+
+bool safety_parse(const char *text, enum safety *safety) {
+    const int found = find(text, safety_names, sizeof safety_names);
+    if (found >= 0)
+        *safety = (enum safety)found;
+    return found >= 0;
+}
+
+bool switch_is_on(const char *text) {
+    return text != NULL && find(text, off_names, sizeof off_names) < 0;
+}

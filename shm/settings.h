@@ -1,0 +1,28 @@
+/* What a user can ask of a process, and the variables that carry it from sle-exec to the shim. */
+#pragma once
+
+#include <stdbool.h>
+
+#define ENV_MODE "SLE_MODE"
+#define ENV_SAFETY "SLE_SAFETY"
+#define ENV_STATS "SLE_STATS"
+#define ENV_STATS_JSON "SLE_STATS_JSON"
+#define ENV_NO_DAEMON "SLE_NO_DAEMON"
+#define ENV_PERF_MAP "SLE_PERF_MAP"
+
+/* Private to sle-exec: a folder in which each threaded process keeps its segment as a file. */
+#define ENV_SEGMENT_DIR "SLE_SEGMENT_DIR"
+
+enum mode { MODE_LOCK, MODE_SHARED, MODE_STM, MODE_HTM, MODE_COUNT, MODE_AUTO = MODE_COUNT };
+
+enum safety { SAFETY_DEFAULT, SAFETY_STRICT };
+
+const char *mode_name(enum mode mode);
+const char *safety_name(enum safety safety);
+
+/* Both ignore letter case, and leave the result alone when they return false. */
+bool mode_parse(const char *text, enum mode *mode);
+bool safety_parse(const char *text, enum safety *safety);
+
+/* Whether a variable's value, which may be null, turns its option on. */
+bool switch_is_on(const char *text);
