@@ -41,3 +41,4 @@ guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protectio
 shim_dir = 'lib' / 'sle'
 
 subdir('shm')
+subdir('tests')

@@ -1,0 +1,70 @@
+# shellcheck shell=sh
+# Shared by the scripts in this folder. Source it from the top of the checkout.
+
+# shellcheck disable=SC2034 # the scripts that source this file use these
+{
+    BUILD_PACKAGES="gcc g++ libc6-dev meson ninja-build pkg-config libzydis-dev libzycore-dev
+        libdw-dev libiberty-dev libjansson-dev"
+    TEST_PACKAGES="libcmocka-dev python3 binutils clang"
+    LINT_PACKAGES="clang-format clang-tidy shellcheck mypy git"
+}
+
+die() {
+    echo "${0##*/}: $*" >&2
+    exit 1
+}
+
+as_root() {
+    if [ "$(id -u)" -eq 0 ]; then
+        "$@"
+    elif command -v sudo >/dev/null; then
+        sudo "$@"
+    else
+        die "this needs root, and there is no sudo: $*"
+    fi
+}
+
+apt_get() {
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 "$@"
+}
+
+# install_packages PKG...
+# Installs those that are missing. An argument may be a list, such as "$BUILD_PACKAGES".
+install_packages() (
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian. Assuming that the equivalents of these are installed: $*" >&2
+        return 0
+    fi
+    missing=
+    # shellcheck disable=SC2048 # lists are split on purpose
+    for package in $*; do
+        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
+            missing="$missing $package"
+    done
+    [ -n "$missing" ] || return 0
+    echo "Installing$missing" >&2
+    # shellcheck disable=SC2086
+    set -- install -y --no-install-recommends $missing
+    # The first attempt fails when the package lists are absent or stale.
+    apt_get "$@" >/dev/null 2>&1 && return 0
+    apt_get update || true
+    apt_get "$@" >/dev/null || die "could not install$missing"
+)
+
+# build_tree DIR [MESON-SETUP-ARG...]
+# Configures DIR, or updates its options, and builds it. Meson's own output is shown on failure.
+build_tree() (
+    dir=$1
+    shift
+    if [ -f "$dir/build.ninja" ]; then
+        log=$(meson setup --reconfigure "$dir" "$@" 2>&1) ||
+            log=$(meson setup --wipe "$dir" "$@" 2>&1)
+    else
+        log=$(meson setup "$dir" "$@" 2>&1)
+    fi || {
+        printf '%s\n' "$log" >&2
+        die "could not configure $dir"
+    }
+    echo "Building in $dir" >&2
+    ninja -C "$dir" --quiet >&2
+)
