@@ -42,3 +42,4 @@ shim_dir = 'lib' / 'sle'
 
 subdir('shm')
 subdir('tests')
+subdir('bench')
