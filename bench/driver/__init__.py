@@ -1,0 +1,1 @@
+"""Runs the benchmarks with and without sle-exec and reports the ratios."""

@@ -1,0 +1,101 @@
+"""Runs the programs of this folder."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from .catalog import MODES, NO_LOCK, PROCESS_LIMIT_KIB, RIVALS, THREAD_LIMIT_KIB, Load
+from .process import RunError, figure, run
+from .results import BASELINE, Footprint, Table
+from .runner import WHOLE, Outcome, Runner, progress
+
+CHILDREN = 1000
+FEW_THREADS = 2
+MANY_THREADS = 34
+LOCKS = 1_000_000
+PASSING_THREADS = 100_000
+
+
+def timed(runner: Runner, command: Sequence[str]) -> Outcome:
+    output = run(command, timeout=30 + runner.warmup + runner.seconds)
+    return Outcome({WHOLE: figure(r"^([\d.]+) operations a second", output)})
+
+
+def containers(runner: Runner, name: str, load: Load) -> Table:
+    options = [
+        f"--threads={load.threads}",
+        f"--updates={load.updates:g}",
+        f"--overwrites={load.overwrites:g}",
+        f"--warmup={runner.warmup:g}",
+        f"--seconds={runner.seconds:g}",
+        *([f"--keys={load.keys}"] if load.keys else []),
+    ]
+
+    def job(container: str, variant: str, launcher: list[str]) -> Outcome:
+        lock = variant if variant in (*RIVALS, NO_LOCK) else load.lock
+        return timed(runner, [*launcher, runner.program(f"containers-{lock}"), container, *options])
+
+    rows = [
+        row
+        for container in load.containers
+        for row in runner.compare(container, partial(job, container), load.variants)
+    ]
+    return Table(name, load.title, load.variants, rows, averaged=True)
+
+
+def pair(runner: Runner, variants: Sequence[str]) -> Table:
+    def job(case: str, _variant: str, launcher: list[str]) -> Outcome:
+        return timed(runner, [*launcher, runner.program("pair"), case, f"{runner.seconds:g}"])
+
+    rows = [
+        row
+        for case in ("unthreaded", "threaded")
+        for row in runner.compare(case, partial(job, case), variants)
+    ]
+    return Table("pair", "Uncontended lock and unlock", variants, rows)
+
+
+def children(runner: Runner, variants: Sequence[str]) -> Table:
+    def job(_variant: str, launcher: list[str]) -> Outcome:
+        command = [runner.program("children"), str(CHILDREN), runner.program("empty")]
+        return timed(runner, [*launcher, *command])
+
+    rows = runner.compare(f"{CHILDREN:,} empty", job, variants)
+    return Table("children", "Child processes", variants, rows)
+
+
+def growth(
+    runner: Runner, variants: Sequence[str], name: str, limit: float, load: str, count: int
+) -> Footprint:
+    resident: dict[str, float] = {}
+    errors: dict[str, str] = {}
+    for variant in variants:
+        progress(f"{name}, {variant}")
+        try:
+            output = run([*runner.launcher(variant), runner.program("memory"), load, str(count)])
+            resident[variant] = figure(r"^(\d+) KiB resident", output)
+        except RunError as error:
+            errors[variant] = str(error)
+    progress("")
+    native = resident.get(BASELINE)
+    over = {mode: resident[mode] - native for mode in MODES if native and mode in resident}
+    return Footprint(name, limit, over, errors)
+
+
+def memory(runner: Runner, variants: Sequence[str]) -> list[Footprint]:
+    """One run each: sizes hardly vary. Bounded means within the limits for a process and the
+    threads that it has at one time."""
+    measure = partial(growth, runner, variants)
+    few = measure("a process", PROCESS_LIMIT_KIB, "threads", FEW_THREADS)
+    many = measure("a thread", THREAD_LIMIT_KIB, "threads", MANY_THREADS)
+    per_thread = {
+        mode: (size - few.growth_kib[mode]) / (MANY_THREADS - FEW_THREADS)
+        for mode, size in many.growth_kib.items()
+        if mode in few.growth_kib
+    }
+    bound = PROCESS_LIMIT_KIB + 3 * THREAD_LIMIT_KIB
+    return [
+        few,
+        Footprint(many.name, many.limit_kib, per_thread, many.errors),
+        measure(f"{LOCKS:,} locks", bound, "locks", LOCKS),
+        measure(f"{PASSING_THREADS:,} threads come and gone", bound, "churn", PASSING_THREADS),
+    ]

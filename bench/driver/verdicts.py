@@ -1,0 +1,91 @@
+"""Holds the `auto` figures against the targets. A target whose variants did not run is skipped."""
+
+from collections.abc import Iterator, Sequence
+
+from .catalog import LOADS, NO_SLOWER, REAL, TIME_LIMITS, Target
+from .results import BASELINE, Footprint, Ratio, Row, Table, Verdict
+
+FAILED = "failed"
+
+# To count as faster through elision, a program needs this share and this median, and must win
+# every one of at least this many rounds.
+ELIDED_ENOUGH = 0.1
+FASTER_ENOUGH = 1.05
+ROUNDS_ENOUGH = 3
+
+
+def at_least(name: str, ratio: Ratio | None, target: Target) -> Verdict:
+    goal = f"at least {target.ratio:g}x {target.rival}"
+    if not ratio:
+        return Verdict(name, FAILED, goal, False)
+    return Verdict(name, f"{ratio.median:.3f}x", goal, ratio.median >= target.ratio)
+
+
+def for_containers(table: Table) -> Iterator[Verdict]:
+    load = LOADS[table.name]
+    name = table.title
+    if len(table.rows) < len(load.containers):
+        name += f" ({len(table.rows)} of {len(load.containers)} containers)"
+    for target in load.targets:
+        # A load whose options were changed has a new title, and is not what the target is about.
+        if table.title == load.title and set(target.against) <= set(table.variants):
+            yield at_least(name, table.mean("auto", target.against), target)
+
+
+def for_time(table: Table) -> Iterator[Verdict]:
+    limit = TIME_LIMITS[table.name]
+    for row in table.rows:
+        ratio = row.ratio("auto")
+        yield Verdict(
+            f"{table.title}, {row.name}",
+            f"{1 / ratio.median:.3f}x" if ratio else FAILED,
+            f"at most {limit:g}x the native time",
+            ratio is not None and 1 / ratio.median <= limit,
+        )
+
+
+def gain_from_elision(row: Row) -> float:
+    """The gain over the better of glibc and `--mode lock`, which spins but elides nothing."""
+    ratio = row.ratio("auto", (BASELINE, "lock"))
+    elided = "auto" in row.elision and row.elision["auto"].share >= ELIDED_ENOUGH
+    return ratio.median if ratio and elided and ratio.low > 1 else 1
+
+
+def for_real(table: Table) -> Iterator[Verdict]:
+    programs = [row for row in table.rows if not row.is_phase]
+    for row in programs:
+        yield at_least(row.name, row.ratio("auto"), NO_SLOWER)
+    rounds = max(len(row.rates.get("lock", [])) for row in programs)
+    if rounds >= ROUNDS_ENOUGH and any(row.elision for row in programs):
+        best = max(programs, key=gain_from_elision)
+        gain = gain_from_elision(best)
+        yield Verdict(
+            "Faster through elision" + (f": {best.name}" if gain > 1 else ""),
+            f"{gain:.3f}x" if gain > 1 else "none",
+            f"at least {FASTER_ENOUGH:g}x both glibc and --mode lock",
+            gain >= FASTER_ENOUGH,
+        )
+
+
+def for_memory(footprint: Footprint) -> Verdict:
+    size = footprint.growth_kib.get("auto")
+    return Verdict(
+        f"Memory, {footprint.name}",
+        FAILED if size is None else f"{size:.0f} KiB",
+        f"at most {footprint.limit_kib:.0f} KiB",
+        size is not None and size <= footprint.limit_kib,
+    )
+
+
+def judge(tables: Sequence[Table], footprints: Sequence[Footprint]) -> list[Verdict]:
+    verdicts: list[Verdict] = []
+    for table in tables:
+        if "auto" not in table.variants:
+            continue
+        if table.name == REAL:
+            verdicts += for_real(table)
+        elif table.name in TIME_LIMITS:
+            verdicts += for_time(table)
+        else:
+            verdicts += for_containers(table)
+    return verdicts + [for_memory(f) for f in footprints if "auto" in f.growth_kib | f.errors]
