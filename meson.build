@@ -41,5 +41,8 @@ guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protectio
 shim_dir = 'lib' / 'sle'
 
 subdir('shm')
+subdir('stm')
+subdir('pic')
+subdir('ctl')
 subdir('tests')
 subdir('bench')

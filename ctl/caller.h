@@ -1,0 +1,20 @@
+/* Names the function at a call site, looking through lock wrappers that were inlined into it. */
+#pragma once
+
+#include <elfutils/libdwfl.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+struct caller {
+    char *function;  /* or null */
+    char *file;      /* or null */
+    uint32_t line;   /* or 0 */
+    bool is_wrapper; /* only library code, such as std::mutex::lock, was found here */
+};
+
+/* Uses what DWARF there is. The address is in the module's ELF file. */
+void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address);
+void caller_deinit(struct caller *caller);
+
+/* Whether a demangled name belongs to a standard library. */
+bool caller_name_is_wrapper(const char *function);

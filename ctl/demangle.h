@@ -1,0 +1,6 @@
+/* Turns symbols into the names that a programmer wrote. */
+#pragma once
+
+/* Returns the qualified name, without parameters, symbol version or the suffix of a compiler's
+ * clone. The caller frees it. */
+char *demangle(const char *symbol);

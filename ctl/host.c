@@ -1,0 +1,52 @@
+#include "ctl/host.h"
+
+#include <cpuid.h>
+#include <gnu/libc-version.h>
+#include <sched.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { LEAF_FEATURES = 7, RTM_ALWAYS_ABORTS = 1 << 11 };
+static const uint32_t LEAF_BRAND = 0x80000002;
+
+static void print_brand(FILE *out) {
+    uint32_t words[13] = {0}; /* 48 characters and their end */
+    for (size_t i = 0; i < 3; i++) {
+        uint32_t *part = &words[4 * i];
+        __get_cpuid(LEAF_BRAND + (uint32_t)i, &part[0], &part[1], &part[2], &part[3]);
+    }
+    const char *brand = (const char *)words + strspn((const char *)words, " ");
+    int length = (int)strlen(brand);
+    while (length > 0 && brand[length - 1] == ' ')
+        length--;
+    fprintf(out, "CPU:       %.*s\n", length, brand);
+}
+
+static bool has_rtm(void) {
+    uint32_t eax = 0, ebx = 0, ecx = 0, edx = 0;
+    __get_cpuid_count(LEAF_FEATURES, 0, &eax, &ebx, &ecx, &edx);
+    return (ebx & bit_RTM) != 0 && (edx & RTM_ALWAYS_ABORTS) == 0;
+}
+
+static long usable_cores(void) {
+    cpu_set_t set;
+    return sched_getaffinity(0, sizeof set, &set) == 0 ? CPU_COUNT(&set)
+                                                       : sysconf(_SC_NPROCESSORS_ONLN);
+}
+
+void host_describe(FILE *out) {
+    print_brand(out);
+    const long cores = usable_cores();
+    fprintf(out, "Cores:     %ld%s\n", cores,
+            cores < 2 ? " (sections cannot overlap, so elision will gain nothing)" : "");
+    fprintf(out, "Features:  SSE2%s%s%s%s\n", __builtin_cpu_supports("avx") ? " AVX" : "",
+            __builtin_cpu_supports("avx2") ? " AVX2" : "",
+            __builtin_cpu_supports("bmi2") ? " BMI2" : "",
+            __builtin_cpu_supports("avx512f") ? " AVX-512" : "");
+    fprintf(out, "RTM:       %s\n",
+            has_rtm() ? "present, but htm mode is not available in this version"
+                      : "absent, so htm mode is not available");
+    fprintf(out, "C library: glibc %s\n", gnu_get_libc_version());
+}

@@ -1,0 +1,9 @@
+/* Finds the product's other files, relative to the running executable. */
+#pragma once
+
+#define SHIM_NAME "libsle.so"
+#define REPORT_NAME "sle-report"
+#define CHECK_NAME "sle-check"
+
+/* Returns an absolute path for the caller to free, or complains and returns null. */
+char *layout_find(const char *name);

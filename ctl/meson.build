@@ -1,0 +1,73 @@
+ctl_args = strict + [
+    '-DSLE_VERSION="@0@"'.format(meson.project_version()),
+    '-DSHIM_DIR="@0@"'.format(shim_dir),
+]
+
+# Needs only libc, so that sle-exec starts quickly.
+ctl_lib = static_library(
+    'ctl',
+    'figures.c',
+    'inspect.c',
+    'labels.c',
+    'layout.c',
+    'preload.c',
+    'program.c',
+    'spool.c',
+    'supervise.c',
+    'text.c',
+    c_args: ctl_args,
+    include_directories: root,
+    link_with: shm_lib,
+)
+
+report_deps = [
+    dependency('libdw'),
+    dependency('jansson'),
+    cc.find_library('iberty', has_headers: 'libiberty/demangle.h'),
+]
+report_lib = static_library(
+    'report',
+    'caller.c',
+    'demangle.c',
+    'report_json.c',
+    'report_text.c',
+    'symbols.c',
+    c_args: ctl_args,
+    include_directories: root,
+    dependencies: report_deps,
+    link_with: ctl_lib,
+)
+
+sle_exec = executable(
+    'sle-exec',
+    'options.c',
+    'sle-exec.c',
+    'stats.c',
+    c_args: ctl_args,
+    include_directories: root,
+    link_with: ctl_lib,
+    install: true,
+)
+
+sle_report = executable(
+    'sle-report',
+    'sle-report.c',
+    c_args: ctl_args,
+    include_directories: root,
+    link_with: report_lib,
+    install: true,
+    install_dir: shim_dir,
+)
+
+sle_check = executable(
+    'sle-check',
+    'check_load.c',
+    'host.c',
+    'sle-check.c',
+    c_args: ctl_args,
+    include_directories: root,
+    dependencies: threads,
+    link_with: ctl_lib,
+    install: true,
+    install_dir: shim_dir,
+)

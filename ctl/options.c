@@ -1,0 +1,182 @@
+#include "ctl/options.h"
+
+#include "ctl/text.h"
+
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum option_code {
+    OPTION_MODE = 256, /* above every short option */
+    OPTION_SAFETY,
+    OPTION_STATS,
+    OPTION_STATS_JSON,
+    OPTION_NO_DAEMON,
+    OPTION_PERF_MAP,
+    OPTION_PROFILE,
+    OPTION_POLICY,
+    OPTION_CHECK,
+    OPTION_HELP,
+    OPTION_VERSION,
+};
+
+static const struct option long_options[] = {
+    {"mode", required_argument, NULL, OPTION_MODE},
+    {"safety", required_argument, NULL, OPTION_SAFETY},
+    {"stats", no_argument, NULL, OPTION_STATS},
+    {"stats-json", required_argument, NULL, OPTION_STATS_JSON},
+    {"no-daemon", no_argument, NULL, OPTION_NO_DAEMON},
+    {"perf-map", no_argument, NULL, OPTION_PERF_MAP},
+    {"profile", required_argument, NULL, OPTION_PROFILE},
+    {"policy", required_argument, NULL, OPTION_POLICY},
+    {"check", no_argument, NULL, OPTION_CHECK},
+    {"help", no_argument, NULL, OPTION_HELP},
+    {"version", no_argument, NULL, OPTION_VERSION},
+    {0},
+};
+
+void options_print_help(void) {
+    fputs("Usage: sle-exec [OPTION...] [--] PROGRAM [ARG...]\n"
+          "Run PROGRAM so that critical sections which do not conflict run at the same time.\n"
+          "\n"
+          "  --mode MODE        auto (the default) measures each lock and keeps what is fastest;\n"
+          "                     lock, shared, stm and htm force one way to run sections\n"
+          "  --safety LEVEL     default, or strict to check every elided read by value\n"
+          "  --stats            at the end, say on stderr what was elided and what was not\n"
+          "  --stats-json FILE  write the same figures to FILE, a line of JSON for each process\n"
+          "  --perf-map         name translated code for perf, in /tmp/perf-PID.map\n"
+          "  --no-daemon        do not contact sled\n"
+          "  --check            elide a small built-in load and say what works on this host\n"
+          "  --help             show this text\n"
+          "  --version          show the version\n"
+          "\n"
+          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_STATS, SLE_STATS_JSON, SLE_PERF_MAP and\n"
+          "SLE_NO_DAEMON. The exit status is the program's, or 125 if sle-exec fails, 126 if the\n"
+          "program cannot be run and 127 if it is not found.\n",
+          stdout);
+}
+
+/* An empty variable counts as unset. */
+static const char *variable(const char *name) {
+    const char *value = getenv(name);
+    return value != NULL && value[0] != '\0' ? value : NULL;
+}
+
+static bool set_mode(struct options *options, const char *source, const char *text) {
+    if (text == NULL || mode_parse(text, &options->mode))
+        return true;
+    complain("%s must be auto, lock, shared, stm or htm, not '%s'", source, text);
+    return false;
+}
+
+static bool set_safety(struct options *options, const char *source, const char *text) {
+    if (text == NULL || safety_parse(text, &options->safety))
+        return true;
+    complain("%s must be default or strict, not '%s'", source, text);
+    return false;
+}
+
+static bool apply(struct options *options, int code, const char *word) {
+    switch (code) {
+    case OPTION_MODE:
+        return set_mode(options, "--mode", optarg);
+    case OPTION_SAFETY:
+        return set_safety(options, "--safety", optarg);
+    case OPTION_STATS:
+        options->stats = true;
+        return true;
+    case OPTION_STATS_JSON:
+        options->stats_json = optarg;
+        return true;
+    case OPTION_NO_DAEMON:
+        options->no_daemon = true;
+        return true;
+    case OPTION_PERF_MAP:
+        options->perf_map = true;
+        return true;
+    case OPTION_CHECK:
+        options->action = ACTION_CHECK;
+        return true;
+    case 'h':
+    case OPTION_HELP:
+        options->action = ACTION_HELP;
+        return true;
+    case OPTION_VERSION:
+        options->action = ACTION_VERSION;
+        return true;
+    case OPTION_PROFILE:
+        complain("--profile is not available in this version; --stats names the hottest locks");
+        return false;
+    case OPTION_POLICY:
+        complain("--policy is not available in this version; use --mode and --safety");
+        return false;
+    case ':':
+        complain("option '%s' needs a value; try 'sle-exec --help'", word);
+        return false;
+    default:
+        if (optopt >= OPTION_MODE)
+            complain("option '%s' takes no value; try 'sle-exec --help'", word);
+        else
+            complain("unknown option '%s'; try 'sle-exec --help'", word);
+        return false;
+    }
+}
+
+bool options_parse(struct options *options, int argc, char **argv) {
+    *options = (struct options){
+        .mode = MODE_AUTO,
+        .stats = switch_is_on(getenv(ENV_STATS)),
+        .no_daemon = switch_is_on(getenv(ENV_NO_DAEMON)),
+        .perf_map = switch_is_on(getenv(ENV_PERF_MAP)),
+        .stats_json = variable(ENV_STATS_JSON),
+    };
+    const char *default_mode = variable(ENV_MODE);
+    const char *default_safety = variable(ENV_SAFETY);
+    while (optind < argc) {
+        const char *word = argv[optind];
+        const int code = getopt_long(argc, argv, "+:h", long_options, NULL);
+        if (code == -1)
+            break;
+        if (!apply(options, code, word))
+            return false;
+        if (options->action == ACTION_HELP || options->action == ACTION_VERSION)
+            return true;
+        if (code == OPTION_MODE)
+            default_mode = NULL;
+        if (code == OPTION_SAFETY)
+            default_safety = NULL;
+    }
+    if (!set_mode(options, ENV_MODE, default_mode) ||
+        !set_safety(options, ENV_SAFETY, default_safety))
+        return false;
+
+    options->command = argv + optind;
+    if (options->action == ACTION_CHECK && optind < argc) {
+        complain("--check runs a built-in load and takes no program");
+        return false;
+    }
+    if (options->action == ACTION_RUN && optind >= argc) {
+        complain("no program given; try 'sle-exec --help'");
+        return false;
+    }
+    return true;
+}
+
+/* The shim needs no variable for a default, so the environment changes as little as it can. */
+static bool export_unless(bool is_default, const char *name, const char *value) {
+    return (is_default ? unsetenv(name) : setenv(name, value, 1)) == 0;
+}
+
+bool options_export(const struct options *options) {
+    const bool done =
+        export_unless(options->mode == MODE_AUTO, ENV_MODE, mode_name(options->mode)) &&
+        export_unless(options->safety == SAFETY_DEFAULT, ENV_SAFETY,
+                      safety_name(options->safety)) &&
+        export_unless(!options->no_daemon, ENV_NO_DAEMON, "1") &&
+        export_unless(!options->perf_map, ENV_PERF_MAP, "1") &&
+        /* sle-exec does the reporting, so the shim must not. */
+        unsetenv(ENV_STATS) == 0 && unsetenv(ENV_STATS_JSON) == 0;
+    if (!done)
+        complain("cannot change the environment: %m");
+    return done;
+}

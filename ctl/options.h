@@ -1,0 +1,25 @@
+/* sle-exec's command line, with defaults from the SLE_* variables. */
+#pragma once
+
+#include "shm/settings.h"
+
+enum action { ACTION_RUN, ACTION_CHECK, ACTION_HELP, ACTION_VERSION };
+
+struct options {
+    enum action action;
+    enum mode mode;
+    enum safety safety;
+    bool stats;
+    bool no_daemon;
+    bool perf_map;
+    const char *stats_json; /* or null */
+    char **command;         /* the program and its arguments */
+};
+
+/* Complains and returns false if an option or a variable is bad. */
+bool options_parse(struct options *options, int argc, char **argv);
+
+/* Puts the settings that the shim reads into the environment. */
+bool options_export(const struct options *options);
+
+void options_print_help(void);

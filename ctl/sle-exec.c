@@ -1,0 +1,72 @@
+/* sle-exec: runs a program with the shim preloaded. See docs/sle-exec.md. */
+#include "ctl/inspect.h"
+#include "ctl/layout.h"
+#include "ctl/options.h"
+#include "ctl/preload.h"
+#include "ctl/program.h"
+#include "ctl/stats.h"
+#include "ctl/supervise.h"
+#include "ctl/text.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+static int run(const struct options *options) {
+    AUTO_FREE char *path = NULL;
+    const int failure = program_find(options->command[0], &path);
+    if (failure != 0)
+        return failure;
+    AUTO_FREE char *shim = layout_find(SHIM_NAME);
+    if (shim == NULL || !options_export(options))
+        return EXIT_FAILED;
+
+    /* A program that merely ignores the shim still hands it to its children. */
+    const enum obstacle obstacle = inspect_program(path);
+    if (obstacle_rejects_shim(obstacle))
+        preload_remove();
+    else if (!preload_add(shim))
+        return EXIT_FAILED;
+
+    if (obstacle != OBSTACLE_NONE)
+        complain("cannot help '%s': it %s; running it as it is", options->command[0],
+                 obstacle_text(obstacle));
+    else if (options->mode == MODE_HTM)
+        complain("htm mode is not available; running on the real locks");
+
+    if (options->stats || options->stats_json != NULL)
+        supervisor_exit_as(stats_run(options, path));
+    return program_exec(path, options->command);
+}
+
+static int check(const struct options *options) {
+    AUTO_FREE char *shim = layout_find(SHIM_NAME);
+    AUTO_FREE char *checker = shim != NULL ? layout_find(CHECK_NAME) : NULL;
+    if (checker == NULL || !options_export(options))
+        return EXIT_FAILED;
+    preload_remove();
+    execl(checker, "sle-exec", shim, NULL);
+    complain("cannot run %s: %m", checker);
+    return EXIT_FAILED;
+}
+
+int main(int argc, char **argv) {
+    struct options options;
+    if (!options_parse(&options, argc, argv))
+        return EXIT_FAILED;
+    switch (options.action) {
+    case ACTION_RUN:
+        return run(&options);
+    case ACTION_CHECK:
+        return check(&options);
+    case ACTION_HELP:
+        options_print_help();
+        break;
+    case ACTION_VERSION:
+        puts("sle-exec " SLE_VERSION);
+        break;
+    }
+    if (fflush(stdout) == 0)
+        return 0;
+    complain("cannot write to standard output: %m");
+    return EXIT_FAILED;
+}

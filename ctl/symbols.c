@@ -1,0 +1,162 @@
+#include "ctl/symbols.h"
+
+#include "ctl/caller.h"
+#include "ctl/demangle.h"
+#include "ctl/text.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { OPEN_IMAGES = 64 };
+
+struct image {
+    char *path;
+    Dwfl *session;
+    Dwfl_Module *module; /* null if the file is gone or is not ELF */
+};
+
+struct symbols {
+    struct image images[OPEN_IMAGES];
+    uint32_t next; /* the one to replace */
+};
+
+struct symbols *symbols_new(void) {
+    unsetenv("DEBUGINFOD_URLS"); /* libdw would ask those servers for missing debug files */
+    return allocated(calloc(1, sizeof(struct symbols)));
+}
+
+static void image_init(struct image *image, const char *path) {
+    static const Dwfl_Callbacks callbacks = {
+        .find_debuginfo = dwfl_standard_find_debuginfo,
+        .section_address = dwfl_offline_section_address,
+    };
+    *image = (struct image){.path = text_copy(path), .session = allocated(dwfl_begin(&callbacks))};
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
+        return;
+    const int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    image->module = dwfl_report_elf(image->session, path, path, fd, 0, true);
+    if (image->module == NULL)
+        close(fd);
+    dwfl_report_end(image->session, NULL, NULL);
+}
+
+static void image_deinit(struct image *image) {
+    dwfl_end(image->session);
+    free(image->path);
+}
+
+void symbols_free(struct symbols *symbols) {
+    for (uint32_t i = 0; i < OPEN_IMAGES; i++)
+        image_deinit(&symbols->images[i]);
+    free(symbols);
+}
+
+static const char *path_of(const struct shm_summary *summary, struct shm_place place) {
+    return summary->images[place.image - 1].path;
+}
+
+static Dwfl_Module *module_of(struct symbols *symbols, const struct shm_summary *summary,
+                              struct shm_place place) {
+    if (place.image == 0)
+        return NULL;
+    const char *path = path_of(summary, place);
+    for (uint32_t i = 0; i < OPEN_IMAGES && symbols->images[i].path != NULL; i++)
+        if (strcmp(symbols->images[i].path, path) == 0)
+            return symbols->images[i].module;
+    struct image *image = &symbols->images[symbols->next++ % OPEN_IMAGES];
+    image_deinit(image);
+    image_init(image, path);
+    return image->module;
+}
+
+/* Only a symbol that covers the address counts: in stripped code the nearest is unrelated. */
+static char *symbol_at(Dwfl_Module *module, uint64_t address, GElf_Off *offset) {
+    Dwarf_Addr bias = 0;
+    if (module == NULL || dwfl_module_getelf(module, &bias) == NULL)
+        return NULL;
+    GElf_Sym symbol;
+    const char *name =
+        dwfl_module_addrinfo(module, address + bias, offset, &symbol, NULL, NULL, NULL);
+    return name != NULL && *offset < symbol.st_size ? demangle(name) : NULL;
+}
+
+static char *object_name(Dwfl_Module *module, uint64_t address) {
+    GElf_Off offset = 0;
+    AUTO_FREE char *name = symbol_at(module, address, &offset);
+    if (name == NULL)
+        return NULL;
+    return offset == 0 ? text_copy(name) : text_format("%s+0x%" PRIx64, name, offset);
+}
+
+static struct caller caller_of(Dwfl_Module *module, uint64_t return_address) {
+    struct caller caller = {0};
+    if (module == NULL)
+        return caller;
+    const uint64_t call = return_address - 1;
+    caller_init(&caller, module, call);
+    if (caller.function == NULL) {
+        GElf_Off offset = 0;
+        caller.function = symbol_at(module, call, &offset);
+        caller.is_wrapper = caller.function != NULL && caller_name_is_wrapper(caller.function);
+    }
+    return caller;
+}
+
+static char *place_text(const struct shm_summary *summary, struct shm_place place, bool brief) {
+    if (place.image == 0)
+        return place.offset != 0 ? text_format("0x%" PRIx64, place.offset) : NULL;
+    const char *path = path_of(summary, place);
+    return text_format("%s+0x%" PRIx64, brief ? path_base(path) : path, place.offset);
+}
+
+/* Takes over its argument. */
+static char *printable_or_null(char *text) {
+    AUTO_FREE char *raw = text;
+    return raw != NULL ? text_printable(raw) : NULL;
+}
+
+void lock_names_init(struct lock_names *names, struct symbols *symbols,
+                     const struct shm_summary *summary, const struct shm_record *record) {
+    /* The outermost frame, unless it is library code and an inner one is not. */
+    struct caller best = {0};
+    struct shm_place site = {0};
+    for (uint32_t i = 0; i < SHM_FRAMES; i++) {
+        const struct shm_place frame = record->frames[i];
+        if (frame.offset == 0)
+            continue;
+        struct caller caller = caller_of(module_of(symbols, summary, frame), frame.offset);
+        if (site.offset == 0 || best.is_wrapper || !caller.is_wrapper) {
+            caller_deinit(&best);
+            best = caller;
+            site = frame;
+        } else {
+            caller_deinit(&caller);
+        }
+    }
+    if (best.function == NULL)
+        best.function = place_text(summary, site, true);
+
+    Dwfl_Module *home = module_of(symbols, summary, record->object);
+    *names = (struct lock_names){
+        .object = printable_or_null(object_name(home, record->object.offset)),
+        .function = printable_or_null(best.function),
+        .file = printable_or_null(best.file),
+        .line = best.line,
+        .site = printable_or_null(place_text(summary, site, false)),
+    };
+}
+
+void lock_names_deinit(struct lock_names *names) {
+    free(names->object);
+    free(names->function);
+    free(names->file);
+    free(names->site);
+    *names = (struct lock_names){0};
+}

@@ -1,0 +1,24 @@
+/* Gives a lock's record names from the ELF files on this host. Nothing is fetched from elsewhere.
+ */
+#pragma once
+
+#include "shm/summary.h"
+
+/* Each string is printable, or null if it is not known. */
+struct lock_names {
+    char *object;
+    char *function; /* the image's name and an offset where there are no symbols */
+    char *file;
+    uint32_t line;
+    char *site; /* the image's path and the offset of the call's return address */
+};
+
+/* Keeps images open, since many processes share them. */
+struct symbols;
+
+struct symbols *symbols_new(void);
+void symbols_free(struct symbols *symbols);
+
+void lock_names_init(struct lock_names *names, struct symbols *symbols,
+                     const struct shm_summary *summary, const struct shm_record *record);
+void lock_names_deinit(struct lock_names *names);
