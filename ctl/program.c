@@ -52,10 +52,29 @@ int program_find(const char *name, char **path) {
     return 0;
 }
 
+/* As shells decide it: the first line holds a null byte. */
+static bool is_binary(const char *path) {
+    char head[80];
+    const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    const ssize_t count = read(fd, head, sizeof head);
+    close(fd);
+    for (ssize_t i = 0; i < count && head[i] != '\n'; i++)
+        if (head[i] == '\0')
+            return true;
+    return false;
+}
+
 int program_exec(const char *path, char *const *command) {
-    execvp(path, command); /* not execv: a script with no #! line goes to the shell */
-    if (errno != ENOENT)
-        return refuse(command[0], errno);
+    execv(path, command);
+    int error = errno;
+    if (error == ENOEXEC && !is_binary(path)) {
+        execvp(path, command); /* gives a script with no #! line to the shell */
+        error = errno;
+    }
+    if (error != ENOENT)
+        return refuse(command[0], error);
     complain("cannot run '%s': its interpreter or loader is missing", command[0]);
     return EXIT_NOT_FOUND;
 }

@@ -173,7 +173,7 @@ static void print_process(FILE *out, const struct shm_summary *summary, struct s
 }
 
 static const char *advice(const struct shm_header *header) {
-    switch (header->status) {
+    switch ((enum shm_status)atomic_load(&header->status)) {
     case STATUS_ELIDING:
         break;
     case STATUS_NO_RTM:

@@ -89,8 +89,10 @@ const char *path_base(const char *path) {
 void complain(const char *format, ...) {
     va_list list;
     va_start(list, format);
-    AUTO_FREE char *raw = format_list(format, list);
+    char *raw = format_list(format, list);
     va_end(list);
-    AUTO_FREE char *line = text_printable(raw);
+    char *line = text_printable(raw);
     fprintf(stderr, "%s: %s\n", program_invocation_short_name, line);
+    free(line);
+    free(raw);
 }

@@ -16,6 +16,8 @@
 
 enum { NOBODY = 65534 };
 
+_Static_assert((int)CALL_SITE_FRAMES <= (int)SHM_FRAMES, "a record holds every frame");
+
 static struct shm_place place_of(const void *address) {
     Dl_info info;
     struct link_map *map = NULL;
@@ -40,7 +42,7 @@ static void fill(struct shm_segment *segment) {
         struct shm_record *record = &segment->locks[i].record;
         segment->keys[i] = record->address = (uintptr_t)sites[i].lock;
         record->object = place_of(sites[i].lock);
-        for (uint32_t frame = 0; frame < CALL_SITE_FRAMES && frame < SHM_FRAMES; frame++)
+        for (uint32_t frame = 0; frame < CALL_SITE_FRAMES; frame++)
             record->frames[frame] = place_of(sites[i].frames[frame]);
         record->counters[COUNTER_SHARED] = 300 - 100 * i;
     }

@@ -30,6 +30,9 @@ class Finding(Case):
                     self.assertEqual(run("env", program, env=path).returncode, status)
                     self.assert_one_line(sle(*options, program, env=path), status, f"'{program}'")
 
+    def test_a_binary_is_not_fed_to_the_shell(self):
+        self.assert_one_line(sle(self.write("junk", "\x7fELF\0(")), 126, "Exec format error")
+
     def test_search_passes_over_what_cannot_run(self):
         self.write("first/tool", "exit 1\n", 0o644)
         self.write("second/tool", "exit 7\n")  # with no #! line
@@ -83,6 +86,7 @@ class Obstacles(Case):
         # Only a dynamic program shows whether its loader complains.
         linking = "-pie" if os.path.exists("/lib/ld-linux.so.2") else "-static"
         program = self.compile("small", source, "-m32", "-nostdlib", linking)
+        self.assertIn("is a 32-bit program", sle(program).stderr)
         try:
             run(program)
         except OSError:
