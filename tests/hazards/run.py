@@ -1,0 +1,309 @@
+#!/usr/bin/env python3
+"""Run hazard programs natively and under sle-exec, and check their exit status and statistics.
+
+examples:
+  run.py build draining                          every case, mode and safety level
+  run.py build draining:wrapper -m stm -s default -v      one run, with its command and figures
+  run.py build calls-clang-O2 -m shared          another build of code/calls.c
+  run.py build figure_3_2 --rounds 5000000 --seed 7
+  run.py build soak -m auto -s default --sections 1000000000
+
+The comment at the top of a program holds its directives, one a line:
+
+  cases: NAME...            run it once with each name as its argument
+  expect [WHEN...]: TERM... what the statistics must show; A|B accepts either term
+  preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
+  install: setuid           run a setuid copy (needs root)
+  skip: if it fails natively
+
+WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
+shared and stm, and "all" means every mode. The terms are:
+
+  elided         at least 500 sections finished in shared, stm or htm mode
+  elided=N%      at least that share of all sections did
+  never_elided   none did, which is also expected of every program in lock mode
+  REASON         a key such as syscall is among the aborts or fallbacks
+  checked        some lock's reads are always checked
+  status=NAME    some process has this status; without such a term all must be "eliding"
+  unreported     there are no statistics
+  warned         sle-exec said that it cannot help the program
+"""
+
+import argparse
+import collections
+import contextlib
+import dataclasses
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+SOURCES = Path(__file__).resolve().parent
+MODES = ["native", "auto", "lock", "shared", "stm"]
+ELIDING_MODES = ["shared", "stm"]
+SAFETIES = ["default", "strict"]
+ENOUGH_ELIDED = 500
+EXIT_SKIP = 77
+NOBODY = 65534
+
+
+class Skip(Exception):
+    """The host cannot run this case."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Setting:
+    case: str
+    mode: str
+    safety: str = ""
+
+    def __str__(self):
+        return " ".join(filter(None, dataclasses.astuple(self)))
+
+
+class Program:
+    """An executable in the build directory, and the directives in its source."""
+
+    def __init__(self, build, name):
+        self.name = name
+        self.path = build / "tests" / "hazards" / name
+        sources = list(SOURCES.glob(f"*/{name.split('-')[0]}.*"))
+        if len(sources) != 1:
+            sys.exit(f"run.py: no program is called {name}")
+        if not self.path.exists():
+            sys.exit(f"run.py: {self.path} has not been built")
+        comment = sources[0].read_text().split("*/")[0]
+        pattern = r"^ \* (cases|expect|preload|install|skip)((?: \w+)*): (.+)$"
+        self.directives = [
+            (verb, set(when.split()), words.split())
+            for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
+        ]
+        self.cases = self.words("cases") or [""]
+        known = {"all", *MODES, *SAFETIES, *self.cases}
+        for _, when, _ in self.directives:
+            if when - known:
+                sys.exit(f"run.py: {sources[0]}: unknown condition {min(when - known)}")
+        for case in self.cases:
+            if not any(self.expected(Setting(case, mode, "strict")) for mode in ELIDING_MODES):
+                sys.exit(f"run.py: {sources[0]} expects nothing of case '{case}'")
+
+    def words(self, verb, facts=frozenset()):
+        return [w for v, when, words in self.directives if v == verb and when <= facts for w in words]
+
+    def expected(self, setting):
+        facts = {"all", *dataclasses.astuple(setting)}
+        return [
+            term
+            for verb, when, terms in self.directives
+            if verb == "expect" and when <= facts
+            if setting.mode in ELIDING_MODES or when & {"all", setting.mode}
+            for term in terms
+        ]
+
+
+class Figures:
+    """The statistics of all of a run's processes, added up."""
+
+    def __init__(self, lines, output):
+        self.processes = [json.loads(line) for line in lines]
+        self.warned = "cannot help" in output
+        self.statuses = {process["status"] for process in self.processes}
+        self.sections, self.aborts, self.fallbacks = (
+            sum((collections.Counter(p[key]) for p in self.processes), collections.Counter())
+            for key in ("sections", "aborts", "fallbacks")
+        )
+        self.total = sum(self.sections.values())
+        self.elided = self.total - self.sections["lock"]
+
+    def __str__(self):
+        return (
+            f"status {sorted(self.statuses)} sections {dict(self.sections)}\n"
+            f"aborts {dict(self.aborts)}\nfallbacks {dict(self.fallbacks)}"
+        )
+
+    def show(self, term):
+        name, _, value = term.partition("=")
+        if name == "elided":
+            share = int(value.rstrip("%") or 0) / 100
+            return self.elided >= max(ENOUGH_ELIDED, share * self.total)
+        if name == "status":
+            return value in self.statuses
+        facts = {
+            "never_elided": bool(self.processes) and self.elided == 0,
+            "checked": any(lock["checked"] for p in self.processes for lock in p["locks"]),
+            "unreported": not self.processes,
+            "warned": self.warned,
+        }
+        return facts.get(name, name in self.aborts or name in self.fallbacks)
+
+    def unmet(self, terms, mode):
+        missing = [term for term in terms if not any(map(self.show, term.split("|")))]
+        if mode == "lock" and self.elided:
+            missing.append("never_elided")
+        special = any("status=" in term or "unreported" in term for term in terms)
+        if mode in ELIDING_MODES and not special and self.statuses - {"eliding"}:
+            missing.append("status=eliding")
+        return missing
+
+
+def execute(command, environment, timeout):
+    """Returns the exit status, which is None after a timeout, and the output."""
+    with tempfile.TemporaryFile("w+", errors="replace") as output:
+        process = subprocess.Popen(
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            process_group=0,
+        )
+        try:
+            status = process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            status = None
+        finally:
+            if process.returncode is None:
+                stop(process)
+        output.seek(0)
+        return status, output.read()
+
+
+def stop(process):
+    """Lets sle-exec write its statistics first, if the program can still be terminated."""
+    os.killpg(process.pid, signal.SIGTERM)
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        process.wait(2)
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def install_setuid(path, folder):
+    copy = shutil.copy(path, folder)
+    try:
+        os.chown(copy, NOBODY, -1)
+    except OSError as error:
+        raise Skip("only root can make a setuid program for another user") from error
+    os.chmod(copy, 0o4555)
+    return copy
+
+
+def build_command(options, program, setting, folder):
+    path = install_setuid(program.path, folder) if program.words("install") else program.path
+    command = [path, setting.case] if setting.case else [path]
+    for name in ("rounds", "seed"):
+        if getattr(options, name) is not None:
+            command += [f"--{name}", getattr(options, name)]
+    if setting.mode != "native":
+        command[:0] = [
+            options.build / "ctl" / "sle-exec",
+            *("--no-daemon", "--mode", setting.mode, "--safety", setting.safety),
+            *("--stats-json", folder / "stats.json"),
+        ]
+    return [str(word) for word in command]
+
+
+def describe(status):
+    if status is None:
+        return "timed out"
+    return f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
+
+
+def run(options, program, setting, folder):
+    """Returns what went wrong, or None, and details to print."""
+    environment = {k: v for k, v in os.environ.items() if k != "MALLOC_PERTURB_"}
+    command = build_command(options, program, setting, folder)
+    details = [shlex.join(command)]
+    for library in program.words("preload", {setting.case}):
+        environment["LD_PRELOAD"] = str(program.path.parent / library)
+        details[0] = f"LD_PRELOAD={environment['LD_PRELOAD']} {details[0]}"
+
+    may_fail = setting.mode == "native" and program.words("skip")
+    try:
+        status, output = execute(command, environment, options.timeout or None)
+    except OSError as error:
+        if may_fail:
+            raise Skip(error.strerror) from error
+        return str(error), details
+    if status == EXIT_SKIP:
+        raise Skip(output.strip())
+    if status != 0 and may_fail:
+        raise Skip(f"natively: {describe(status)}")
+    details += output.splitlines()
+    problem = describe(status) if status != 0 else None
+    if setting.mode == "native":
+        return problem, details
+
+    stats = folder / "stats.json"
+    figures = Figures(stats.read_text().splitlines() if stats.exists() else [], output)
+    details += str(figures).splitlines()
+    missing = figures.unmet(program.expected(setting), setting.mode)
+    return problem or (f"expected {' '.join(missing)}" if missing else None), details
+
+
+def settings(options, case):
+    for mode in options.mode or MODES:
+        for safety in [""] if mode == "native" else options.safety or SAFETIES:
+            yield Setting(case, mode, safety)
+
+
+def run_case(options, program, case, results):
+    for setting in settings(options, case):
+        start = time.monotonic()
+        try:
+            with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:
+                problem, details = run(options, program, setting, Path(folder))
+        except Skip as skip:
+            print(f"skip {program.name} {setting}: {skip}", flush=True)
+            return
+        results["FAIL" if problem else "ok"] += 1
+        label = f"{program.name} {setting} ({time.monotonic() - start:.2f} s)"
+        print(f"FAIL {label}: {problem}" if problem else f"ok   {label}", flush=True)
+        if problem or options.verbose:
+            print("\n".join(f"       {line}" for line in details), flush=True)
+
+
+def parse_options():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("build", type=lambda text: Path(text).resolve(), help="the build directory")
+    add("programs", nargs="+", metavar="PROGRAM[:CASE]")
+    add("-m", "--mode", action="append", choices=MODES, help="may be repeated; default: all")
+    add("-s", "--safety", action="append", choices=SAFETIES, help="may be repeated; default: both")
+    add("-v", "--verbose", action="store_true", help="show each command, its output and figures")
+    add("--rounds", "--sections", type=int, help="how long each program runs")
+    add("--seed", type=int, help="for random choices and delays")
+    add("--timeout", type=float, help="seconds a run, 0 for none; default: 60, none with --rounds")
+    options = parser.parse_args()
+    if options.timeout is None and options.rounds is None:
+        options.timeout = 60
+    return options
+
+
+def main():
+    options = parse_options()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("run.py: terminated"))
+    results = collections.Counter()
+    for argument in options.programs:
+        name, _, chosen = argument.partition(":")
+        program = Program(options.build, name)
+        if chosen and chosen not in program.cases:
+            sys.exit(f"run.py: {name} has no case '{chosen}'")
+        for case in [chosen] if chosen else program.cases:
+            run_case(options, program, case, results)
+    if results["FAIL"]:
+        return 1
+    return 0 if results["ok"] else EXIT_SKIP
+
+
+if __name__ == "__main__":
+    sys.exit(main())
