@@ -95,7 +95,8 @@ class Program:
                 sys.exit(f"run.py: {sources[0]} expects nothing of case '{case}'")
 
     def words(self, verb, facts=frozenset()):
-        return [w for v, when, words in self.directives if v == verb and when <= facts for w in words]
+        lines = (words for v, when, words in self.directives if v == verb and when <= facts)
+        return [word for words in lines for word in words]
 
     def expected(self, setting):
         facts = {"all", *dataclasses.astuple(setting)}

@@ -24,7 +24,9 @@ struct Shape {
 
 struct Padding {
     virtual ~Padding() = default;
-    long words[BLOCK_BYTES / sizeof(long)];
+
+  private:
+    [[maybe_unused]] long words[BLOCK_BYTES / sizeof(long)];
 };
 
 struct Square : Shape {
@@ -35,10 +37,12 @@ struct Square : Shape {
 
 // Shape is the second base, so calls go through a thunk.
 struct Strip : Padding, Shape {
-    volatile long width = 3;
     long area(long scale) const override {
         return scale * width;
     }
+
+  private:
+    volatile long width = 3;
 };
 
 std::mutex mutex;

@@ -51,7 +51,6 @@ bool catch_inside(bool rare) {
     return false;
 }
 
-// NOLINTBEGIN(cert-err52-cpp)
 __attribute__((noinline)) void lock_and_jump_if(bool rare, std::jmp_buf target) {
     OK(pthread_mutex_lock(&hot.mutex));
     ledger_read(&hot.ledger);
@@ -70,7 +69,6 @@ bool jump_out(bool rare) {
     OK(pthread_mutex_unlock(&hot.mutex));
     return jumped;
 }
-// NOLINTEND(cert-err52-cpp)
 
 __attribute__((noinline)) void exit_if(bool rare) {
     Guard guard;

@@ -65,7 +65,7 @@ static void use_fork(void) {
 }
 
 OUTLINED void start_children(void) {
-    pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+    pid_t child = vfork();
     if (child == 0)
         _exit(CHILD_STATUS);
     CHECK(wait_for(child) == W_EXITCODE(CHILD_STATUS, 0));
