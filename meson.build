@@ -35,7 +35,7 @@ if get_option('strict')
 endif
 
 # Code that is linked into other people's processes.
-guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protection=none']
+guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protection=none', '-ftls-model=initial-exec']
 
 # Relative to the prefix. The build tree has the library in shim/ instead.
 shim_dir = 'lib' / 'sle'
@@ -43,6 +43,7 @@ shim_dir = 'lib' / 'sle'
 subdir('shm')
 subdir('stm')
 subdir('pic')
+subdir('shim')
 subdir('ctl')
 subdir('tests')
 subdir('bench')

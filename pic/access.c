@@ -1,0 +1,306 @@
+/* Barriers for an instruction's memory operand. The instruction itself always does the access: as
+ * it stands, or through a register that points to the operand or to its stand-in in the buffer. */
+#include "pic/glue.h"
+#include "pic/images.h"
+#include "pic/unit.h"
+
+/* The start of the thread descriptor holds its own address and the stack guard. */
+enum { DESCRIPTOR_CONSTANTS = 0x38 };
+
+/* What one lowering works with. */
+struct site {
+    struct unit *unit;
+    struct emitter *out;
+    const struct insn *insn;
+    const struct access *access;
+    struct scratch scratch;
+    enum reg address;
+    enum reg other;
+    enum reg third;
+};
+
+static bool is_transfer(const struct insn *insn) {
+    return insn->class != INSN_PLAIN;
+}
+
+static bool is_known_scratch(const struct unit *unit, const struct access *access) {
+    return !access->absolute && !access->opaque && !access->mem.fs && access->mem.base == RSP &&
+           access->mem.index == NO_REG && access->mem.displacement + access->size <= unit->slack;
+}
+
+static bool is_constant(const struct access *access) {
+    const struct mem *mem = &access->mem;
+    if (access->writes || access->opaque)
+        return false;
+    if (access->absolute)
+        return images_hold_constant(access->address, access->size);
+    return mem->fs && mem->base == NO_REG && mem->index == NO_REG && mem->displacement >= 0 &&
+           mem->displacement + access->size <= DESCRIPTOR_CONSTANTS;
+}
+
+/* A guess that errs towards finding a section empty. Logged sections check it. */
+static bool looks_private(const struct access *access) {
+    const struct mem *mem = &access->mem;
+    return !access->absolute &&
+           (mem->fs || mem->base == RSP || (mem->base == RBP && mem->displacement < 0));
+}
+
+static void site_open(struct site *site, uint32_t registers, bool needs_flags) {
+    const struct insn *insn = site->insn;
+    const regset keep = insn->touches | (is_transfer(insn) ? REG_BIT(R11) : 0);
+    site->scratch = scratch_take(site->unit, insn->pc, registers, insn_bases(insn), keep,
+                                 needs_flags || site->access->mem.fs);
+    site->address = site->scratch.regs[0];
+    site->other = site->scratch.regs[1];
+    site->third = site->scratch.regs[2];
+}
+
+static void emit_address(const struct site *site, enum reg reg) {
+    const struct access *access = site->access;
+    if (access->absolute) {
+        emit_load(site->out, reg, emit_literal(site->out, access->address));
+        return;
+    }
+    emit_lea(site->out, reg, access->mem);
+    if (access->mem.fs)
+        emit_op(site->out, OP_ADD, WIDTH_64, reg, mem_fs(0));
+}
+
+/* Runs the instruction, on [address] if `redirected`, and gives back what was borrowed. */
+static void site_close(const struct site *site, bool redirected) {
+    const struct insn *insn = site->insn;
+    scratch_restore_flags(site->unit, &site->scratch);
+    if (is_transfer(insn)) {
+        emit_load(site->out, R11, redirected ? mem_at(site->address, 0) : site->access->mem);
+    } else if (redirected) {
+        uint8_t bytes[INSN_LONGEST];
+        emit_bytes(site->out, bytes, insn_rebase(insn, site->address, bytes));
+    } else {
+        emit_bytes(site->out, (const void *)insn->pc, insn->length);
+    }
+    scratch_restore_registers(site->unit, &site->scratch);
+}
+
+/* For barriers that only inspect the address, and may have overwritten it. */
+static void site_close_unmoved(const struct site *site) {
+    if (site->access->absolute)
+        emit_address(site, site->address);
+    site_close(site, site->access->absolute);
+}
+
+void emit_barrier_call(struct unit *unit, union barrier_request request) {
+    struct emitter *out = &unit->out;
+    emit_lea(out, RSP, mem_at(RSP, -RED_ZONE));
+    /* push request */
+    EMIT(out, 0x68);
+    emit_value(out, request.word, 4);
+    emit_group(out, GROUP_CALL, WIDTH_32, emit_literal(out, (uint64_t)glue_barrier), 0);
+    emit_lea(out, RSP, mem_at(RSP, RED_ZONE + 8));
+}
+
+static void emit_mask(const struct site *site) {
+    const struct access *access = site->access;
+    const uint8_t mask = access->mask_register;
+    const uint8_t modrm = (uint8_t)(0xc0 | (site->other & 7) << 3 | (mask & 7));
+    const uint8_t map = (uint8_t)(0xe1 ^ (site->other & 8) << 4 ^ (mask & 8) << 2);
+    if (access->masking == MASK_SIGNS)
+        /* vmovmskps or vmovmskpd other, mask */
+        EMIT(site->out, 0xc4, map,
+             (uint8_t)(0x78 | (access->size == 32) << 2 | (access->element == 8)), 0x50, modrm);
+    else if (access->size / access->element > 16)
+        /* kmovq other, mask */
+        EMIT(site->out, 0xc4, map, 0xfb, 0x93, modrm);
+    else
+        /* kmovw other, mask */
+        EMIT(site->out, 0xc4, map, 0x78, 0x93, modrm);
+    emit_store(site->out, CURSOR(mask), site->other);
+}
+
+/* Hands the address to the slow half of a barrier, and replaces it with the result. */
+static void emit_slow_barrier(const struct site *site, enum barrier_kind kind) {
+    union barrier_request request = {.kind = (uint8_t)kind, .size = site->access->size};
+    if (site->access->masking != MASK_NONE) {
+        request.element = site->access->element;
+        emit_mask(site);
+    }
+    emit_store(site->out, CURSOR(operand), site->address);
+    emit_barrier_call(site->unit, request);
+    emit_load(site->out, site->address, CURSOR(operand));
+}
+
+static bool can_log_inline(const struct access *access) {
+    return access->masking == MASK_NONE && (access->size & (access->size - 1)) == 0;
+}
+
+/* Appends a log entry for [address]. `log` holds cursor.log. `value` may be the address register
+ * itself if the operand fits in a word. Leaves the flags alone. */
+static void emit_log_entry(const struct site *site, enum reg log, enum reg value) {
+    struct emitter *out = site->out;
+    const uint32_t size = site->access->size;
+    emit_store(out, mem_at(log, 0), site->address);
+    emit_group(out, GROUP_STORE_BYTE, WIDTH_32, mem_at(log, LOG_SIZE_SHIFT / 8), (int32_t)size);
+    for (int32_t done = 0; done < (int32_t)size; done += 8) {
+        emit_load_sized(out, value, mem_at(site->address, done), (uint32_t)min_u64(size, 8));
+        emit_store(out, mem_at(log, 8 + done), value);
+    }
+    emit_lea(out, log, mem_at(log, (int32_t)(8 * entry_words(size))));
+    emit_store(out, CURSOR(log), log);
+}
+
+/* Jumps to `outside` unless the operand lies between the two bounds. Sets `other` to its end. */
+static void emit_range_check(const struct site *site, struct mem low, struct mem high,
+                             label outside) {
+    emit_lea(site->out, site->other, mem_at(site->address, site->access->size));
+    emit_compare(site->out, site->other, high);
+    emit_jump(site->out, IF_ABOVE, outside);
+    emit_compare(site->out, site->address, low);
+    emit_jump(site->out, IF_BELOW, outside);
+}
+
+/* Falls through for a store to dead stack. For others it starts a cold path, which the caller
+ * finishes with end_cold_path(). Returns the label at which they meet. */
+static label begin_store_barrier(struct site *site, uint32_t registers) {
+    struct emitter *out = site->out;
+    const label cold = label_new(out);
+    site_open(site, registers, true);
+    emit_address(site, site->address);
+    emit_range_check(site, CURSOR(stack_low), CURSOR(floor), cold);
+    const label done = label_here(out);
+    out->stream = STREAM_COLD;
+    label_bind(out, cold);
+    return done;
+}
+
+static void end_cold_path(const struct site *site, label done) {
+    emit_jump(site->out, ALWAYS, done);
+    site->out->stream = STREAM_HOT;
+}
+
+static void emit_new_block_check(const struct site *site, label done) {
+    const label outside = label_new(site->out);
+    emit_range_check(site, CURSOR(block_low), CURSOR(block_high), outside);
+    emit_jump(site->out, ALWAYS, done);
+    label_bind(site->out, outside);
+}
+
+static void store_in_place(struct site *site) {
+    struct emitter *out = site->out;
+    const bool wide = site->access->size > 8;
+    const label done = begin_store_barrier(site, wide ? 3 : 2);
+    const label slow = label_new(out);
+    const label not_stack = label_new(out);
+    if (can_log_inline(site->access)) {
+        emit_range_check(site, CURSOR(stack_low), CURSOR(private_top), not_stack);
+        emit_load(out, site->other, CURSOR(log));
+        emit_compare(out, site->other, CURSOR(undo_end));
+        emit_jump(out, IF_ABOVE_OR_EQUAL, slow);
+        emit_log_entry(site, site->other, wide ? site->third : site->address);
+        emit_jump(out, ALWAYS, done);
+    }
+    label_bind(out, not_stack);
+    emit_new_block_check(site, done);
+    label_bind(out, slow);
+    emit_slow_barrier(site, BARRIER_KEEP);
+    end_cold_path(site, done);
+    site_close_unmoved(site);
+}
+
+/* The first store that must be buffered runs again in the variant that can. */
+static void store_watched(struct site *site) {
+    const label done = begin_store_barrier(site, 2);
+    emit_new_block_check(site, done);
+    scratch_restore_flags(site->unit, &site->scratch);
+    scratch_restore_registers(site->unit, &site->scratch);
+    emit_exit(site->unit, ALWAYS, site->insn->pc, VARIANT_BUFFERED);
+    site->out->stream = STREAM_HOT;
+    site_close(site, site->access->absolute);
+}
+
+static void store_buffered(struct site *site) {
+    const bool updates = site->access->reads && site->access->masking == MASK_NONE;
+    const label done = begin_store_barrier(site, 2);
+    emit_slow_barrier(site, updates ? BARRIER_UPDATE : BARRIER_STORE);
+    end_cold_path(site, done);
+    site_close(site, true);
+}
+
+static void load_watched(struct site *site) {
+    const bool wide = site->access->size > 8;
+    site_open(site, wide ? 3 : 2, false);
+    emit_address(site, site->address);
+    emit_load(site->out, site->other, CURSOR(log));
+    emit_log_entry(site, site->other, wide ? site->third : site->address);
+    site_close_unmoved(site);
+}
+
+static void load_buffered(struct site *site) {
+    struct emitter *out = site->out;
+    const label cold = label_new(out);
+    site_open(site, 3, true);
+    emit_address(site, site->address);
+    /* other = &filter[address / 8 % BUFFER_BUCKETS] */
+    emit_op_registers(out, OP_LOAD, WIDTH_32, site->other, site->address);
+    emit_group_register(out, GROUP_SHR, site->other, 3);
+    emit_group_register(out, GROUP_AND, site->other, BUFFER_BUCKETS - 1);
+    emit_op(out, OP_ADD, WIDTH_64, site->other, CURSOR(filter));
+    emit_group(out, GROUP_CMP_BYTE, WIDTH_32, mem_at(site->other, 0), 0);
+    emit_jump(out, IF_NOT_EQUAL, cold);
+    emit_load(out, site->other, CURSOR(log));
+    emit_log_entry(site, site->other, site->third);
+    const label done = label_here(out);
+
+    out->stream = STREAM_COLD;
+    label_bind(out, cold);
+    emit_slow_barrier(site, BARRIER_LOAD);
+    end_cold_path(site, done);
+    site_close(site, true);
+}
+
+static void load_slowly(struct site *site) {
+    site_open(site, 2, false);
+    emit_address(site, site->address);
+    emit_slow_barrier(site, BARRIER_LOAD);
+    site_close(site, true);
+}
+
+static void pass_through(struct site *site) {
+    if (site->access->absolute && is_transfer(site->insn))
+        site->address = R11;
+    else if (site->access->absolute)
+        site_open(site, 1, false);
+    site_close_unmoved(site);
+}
+
+static void lower_logged(struct site *site) {
+    const struct access *access = site->access;
+    const bool buffered = site->unit->variant == VARIANT_BUFFERED;
+    site->unit->fuel += (uint32_t)entry_words(access->size);
+    if (access->opaque)
+        unit_end_for(site->unit, REASON_INSTRUCTION);
+    else if (access->writes)
+        (buffered ? store_buffered : store_watched)(site);
+    else if (!can_log_inline(access) || (buffered && access->size > 8))
+        load_slowly(site);
+    else
+        (buffered ? load_buffered : load_watched)(site);
+}
+
+void lower_access(struct unit *unit, const struct insn *insn) {
+    const struct access *access = &insn->access;
+    struct site site = {.unit = unit, .out = &unit->out, .insn = insn, .access = access};
+    if ((!access->reads && !access->writes) || is_constant(access)) {
+        pass_through(&site);
+        return;
+    }
+    if (access->writes || unit_logs(unit))
+        frame_settle(unit, insn->pc);
+    if (access->reads && !looks_private(access))
+        unit_read_shared(unit);
+
+    if (is_known_scratch(unit, access) || (!unit_logs(unit) && !access->writes))
+        pass_through(&site);
+    else if (unit_logs(unit))
+        lower_logged(&site);
+    else
+        store_in_place(&site);
+}

@@ -1,0 +1,168 @@
+#include "pic/classify.h"
+
+static enum reason by_category(ZydisInstructionCategory category) {
+    switch (category) {
+    case ZYDIS_CATEGORY_ADOX_ADCX:
+    case ZYDIS_CATEGORY_AES:
+    case ZYDIS_CATEGORY_AVX:
+    case ZYDIS_CATEGORY_AVX2:
+    case ZYDIS_CATEGORY_AVX2GATHER:
+    case ZYDIS_CATEGORY_AVX512:
+    case ZYDIS_CATEGORY_AVX512_BITALG:
+    case ZYDIS_CATEGORY_AVX512_VBMI:
+    case ZYDIS_CATEGORY_AVX512_VP2INTERSECT:
+    case ZYDIS_CATEGORY_BINARY:
+    case ZYDIS_CATEGORY_BITBYTE:
+    case ZYDIS_CATEGORY_BLEND:
+    case ZYDIS_CATEGORY_BMI1:
+    case ZYDIS_CATEGORY_BMI2:
+    case ZYDIS_CATEGORY_BROADCAST:
+    case ZYDIS_CATEGORY_CALL:
+    case ZYDIS_CATEGORY_CMOV:
+    case ZYDIS_CATEGORY_COMPRESS:
+    case ZYDIS_CATEGORY_COND_BR:
+    case ZYDIS_CATEGORY_CONFLICT:
+    case ZYDIS_CATEGORY_CONVERT:
+    case ZYDIS_CATEGORY_DATAXFER:
+    case ZYDIS_CATEGORY_EXPAND:
+    case ZYDIS_CATEGORY_FCMOV:
+    case ZYDIS_CATEGORY_FP16:
+    case ZYDIS_CATEGORY_GATHER:
+    case ZYDIS_CATEGORY_GFNI:
+    case ZYDIS_CATEGORY_IFMA:
+    case ZYDIS_CATEGORY_KMASK:
+    case ZYDIS_CATEGORY_LOGICAL:
+    case ZYDIS_CATEGORY_LOGICAL_FP:
+    case ZYDIS_CATEGORY_LZCNT:
+    case ZYDIS_CATEGORY_MMX:
+    case ZYDIS_CATEGORY_NOP:
+    case ZYDIS_CATEGORY_PCLMULQDQ:
+    case ZYDIS_CATEGORY_POP:
+    case ZYDIS_CATEGORY_PREFETCH:
+    case ZYDIS_CATEGORY_PREFETCHWT1:
+    case ZYDIS_CATEGORY_PUSH:
+    case ZYDIS_CATEGORY_RET:
+    case ZYDIS_CATEGORY_ROTATE:
+    case ZYDIS_CATEGORY_SEMAPHORE:
+    case ZYDIS_CATEGORY_SETCC:
+    case ZYDIS_CATEGORY_SHA:
+    case ZYDIS_CATEGORY_SHIFT:
+    case ZYDIS_CATEGORY_SSE:
+    case ZYDIS_CATEGORY_STRINGOP:
+    case ZYDIS_CATEGORY_STTNI:
+    case ZYDIS_CATEGORY_UNCOND_BR:
+    case ZYDIS_CATEGORY_VAES:
+    case ZYDIS_CATEGORY_VBMI2:
+    case ZYDIS_CATEGORY_VEX:
+    case ZYDIS_CATEGORY_VFMA:
+    case ZYDIS_CATEGORY_VPCLMULQDQ:
+    case ZYDIS_CATEGORY_WIDENOP:
+    case ZYDIS_CATEGORY_X87_ALU:
+    case ZYDIS_CATEGORY_FMA4:
+        return REASON_NONE;
+    case ZYDIS_CATEGORY_SYSCALL:
+        return REASON_SYSCALL;
+    case ZYDIS_CATEGORY_WAITPKG:
+        return REASON_WAIT;
+    default:
+        return REASON_INSTRUCTION;
+    }
+}
+
+/* The exceptions to the categories, in both directions. */
+static enum reason by_mnemonic(const ZydisDecodedInstruction *info) {
+    switch (info->mnemonic) {
+    case ZYDIS_MNEMONIC_LEA:
+    case ZYDIS_MNEMONIC_LEAVE:
+    case ZYDIS_MNEMONIC_ENDBR64:
+    case ZYDIS_MNEMONIC_CLC:
+    case ZYDIS_MNEMONIC_STC:
+    case ZYDIS_MNEMONIC_CMC:
+    case ZYDIS_MNEMONIC_CLD:
+    case ZYDIS_MNEMONIC_LAHF:
+    case ZYDIS_MNEMONIC_SAHF:
+    case ZYDIS_MNEMONIC_LFENCE:
+    case ZYDIS_MNEMONIC_RDSSPQ:
+    case ZYDIS_MNEMONIC_RDSSPD:
+        return REASON_NONE;
+    case ZYDIS_MNEMONIC_MFENCE:
+    case ZYDIS_MNEMONIC_SFENCE:
+        return REASON_ATOMIC;
+    case ZYDIS_MNEMONIC_PAUSE:
+        return REASON_WAIT;
+    case ZYDIS_MNEMONIC_RDTSC:
+    case ZYDIS_MNEMONIC_RDTSCP:
+        return REASON_SYSCALL;
+    case ZYDIS_MNEMONIC_PUSHF:
+    case ZYDIS_MNEMONIC_PUSHFQ:
+    case ZYDIS_MNEMONIC_POPF:
+    case ZYDIS_MNEMONIC_POPFQ:
+    case ZYDIS_MNEMONIC_XBEGIN:
+    case ZYDIS_MNEMONIC_XEND:
+    case ZYDIS_MNEMONIC_XABORT:
+    case ZYDIS_MNEMONIC_XTEST:
+    case ZYDIS_MNEMONIC_IRET:
+    case ZYDIS_MNEMONIC_IRETD:
+    case ZYDIS_MNEMONIC_IRETQ:
+    case ZYDIS_MNEMONIC_MASKMOVQ:
+    case ZYDIS_MNEMONIC_MASKMOVDQU:
+    case ZYDIS_MNEMONIC_VMASKMOVDQU:
+    case ZYDIS_MNEMONIC_CMPXCHG8B:
+    case ZYDIS_MNEMONIC_CMPXCHG16B:
+        return REASON_INSTRUCTION;
+    default:
+        return by_category(info->meta.category);
+    }
+}
+
+static bool is_ordinary_register(ZydisRegister reg) {
+    const bool segment = reg >= ZYDIS_REGISTER_ES && reg <= ZYDIS_REGISTER_GS;
+    const bool bound = reg >= ZYDIS_REGISTER_BND0 && reg <= ZYDIS_REGISTER_BND3;
+    return !segment && !bound;
+}
+
+enum reason classify_stop(const struct decoded *decoded) {
+    const ZydisDecodedInstruction *info = &decoded->info;
+    if ((info->attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0)
+        return REASON_ATOMIC;
+    const enum reason reason = by_mnemonic(info);
+    if (reason != REASON_NONE)
+        return reason;
+    if ((info->attributes & ZYDIS_ATTRIB_IS_PRIVILEGED) != 0 ||
+        info->meta.branch_type == ZYDIS_BRANCH_TYPE_FAR ||
+        (info->encoding != ZYDIS_INSTRUCTION_ENCODING_LEGACY &&
+         info->encoding != ZYDIS_INSTRUCTION_ENCODING_VEX &&
+         info->encoding != ZYDIS_INSTRUCTION_ENCODING_EVEX))
+        return REASON_INSTRUCTION;
+
+    for (uint8_t i = 0; i < info->operand_count; i++) {
+        const ZydisDecodedOperand *operand = &decoded->operands[i];
+        if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER &&
+            !is_ordinary_register(operand->reg.value))
+            return REASON_INSTRUCTION;
+        if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY && info->mnemonic == ZYDIS_MNEMONIC_XCHG)
+            return REASON_ATOMIC;
+    }
+    return REASON_NONE;
+}
+
+bool classify_floating(const struct decoded *decoded) {
+    const ZydisDecodedInstruction *info = &decoded->info;
+    if (info->meta.isa_ext == ZYDIS_ISA_EXT_X87 || info->meta.category == ZYDIS_CATEGORY_X87_ALU ||
+        info->mnemonic == ZYDIS_MNEMONIC_LDMXCSR || info->mnemonic == ZYDIS_MNEMONIC_VLDMXCSR)
+        return true;
+    const bool only_moves = info->meta.category == ZYDIS_CATEGORY_DATAXFER ||
+                            info->meta.category == ZYDIS_CATEGORY_LOGICAL_FP ||
+                            info->meta.category == ZYDIS_CATEGORY_BROADCAST;
+    for (uint8_t i = 0; i < info->operand_count; i++) {
+        const ZydisDecodedOperand *operand = &decoded->operands[i];
+        if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER &&
+            operand->reg.value >= ZYDIS_REGISTER_MM0 && operand->reg.value <= ZYDIS_REGISTER_MM7)
+            return true;
+        if (!only_moves && (operand->element_type == ZYDIS_ELEMENT_TYPE_FLOAT16 ||
+                            operand->element_type == ZYDIS_ELEMENT_TYPE_FLOAT32 ||
+                            operand->element_type == ZYDIS_ELEMENT_TYPE_FLOAT64))
+            return true;
+    }
+    return false;
+}

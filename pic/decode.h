@@ -1,0 +1,94 @@
+/* One instruction of the program, reduced to what the translator needs. */
+#pragma once
+
+#include "pic/x86.h"
+#include "shm/reason.h"
+
+#include <stddef.h>
+
+enum { INSN_LONGEST = 15 };
+
+enum insn_class {
+    INSN_PLAIN,  /* runs from a copy, after the barrier for its memory operand if it has one */
+    INSN_SKIP,   /* has no effect */
+    INSN_STOP,   /* ends speculation */
+    INSN_BRANCH, /* conditional */
+    INSN_JUMP,
+    INSN_CALL,
+    INSN_RETURN,
+    INSN_STRING,
+};
+
+enum stack_effect {
+    STACK_NONE,
+    STACK_ADD,      /* rsp grows by stack.displacement, or by less */
+    STACK_SET,      /* rsp becomes the address `stack` */
+    STACK_SUBTRACT, /* rsp shrinks by the register stack.base */
+};
+
+enum masking {
+    MASK_NONE,
+    MASK_K,     /* by an AVX-512 mask register */
+    MASK_SIGNS, /* by the sign bits of a vector register */
+};
+
+enum repeat { REPEAT_NONE, REPEAT_COUNT, REPEAT_EQUAL, REPEAT_UNEQUAL };
+
+struct access {
+    bool present; /* there is a memory operand, if only as an address */
+    bool reads;
+    bool writes;
+    bool opaque;   /* `mem` and `size` do not describe the bytes that it touches */
+    bool absolute; /* it is at `address`, not at `mem` */
+    uint8_t size;
+    uint8_t element;
+    uint8_t mask_register;
+    enum masking masking;
+    struct mem mem;
+    uint64_t address;
+};
+
+struct insn {
+    uint64_t pc;
+    uint8_t length;
+    enum insn_class class;
+    enum reason reason; /* why it stops */
+
+    regset uses;    /* may be read, or is only partly written */
+    regset kills;   /* is certainly overwritten */
+    regset touches; /* is named at all */
+    bool floating;  /* may change the floating-point status or control words */
+
+    struct access access;
+    enum stack_effect stack_effect;
+    struct mem stack;
+    bool pushes;
+
+    uint64_t target; /* of a direct transfer, else 0 */
+    enum reg via;    /* of a transfer through a register, else NO_REG */
+    uint8_t opcode;
+    bool counts; /* a branch on rcx, which has only a short form */
+
+    enum repeat repeat;
+    bool reads_source; /* a string instruction reads at rsi */
+    bool reads_target; /* or at rdi */
+
+    /* Offsets in the encoding, for insn_rebase(). */
+    uint8_t prefix_count;
+    uint8_t modrm;
+    uint8_t tail;      /* of what follows the address */
+    uint8_t extension; /* 1 + that of the byte with the X and B bits, or 0 */
+    bool inverted;     /* those bits are stored inverted */
+};
+
+/* Loads Zydis. Call it once, where dlopen() is safe. */
+bool decode_init(void);
+
+/* Decodes from `pc`, reading no more than `available` bytes. What it cannot decode is a stop. */
+void decode(struct insn *insn, uint64_t pc, uint64_t available);
+
+/* The registers that insn_rebase() can use. */
+regset insn_bases(const struct insn *insn);
+
+/* Encodes the instruction with [base] as its memory operand, and returns the length. */
+size_t insn_rebase(const struct insn *insn, enum reg base, uint8_t bytes[INSN_LONGEST]);

@@ -1,0 +1,69 @@
+/* Everything below the floor is dead at the checkpoint or was saved with it, so pushes, calls and
+ * signal frames need no barrier as long as rsp stays there. It may rise above the floor unchecked
+ * by less than the red zone, which signal frames skip, until the next store or exit. A section that
+ * needs more is abandoned, and its path gets a higher floor. */
+#include "pic/glue.h"
+#include "pic/unit.h"
+
+enum { UNCHECKED_RISE = RED_ZONE - 16 };
+
+void frame_check(struct unit *unit, enum reg stack, bool returned) {
+    struct emitter *out = &unit->out;
+    const label above = label_new(out);
+    emit_compare(out, stack, CURSOR(floor));
+    emit_jump(out, IF_ABOVE, above);
+
+    out->stream = STREAM_COLD;
+    label_bind(out, above);
+    emit_move(out, RSI, stack);
+    emit_constant(out, RDI, REASON_STACK);
+    emit_constant(out, RDX, returned ? CAUSE_RETURN : CAUSE_FRAME);
+    emit_jump(out, ALWAYS, label_in_cache(out, stubs.abort));
+    out->stream = STREAM_HOT;
+}
+
+void frame_settle(struct unit *unit, uint64_t pc) {
+    if (unit->slack >= 0)
+        return;
+    const struct scratch scratch = scratch_take_flags(unit, pc);
+    frame_check(unit, RSP, false);
+    scratch_restore_flags(unit, &scratch);
+    unit->slack = 0;
+}
+
+static bool needs_check_before(const struct unit *unit, const struct insn *insn) {
+    if (insn->stack_effect == STACK_ADD)
+        return insn->stack.displacement - unit->slack > UNCHECKED_RISE;
+    return insn->stack_effect != STACK_NONE;
+}
+
+void frame_prepare(struct unit *unit, const struct insn *insn) {
+    struct emitter *out = &unit->out;
+    if (insn->pushes || (insn->stack_effect == STACK_ADD && insn->stack.displacement <= 0))
+        frame_settle(unit, insn->pc);
+    if (!needs_check_before(unit, insn))
+        return;
+
+    const struct scratch scratch = scratch_take(unit, insn->pc, 1, ALL_REGS, insn->touches, true);
+    const enum reg next = scratch.regs[0];
+    if (insn->stack_effect == STACK_SUBTRACT) {
+        emit_move(out, next, RSP);
+        emit_op_registers(out, OP_SUB, WIDTH_64, next, insn->stack.base);
+    } else {
+        emit_lea(out, next,
+                 insn->stack_effect == STACK_ADD ? mem_at(RSP, insn->stack.displacement)
+                                                 : insn->stack);
+    }
+    frame_check(unit, next, false);
+    emit_compare(out, next, CURSOR(stack_low));
+    emit_jump(out, IF_BELOW, unit_stop(unit, REASON_STACK));
+    scratch_restore_flags(unit, &scratch);
+    scratch_restore_registers(unit, &scratch);
+}
+
+void frame_advance(struct unit *unit, const struct insn *insn) {
+    if (needs_check_before(unit, insn))
+        unit->slack = 0;
+    else if (insn->stack_effect == STACK_ADD)
+        unit->slack -= insn->stack.displacement;
+}

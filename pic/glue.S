@@ -1,0 +1,186 @@
+/* The crossings between native and translated code. */
+#include "pic/glue.h"
+#include "stm/cursor.h"
+
+.macro function name
+    .globl \name
+    .hidden \name
+    .type \name, @function
+    .p2align 4
+\name:
+    .cfi_startproc
+.endm
+
+.macro end name
+    .cfi_endproc
+    .size \name, . - \name
+.endm
+
+.macro save reg
+    push \reg
+    .cfi_adjust_cfa_offset 8
+.endm
+
+.macro restore reg
+    pop \reg
+    .cfi_adjust_cfa_offset -8
+.endm
+
+.macro find_cursor reg
+    mov cursor@gottpoff(%rip), \reg
+.endm
+
+/* Returns 0 from the unlock call. The CPU did not see that call, so a ret would be mispredicted. */
+.macro return_unpredicted
+    xor %eax, %eax
+    pop %r11
+    .cfi_def_cfa_offset 0
+    .cfi_register %rip, %r11
+    jmp *%r11
+    .cfi_def_cfa_offset 8
+    .cfi_offset %rip, -8
+.endm
+
+    .text
+
+function section_abort
+    xor %edx, %edx
+    jmp glue_abort
+end section_abort
+
+/* edi: the reason; rsi: a detail; edx: its cause. Rebuilds the state at the start of the lock call. */
+function glue_abort
+    .cfi_undefined %rip
+    find_cursor %rax
+    mov %fs:CURSOR_SECTION(%rax), %rax
+    mov 0(%rax), %rbx
+    mov 8(%rax), %rbp
+    mov 16(%rax), %r12
+    mov 24(%rax), %r13
+    mov 32(%rax), %r14
+    mov 40(%rax), %r15
+    mov CHECKPOINT_STACK(%rax), %rsp
+    push CHECKPOINT_RESUME(%rax)
+    lea pic_recover(%rip), %r11
+    jmp decide
+end glue_abort
+
+function pic_begin
+    find_cursor %rax
+    movb $PHASE_ENTERING, %fs:CURSOR_PHASE(%rax)
+    mov %fs:CURSOR_SECTION(%rax), %rax
+    mov %rbx, 0(%rax)
+    mov %rbp, 8(%rax)
+    mov %r12, 16(%rax)
+    mov %r13, 24(%rax)
+    mov %r14, 32(%rax)
+    mov %r15, 40(%rax)
+    lea 8(%rsp), %r8
+    mov (%rsp), %r9
+    mov %r8, CHECKPOINT_STACK(%rax)
+    mov %r9, CHECKPOINT_RESUME(%rax)
+decide:
+    save %rax
+    call *%r11
+    restore %rcx
+    test %rdx, %rdx
+    jnz 1f
+    ret
+1:  mov %rax, %r11
+    xor %eax, %eax
+    pop %rcx
+    .cfi_undefined %rip
+    .globl glue_abortable_begin
+    .hidden glue_abortable_begin
+glue_abortable_begin:
+/* Enters the translated code at rdx. From the check on, a signal aborts the section by itself. */
+enter:
+    find_cursor %rcx
+    cmpb $0, %fs:CURSOR_INTERRUPTED(%rcx)
+    jne interrupted
+    jmp *%rdx
+interrupted:
+    mov $GLUE_REASON_SIGNAL, %edi
+    jmp section_abort
+end pic_begin
+
+/* Called below the red zone with a barrier request pushed. Preserves every register and flag. */
+function glue_barrier
+    .cfi_undefined %rip
+    push %rbp
+    mov %rsp, %rbp
+    push %rax                   /* these four are a struct string_registers */
+    push %rcx
+    push %rdi
+    push %rsi
+    mov %rsp, %rsi
+    push %rdx
+    push %r8
+    push %r9
+    push %r10
+    push %r11
+    lahf
+    seto %al
+    push %rax
+    and $-16, %rsp
+    mov 16(%rbp), %edi
+    call barrier_run
+    find_cursor %rax
+    cmpb $0, %fs:CURSOR_INTERRUPTED(%rax)
+    jne interrupted
+    lea -80(%rbp), %rsp
+    pop %rax
+    add $127, %al
+    sahf
+    pop %r11
+    pop %r10
+    pop %r9
+    pop %r8
+    pop %rdx
+    pop %rsi
+    pop %rdi
+    pop %rcx
+    pop %rax
+    pop %rbp
+    ret
+end glue_barrier
+    .globl glue_abortable_end
+    .hidden glue_abortable_end
+glue_abortable_end:
+
+/* Jumped to as the unlock function, when there is nothing to do but withdraw. */
+function glue_leave
+    find_cursor %rcx
+    mov %fs:CURSOR_SLOT(%rcx), %rax
+    movq $0, (%rax)
+    movb $PHASE_IDLE, %fs:CURSOR_PHASE(%rcx)
+    movzbl %fs:CURSOR_INTERRUPTED(%rcx), %ecx
+    or SLOT_SLEEPERS(%rax), %ecx
+    jnz pic_left
+    return_unpredicted
+end glue_leave
+
+/* Jumped to as the unlock function. r10: the handler; r11: where translated code goes on if the
+ * section does. The handler must not return into the cache, which may be flushed once it is done. */
+function glue_unlock
+    save %r11
+    call *%r10
+    restore %rdx
+    test %eax, %eax
+    jz enter
+    return_unpredicted
+end glue_unlock
+
+function glue_call_on_stack
+    save %rbp
+    .cfi_offset %rbp, -16
+    mov %rsp, %rbp
+    .cfi_def_cfa_register %rbp
+    mov %rcx, %rsp
+    call *%rdx
+    leave
+    .cfi_def_cfa %rsp, 8
+    ret
+end glue_call_on_stack
+
+    .section .note.GNU-stack, "", @progbits

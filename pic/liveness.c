@@ -1,0 +1,85 @@
+#include "pic/liveness.h"
+
+#include "pic/images.h"
+#include "pic/pic.h"
+#include "stm/sys.h"
+
+enum { QUICK_LOOK = 40, LONG_LOOK = 400, FORKS = 32 };
+
+void fetch(struct insn *insn, uint64_t pc) {
+    uint64_t available = 0;
+    const enum reason reason = images_check_code(pc, &available);
+    if (reason == REASON_NONE)
+        decode(insn, pc, available);
+    else
+        *insn = (struct insn){.pc = pc, .class = INSN_STOP, .reason = reason};
+}
+
+/* A path still to follow, with what is undecided on it. */
+struct fork {
+    uint64_t pc;
+    regset open;
+};
+
+struct search {
+    struct fork forks[FORKS];
+    uint32_t fork_count;
+    uint32_t budget;
+    regset live;
+};
+
+/* Forks are never removed, so that one which asks nothing new ends a loop. */
+static void add_fork(struct search *search, uint64_t pc, regset open) {
+    for (uint32_t i = 0; i < search->fork_count; i++)
+        if (search->forks[i].pc == pc)
+            open &= ~search->forks[i].open;
+    if (open == 0)
+        return;
+    if (search->fork_count == FORKS)
+        search->live |= open;
+    else
+        search->forks[search->fork_count++] = (struct fork){pc, open};
+}
+
+static void follow(struct search *search, uint64_t pc, regset open) {
+    for (; search->budget != 0; search->budget--) {
+        open &= ~search->live;
+        if (open == 0)
+            return;
+        if (pic_hook_at(pc) != NULL) {
+            search->live |= open & ALL_REGS;
+            return;
+        }
+        struct insn insn;
+        fetch(&insn, pc);
+        if (insn.class == INSN_STOP)
+            return; /* the restart discards everything */
+        search->live |= open & insn.uses;
+        open &= ~(insn.uses | insn.kills);
+        if (insn.target != 0)
+            add_fork(search, insn.target, open);
+        if (insn.class == INSN_JUMP || insn.class == INSN_CALL || insn.class == INSN_RETURN) {
+            search->live |= insn.target == 0 ? open & ALL_REGS : 0;
+            return;
+        }
+        pc += insn.length;
+    }
+    search->live |= open;
+}
+
+static regset look_ahead(uint64_t pc, regset asked, uint32_t budget) {
+    struct search search = {.budget = budget};
+    add_fork(&search, pc, asked);
+    for (uint32_t i = 0; i < search.fork_count; i++)
+        follow(&search, search.forks[i].pc, search.forks[i].open);
+    return search.live;
+}
+
+regset liveness_at(uint64_t pc) {
+    return REG_BIT(RSP) | look_ahead(pc, ALL_REGS, QUICK_LOOK) |
+           look_ahead(pc, ALL_FLAGS, QUICK_LOOK);
+}
+
+bool liveness_flags_dead(uint64_t pc) {
+    return look_ahead(pc, ALL_FLAGS, LONG_LOOK) == 0;
+}

@@ -1,0 +1,16 @@
+/* Which registers and flags the program may still read, found by looking ahead in its code.
+ *
+ * The look-ahead stops at returns and indirect jumps, and there takes every register to be live and
+ * every flag dead. The second is checked, not assumed: translated code can reach a target
+ * indirectly only after liveness_flags_dead() has accepted it. */
+#pragma once
+
+#include "pic/decode.h"
+
+/* Decodes at `pc` if the code there may be translated, and otherwise describes a stop. */
+void fetch(struct insn *insn, uint64_t pc);
+
+/* All that may be live just before the instruction at `pc`. */
+regset liveness_at(uint64_t pc);
+
+bool liveness_flags_dead(uint64_t pc);

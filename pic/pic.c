@@ -1,0 +1,155 @@
+/* The translator at run time: hooks, recovery from an abort, and translation on demand. */
+#include "pic/pic.h"
+
+#include "pic/glue.h"
+#include "pic/images.h"
+#include "pic/liveness.h"
+#include "pic/unit.h"
+
+#include <sys/auxv.h>
+
+enum { HOOKS = 96, STACK_BYTES = 1 << 16 };
+
+static struct {
+    struct pic_client client;
+    bool has_avx;
+    bool full;
+    uint32_t hook_count;
+    struct hook hooks[HOOKS];
+    latch busy; /* guards the cache and all below */
+    struct unit unit;
+    alignas(16) uint8_t stack[STACK_BYTES];
+} pic;
+
+static bool has_shadow_stack(void) {
+    uint64_t pointer = 0;
+    __asm__ volatile("rdsspq %0" : "+r"(pointer));
+    return pointer != 0;
+}
+
+enum shm_status pic_init(const struct pic_client *client) {
+    if (has_shadow_stack())
+        return STATUS_SHADOW_STACK;
+    if (!decode_init())
+        return STATUS_NO_DECODER;
+    if (!cache_map())
+        return STATUS_NO_CODE;
+    __builtin_cpu_init();
+    pic.has_avx = __builtin_cpu_supports("avx");
+    pic.client = *client;
+    pic.hook_count = 0;
+    latch_release(&pic.busy);
+    images_exclude(getauxval(AT_SYSINFO_EHDR), REASON_SYSCALL);
+    pic_flush();
+    return STATUS_ELIDING;
+}
+
+void pic_add_hook(struct hook hook) {
+    if (hook.address != 0 && pic.hook_count < HOOKS)
+        pic.hooks[pic.hook_count++] = hook;
+}
+
+const struct hook *pic_hook_at(uint64_t pc) {
+    for (uint32_t i = 0; i < pic.hook_count; i++)
+        if (pic.hooks[i].address == pc)
+            return &pic.hooks[i];
+    return NULL;
+}
+
+void pic_flush(void) {
+    cache_reset(&pic.unit.out);
+    pic.full = false;
+}
+
+bool pic_can_abort_at(uint64_t pc) {
+    return cache_holds(pc) ||
+           (pc >= (uint64_t)glue_abortable_begin && pc < (uint64_t)glue_abortable_end);
+}
+
+static struct block_entry *block_for(uint64_t pc, enum variant variant) {
+    struct block_entry *block = cache_find(pc, variant);
+    if (block != NULL || pic.full)
+        return block;
+    block = translate(&pic.unit, pc, variant);
+    pic.full = block == NULL;
+    if (block != NULL && pic.client.translated != NULL) {
+        const struct emitter *out = &pic.unit.out;
+        const uint32_t size =
+            out->bases[STREAM_COLD] + out->sizes[STREAM_COLD] - out->bases[STREAM_HOT];
+        pic.client.translated(pc, cache_address(out->bases[STREAM_HOT]), size);
+    }
+    return block;
+}
+
+/* Makes `pc` a target that indirect transfers can reach. Returns why not, or REASON_NEW_PATH. */
+static enum reason admit(uint64_t pc, enum variant variant) {
+    uint64_t available = 0;
+    /* Generated code could otherwise fill the cache with stops. */
+    if (images_check_code(pc, &available) == REASON_FOREIGN_CODE && pic_hook_at(pc) == NULL)
+        return REASON_FOREIGN_CODE;
+    if (!liveness_flags_dead(pc))
+        return REASON_INSTRUCTION;
+    struct block_entry *block = block_for(pc, variant);
+    if (block == NULL)
+        return REASON_CACHE_FULL;
+    if (!block->listed)
+        cache_list(block);
+    return REASON_NEW_PATH;
+}
+
+static enum reason link_indirect(struct exit *exit, uint64_t target) {
+    const enum reason reason = admit(target, exit->variant);
+    /* Another thread may have got here first, and the jump and its literal must stay a pair. */
+    if (reason == REASON_NEW_PATH && exit->jump != 0) {
+        cache_redirect(exit->jump, cache_find(target, exit->variant)->head);
+        cache_set_literal(exit->expected, target);
+        exit->jump = 0;
+    }
+    cache_redirect(exit->other, exit->lookup);
+    return reason;
+}
+
+static uint32_t supply(uint64_t target, uint32_t cause) {
+    if (cause < CAUSE_EXIT)
+        return admit(target, cause - CAUSE_LOOKUP);
+    struct exit *exit = cache_exit(cause - CAUSE_EXIT);
+    if (exit->pc == 0)
+        return link_indirect(exit, target);
+    const struct block_entry *block = block_for(exit->pc, exit->variant);
+    if (block == NULL)
+        return REASON_CACHE_FULL;
+    cache_redirect(exit->jump, block->head);
+    return REASON_NEW_PATH;
+}
+
+/* At a call the x87 stack is empty, so the two words are all of its state. */
+static void restore_float_state(void) {
+    enum { ALL_EMPTY = 0xffff };
+    const uint32_t environment[7] = {cursor.x87_control, cursor.x87_status, ALL_EMPTY};
+    __asm__ volatile("fnclex; fldenv %0; ldmxcsr %1" ::"m"(environment), "m"(cursor.mxcsr));
+}
+
+struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {
+    struct section *section = cursor.section;
+    if (pic.has_avx)
+        __asm__ volatile("vzeroupper" ::: "memory");
+    if (cursor.float_saved)
+        restore_float_state();
+    section_roll_back(section);
+
+    struct abort_report report = {.reason = reason};
+    if (cause == CAUSE_FRAME || cause == CAUSE_RETURN) {
+        const uint64_t span = detail - section->checkpoint.stack;
+        report.span = span <= SECTION_SPAN && span % 8 == 0 ? (uint32_t)span : 0;
+        report.by_return = cause == CAUSE_RETURN;
+    } else if (cause != CAUSE_NONE && latch_try(&pic.busy)) {
+        /* The section is still announced, so the cache cannot have been flushed. */
+        report.reason = glue_call_on_stack(detail, cause, supply, &pic.stack[STACK_BYTES]);
+        latch_release(&pic.busy);
+    }
+    return pic.client.restart(report);
+}
+
+int pic_left(void) {
+    return pic.client.left();
+}

@@ -1,0 +1,87 @@
+/* The translator as its client sees it. It runs the program's code from the return of a lock call,
+ * with the barriers of stm/, until it reaches one of the client's hooks.
+ *
+ * Code is translated only after a section has been abandoned for want of it. So the translator
+ * never runs with the program's registers live, and no failure path needs to preserve anything. */
+#pragma once
+
+#include "shm/segment.h"
+#include "stm/sys.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* The same code is translated once for each set of these under which it is reached. */
+enum variant {
+    VARIANT_IN_PLACE = 0,
+    VARIANT_FRESH = 1,    /* nothing shared has been read since the last lock call */
+    VARIANT_FUELLED = 2,  /* loops burn fuel */
+    VARIANT_WATCHED = 4,  /* fuelled, loads are logged, and no store has been buffered yet */
+    VARIANT_BUFFERED = 5, /* fuelled, loads are logged and look in the buffer */
+    VARIANT_COUNT = 6,
+};
+
+enum hook_kind {
+    HOOK_CALL,   /* the handler stands in for the function */
+    HOOK_LOCK,   /* likewise, and an inner critical section begins */
+    HOOK_UNLOCK, /* the handler returns 1 if it ended the section, and the function returns 0 */
+    HOOK_STOP,   /* `argument` is the reason */
+};
+
+/* Gets the function's first three arguments, then the hook's. It may abort the section. */
+typedef uint64_t hook_handler(uint64_t, uint64_t, uint64_t, uint32_t);
+
+/* A function that translated code does not enter. */
+struct hook {
+    uint64_t address;
+    enum hook_kind kind;
+    uint32_t argument;
+    hook_handler *handler;
+};
+
+/* What a lock call does next: with no code it returns `value`, else it runs the code for `value`.
+ */
+struct resume {
+    uint64_t value;
+    uint64_t code;
+};
+
+struct abort_report {
+    enum reason reason;
+    uint32_t span;  /* if not 0, the section needs this many bytes of its callers' frames */
+    bool by_return; /* and the last word of them is a return address */
+};
+
+struct pic_client {
+    /* Called on the lock call's stack and with its registers, once the stores are undone. The
+     * section is still announced. */
+    struct resume (*restart)(struct abort_report report);
+    /* Called, as the unlock function, after a quick exit that left a signal or sleeper waiting. */
+    int (*left)(void);
+    /* Told of each piece of code, if not null. */
+    void (*translated)(uint64_t pc, uint64_t code, uint32_t size);
+};
+
+enum { PIC_BUCKETS = 2048, PIC_BUCKET_MASK = 8 * (PIC_BUCKETS - 1) };
+
+extern const _Atomic uint64_t (*pic_tables)[PIC_BUCKETS] HIDDEN;
+
+/* Call where dlopen() is safe, with no other thread in the translator; again in a forked child. */
+enum shm_status pic_init(const struct pic_client *client);
+
+void pic_add_hook(struct hook hook);
+const struct hook *pic_hook_at(uint64_t pc);
+
+/* Forgets all translations. No thread may be in a section. */
+void pic_flush(void);
+
+static inline struct resume pic_entry(enum variant variant, uint64_t pc) {
+    return (struct resume){pc, load_acquire(&pic_tables[variant][(pc & PIC_BUCKET_MASK) / 8])};
+}
+
+/* Whether a running section that was interrupted at `pc` can be abandoned right there. */
+bool pic_can_abort_at(uint64_t pc);
+
+/* Assembly. Jumped to as a lock function, with the function to run in r11: takes the checkpoint
+ * and calls `struct resume function(rdi, rsi, rdx, rcx)` in PHASE_ENTERING. */
+void pic_begin(void) HIDDEN;

@@ -1,0 +1,29 @@
+/* Chooses each lock's plan by measuring it. There is no thread for this: a thread that has run a
+ * batch of sections adds its counts to the lock's record, and takes the next step if one is due. */
+#pragma once
+
+#include "shim/thread.h"
+
+bool chooser_init(void);
+
+/* Whoever quiesces or reopens a row must hold its chooser. */
+bool chooser_take(uint32_t row);
+void chooser_release(uint32_t row);
+
+/* Opens the gate of a row that has just been given to a lock. */
+void chooser_start(uint32_t row, uint32_t op);
+
+/* Returns false if the lock has lost its row. */
+bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op);
+
+bool chooser_is_idle(uint32_t row, uint64_t now);
+bool chooser_was_used_by(uint32_t row, uint32_t slot);
+
+/* Probation lasts for a number of completed sections. */
+void chooser_start_probation(uint32_t row);
+void chooser_count_probation(uint32_t row);
+
+/* A value changed under the lock: its sections are checked from now on. */
+void chooser_note_race(uint32_t row);
+
+void tally_flush(struct shm_tally *tally, struct shm_record *record);

@@ -1,0 +1,173 @@
+/* The end of a section.
+ *
+ *   1. While a section is announced nobody writes under its locks, so what it read still holds.
+ *   2. A section with shared stores takes the real locks and drains them, as any holder does. If it
+ *      gets them while still announced, 1 holds up to its stores and it needs no validation.
+ *   3. Otherwise it withdraws, so that the holder can go on, and waits for the lock. Each holder
+ *      raises the lock's sequence number; if that has moved, the reads are checked by value.
+ *   4. A checked section is always validated. A change that 1 rules out was made outside the lock.
+ *   5. A checked section also outlasts those that began before it ended, as it would have had to
+ *      queue behind them. So what its caller frees next is no longer in use. */
+#include "shim/elide.h"
+
+#include "shim/chooser.h"
+#include "shim/holder.h"
+#include "shim/table.h"
+
+#define PARK_TICKS MICROSECONDS(40)
+#define DRAIN_TICKS MILLISECONDS(2)
+
+static void withdraw_all(const struct attempt *attempt) {
+    for (uint32_t i = 0; i < attempt->lock_count; i++)
+        presence_withdraw(cursor.slot, i);
+}
+
+static void unpark(struct attempt *attempt) {
+    if (attempt->parked)
+        atomic_fetch_sub_explicit(&door.segment->locks[attempt->row].parked, 1,
+                                  memory_order_relaxed);
+    attempt->parked = false;
+}
+
+void commit_let_go(struct attempt *attempt) {
+    unpark(attempt);
+    withdraw_all(attempt);
+    for (uint32_t i = attempt->lock_count; attempt->acquired != 0 && i-- > 0;)
+        if ((attempt->acquired >> i & 1) != 0)
+            call_release(&attempt->locks[i].call);
+    attempt->acquired = 0;
+}
+
+static bool meets_lock(const struct attempt *attempt, uint64_t address, uint64_t size) {
+    for (uint32_t i = 0; i < attempt->lock_count; i++) {
+        const struct call *call = &attempt->locks[i].call;
+        if (range_meets((struct range){call->lock, call->lock + lock_size(op_kind(call->op))},
+                        address, size))
+            return true;
+    }
+    return false;
+}
+
+/* Looks for the habits that an unchecked section could not detect. */
+static void inspect_reads(const struct thread *thread) {
+    bool found = false;
+    LOG_EACH(entry, thread->section.logs->reads, cursor.log) {
+        if (entry_size(entry) < 16 &&
+            meets_lock(&thread->attempt, entry_address(entry), entry_size(entry)))
+            section_abort(REASON_LOCK_USE);
+        found |= threads_share_stack(entry_address(entry), thread);
+    }
+    if (found)
+        section_abort(REASON_NEW_PATH);
+}
+
+static void inspect_writes(const struct thread *thread) {
+    const struct buffer *buffer = &thread->section.logs->buffer;
+    for (uint32_t i = 0; i < buffer->write_count; i++) {
+        const struct write *write = &buffer->writes[i];
+        if (meets_lock(&thread->attempt, write->address, write->size))
+            section_abort(REASON_LOCK_USE);
+        threads_share_stack(write->address, thread);
+    }
+}
+
+static void park(struct attempt *attempt) {
+    const struct call *call = &attempt->locks[0].call;
+    /* Once the section has withdrawn, an inner lock could be freed. */
+    if (attempt->lock_count != 1)
+        section_abort(REASON_CONFLICT);
+    withdraw_all(attempt);
+    attempt->parked = true;
+    add_relaxed(&door.segment->locks[attempt->row].parked, 1);
+    for (const uint64_t start = cpu_ticks();
+         !lock_is_vacant(call->lock, vacancy_of(call->op)) || !call_try(call); cpu_relax())
+        if (cpu_ticks() - start > PARK_TICKS)
+            section_abort(REASON_BUSY);
+    unpark(attempt);
+}
+
+/* Takes and drains the locks. Returns whether anyone else may have written under them meanwhile. */
+static bool acquire_all(struct attempt *attempt) {
+    const struct shm_lock *state = &door.segment->locks[attempt->row];
+    bool stale = false;
+    for (uint32_t i = 0; i < attempt->lock_count; i++) {
+        const struct call *call = &attempt->locks[i].call;
+        if (call_access(call) == OP_READ)
+            continue; /* staying announced keeps writers out */
+        if (!call_try(call)) {
+            park(attempt);
+            stale = load_acquire(&state->sequence) != attempt->sequence ||
+                    gate_read(state).word != attempt->control.word;
+        }
+        attempt->acquired |= 1U << i;
+    }
+    for (uint32_t i = 0; i < attempt->lock_count; i++)
+        if ((attempt->acquired >> i & 1) != 0 &&
+            !holder_drain(attempt->locks[i].call.lock, WORDS_ALL, DRAIN_TICKS))
+            section_abort(REASON_BUSY);
+    return stale;
+}
+
+static void publish(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    const struct buffer *buffer = &section->logs->buffer;
+    if (attempt->checked)
+        inspect_reads(thread);
+    inspect_writes(thread);
+
+    /* Under checks not even the thread's own stack is taken to be private. */
+    const bool locks =
+        section->wrote_shared || (attempt->control.checks != 0 && buffer->write_count != 0);
+    const bool stale = locks && acquire_all(attempt);
+    const enum verdict verdict =
+        stale || attempt->checked ? section_validate(section) : VERDICT_VALID;
+    const bool still_announced = load_relaxed(&cursor.slot->words[0]) != 0;
+    if (verdict != VERDICT_VALID)
+        section_abort(verdict == VERDICT_CHANGED && still_announced ? REASON_RACE
+                                                                    : REASON_CONFLICT);
+    if (section->wrote_shared)
+        buffer_probe(buffer);
+    attempt->committed = true;
+    buffer_apply(buffer);
+}
+
+static void count_logged(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    if (thread->section.wrote_shared) {
+        --*attempt->counter;
+        thread->tallies[attempt->row].counters[COUNTER_STM]++;
+    }
+    if (attempt->control.checks == 0)
+        return;
+    const uint8_t passed = load_relaxed(&attempt->path->passed);
+    if (passed < PATH_TRUSTED)
+        store_relaxed(&attempt->path->passed, (uint8_t)(passed + 1));
+    if ((attempt->control.checks & CHECKS_PROBATION) != 0)
+        chooser_count_probation(attempt->row);
+}
+
+void commit_section(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    uint64_t outlast[SHM_SECTION_WORDS];
+    uint32_t outlast_count = 0;
+    if (thread->section.logged) {
+        publish(thread);
+        count_logged(thread);
+        for (uint32_t i = 0; attempt->control.checks != 0 && i < attempt->lock_count; i++)
+            if ((attempt->acquired >> i & 1) == 0)
+                outlast[outlast_count++] = attempt->locks[i].call.lock;
+    }
+    attempt->committed = true;
+    commit_let_go(attempt);
+    for (uint32_t i = 0; i < outlast_count; i++) {
+        const uint32_t row = table_find(outlast[i]);
+        if (row != NO_ROW)
+            presence_outlast(&(struct presence_query){
+                door.segment, outlast[i], load_acquire(&door.segment->locks[row].members),
+                WORDS_SECTIONS, cursor.slot});
+    }
+    section_end(&thread->section, true);
+    attempt->committed = false;
+    elide_go_idle();
+}

@@ -1,0 +1,265 @@
+#include "shim/elide.h"
+
+#include "shim/chooser.h"
+#include "shim/exports.h"
+#include "shim/holder.h"
+#include "shim/process.h"
+#include "shim/readers.h"
+#include "shim/table.h"
+
+#define AWAIT_TICKS MICROSECONDS(40)
+#define PARKED_TICKS MICROSECONDS(2)
+
+enum way { WAY_IN_PLACE, WAY_LOGGED };
+
+/* An attempt takes 1 from a path's score and an abort adds 2, so it climbs while more than half
+ * fail. Above the threshold each abort sends twice as many sections straight to the next resort. */
+enum { SCORE_ABORT = 2, SCORE_THRESHOLD = 16, SCORE_MOST = SCORE_THRESHOLD + 10 };
+
+static struct resume take_real(struct thread *thread, enum reason reason) {
+    const struct call call = thread->attempt.locks[0].call;
+    const uint32_t row = thread->attempt.row;
+    elide_go_idle();
+    return (struct resume){.value = (uint32_t)holder_take(thread, &call, row, reason)};
+}
+
+/* A path that is not yet trusted runs on the real lock, and asks for probation now and then. That
+ * starts while the lock is held, so no unchecked section overlaps it. */
+static COLD struct resume take_real_untrusted(struct thread *thread, struct path *path) {
+    const uint32_t row = thread->attempt.row;
+    const uint32_t known = load_relaxed(&path->reason);
+    const struct resume resume = take_real(thread, known != 0 ? known - 1 : REASON_NEW_PATH);
+    if (resume.value == 0 && path_count_sighting(path))
+        chooser_start_probation(row);
+    return resume;
+}
+
+__attribute__((noinline)) bool elide_await(uint64_t lock, struct vacancy vacancy) {
+    const struct thread *thread = thread_self();
+    const struct call *call = &thread->attempt.locks[0].call;
+    if (call_form(call) != OP_BLOCK || lock_owner(lock, op_kind(call->op)) == thread->id)
+        return false;
+    for (const uint64_t start = cpu_ticks(); cpu_ticks() - start < AWAIT_TICKS; cpu_relax())
+        if (lock_is_vacant(lock, vacancy))
+            return true;
+    return false;
+}
+
+static struct forecast *forecast_of(struct thread *thread, enum way way) {
+    return &thread->forecasts[thread->attempt.path - paths][way];
+}
+
+static inline bool forecast_allows(struct forecast *forecast) {
+    if (unlikely(forecast->skips != 0)) {
+        forecast->skips--;
+        return false;
+    }
+    if (forecast->score != 0)
+        forecast->score--;
+    return true;
+}
+
+static void forecast_note_abort(struct forecast *forecast, enum reason reason) {
+    forecast->reason = (uint8_t)reason;
+    forecast->score = (uint8_t)min_u64(forecast->score + SCORE_ABORT + 0U, SCORE_MOST);
+    if (forecast->score > SCORE_THRESHOLD)
+        forecast->skips = (uint16_t)(1 << (forecast->score - SCORE_THRESHOLD));
+}
+
+static inline struct resume launch(struct thread *thread, uint64_t word, enum variant variant,
+                                   enum counter counter) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    const struct call *call = &attempt->locks[0].call;
+    const uint64_t span = load_relaxed(&attempt->path->span);
+    const uint64_t stack = section->checkpoint.stack;
+    if (unlikely(stack < cursor.stack_low || stack + span > section->stack.high))
+        return take_real(thread, REASON_STACK);
+    if (unlikely(
+            !elide_admit(thread, attempt->row, attempt->control, 0, word, vacancy_of(call->op))))
+        return take_real(thread,
+                         load_relaxed(&door.suspended) != 0 ? REASON_UNAVAILABLE : REASON_BUSY);
+
+    section_begin(section, span, variant == VARIANT_WATCHED);
+    cursor.quick = call->lock;
+    attempt->lock_count = attempt->open_count = attempt->locks[0].depth = 1;
+    attempt->counter = &thread->tallies[attempt->row].counters[counter];
+    ++*attempt->counter;
+    phase_set(PHASE_RUNNING);
+    return pic_entry(variant, section->checkpoint.resume);
+}
+
+/* A section that starts while another waits to commit would hold that one up for its whole length.
+ */
+static void let_parked_commit(const struct shm_lock *state) {
+    if (load_relaxed(&state->parked) == 0)
+        return;
+    for (const uint64_t start = cpu_ticks();
+         load_relaxed(&state->parked) != 0 && cpu_ticks() - start < PARKED_TICKS;)
+        cpu_relax();
+}
+
+static __attribute__((noinline)) struct resume begin_logged(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct call *call = &attempt->locks[0].call;
+    const struct shm_lock *state = &door.segment->locks[attempt->row];
+    const bool may_write = plan_buffers(attempt->control.plan) && call_access(call) != OP_READ;
+    struct forecast *forecast = forecast_of(thread, WAY_LOGGED);
+    if (may_write && forecast->reason == REASON_STORE && !thread->section.may_write)
+        *forecast = (struct forecast){0};
+    if (!forecast_allows(forecast))
+        return take_real(thread, forecast->reason);
+    if (!load_relaxed(&door.open) || !section_reserve_logs(&thread->section))
+        return take_real(thread, REASON_UNAVAILABLE);
+
+    thread->section.may_write = may_write;
+    attempt->checked =
+        attempt->control.checks != 0 || thread->sample_due || load_relaxed(&attempt->path->checked);
+    thread->sample_due = false;
+    attempt->locks[0].log_start = thread->section.logs->reads;
+    let_parked_commit(state);
+    attempt->sequence = load_acquire(&state->sequence);
+    thread->serial = thread->serial % UINT16_MAX + 1;
+    return launch(thread, call->lock | thread->serial << PRESENCE_SHIFT, VARIANT_WATCHED,
+                  attempt->control.plan == PLAN_STM ? COUNTER_STM : COUNTER_SHARED);
+}
+
+static inline struct resume begin_translated(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct section *section = &thread->section;
+    const struct call *call = &attempt->locks[0].call;
+    if (unlikely(!range_holds(section->stack, section->checkpoint.stack, 1)))
+        return take_real(thread, REASON_STACK);
+    struct path *path =
+        path_find(section->checkpoint.resume, section->checkpoint.stack, section->stack.high);
+    if (unlikely(path == NULL))
+        return take_real(thread, REASON_TABLE_FULL);
+    attempt->path = path;
+    if (unlikely(load_relaxed(&path->passed) < PATH_TRUSTED) &&
+        (attempt->control.checks == 0 || path_is_new(path)))
+        return take_real_untrusted(thread, path);
+    if (attempt->control.checks != 0 || attempt->control.plan == PLAN_STM ||
+        load_relaxed(&path->checked))
+        return begin_logged(thread);
+
+    struct forecast *forecast = forecast_of(thread, WAY_IN_PLACE);
+    if (unlikely(!forecast_allows(forecast)))
+        return forecast->reason == REASON_STORE && plan_buffers(attempt->control.plan)
+                   ? begin_logged(thread)
+                   : take_real(thread, forecast->reason);
+    if (unlikely(thread->sample_due))
+        return begin_logged(thread);
+    const uint32_t fuelled = op_kind(call->op) == KIND_RWLOCK ? VARIANT_FUELLED : 0;
+    return launch(thread, call->lock, VARIANT_FRESH | fuelled, COUNTER_SHARED);
+}
+
+static struct resume begin_reading(struct thread *thread) {
+    const struct attempt *attempt = &thread->attempt;
+    enum reason reason = REASON_STORE;
+    if (call_access(&attempt->locks[0].call) != OP_READ ||
+        !readers_enter(thread, attempt->locks[0].call.lock, attempt->row, attempt->control,
+                       &reason))
+        return take_real(thread, reason);
+    thread->tallies[attempt->row].counters[COUNTER_SHARED]++;
+    elide_go_idle();
+    return (struct resume){0};
+}
+
+/* The rare business of a lock call: getting a row, and giving the chooser its turn. Returns false
+ * if the lock has no row. */
+static COLD bool tend_row(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct call *call = &attempt->locks[0].call;
+    const struct section *section = &thread->section;
+    if (attempt->row != NO_ROW &&
+        !table_row_is_current(attempt->row, call->lock, op_kind(call->op))) {
+        table_forget(call->lock);
+        attempt->row = NO_ROW;
+    }
+    if (attempt->row == NO_ROW) {
+        enum reason reason = REASON_NONE;
+        if (mode_is_forced())
+            attempt->row = table_track(call, section->checkpoint.resume, &reason);
+        if (attempt->row == NO_ROW) {
+            if (reason != REASON_NONE)
+                add_relaxed(&door.segment->header.counters[COUNTER_FALLBACK + reason], 1);
+            return false;
+        }
+    }
+    if (range_holds(section->stack, section->checkpoint.stack, 1))
+        table_describe(attempt->row, path_find(section->checkpoint.resume,
+                                               section->checkpoint.stack, section->stack.high));
+    thread->sample_due = true;
+    return chooser_tick(thread, attempt->row, call->op);
+}
+
+struct resume elide_begin(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
+    struct thread *thread = thread_self();
+    struct attempt *attempt = &thread->attempt;
+    attempt->locks[0].call = (struct call){lock, first, second, op};
+    attempt->row = table_find(lock);
+    if (unlikely(attempt->row == NO_ROW || --thread->tallies[attempt->row].countdown < 0 ||
+                 !table_row_is_current(attempt->row, lock, op_kind(op))) &&
+        !tend_row(thread)) {
+        elide_go_idle();
+        return (struct resume){.value = (uint32_t)holder_lock(lock, first, second, op)};
+    }
+
+    const union shm_control control = attempt->control =
+        gate_read(&door.segment->locks[attempt->row]);
+    if (!plan_elides(control.plan) || unlikely(control.gate != GATE_OPEN))
+        return take_real(thread, control.reason);
+    /* The row may have passed to another lock before its control word was read. */
+    if (unlikely(load_acquire(&door.segment->keys[attempt->row]) != lock))
+        return take_real(thread, REASON_BUSY);
+    if (unlikely((op & OP_FORM) >= OP_TIMED) && !call_is_valid(&attempt->locks[0].call))
+        return take_real(thread, REASON_LOCK_USE);
+    return control.plan == PLAN_READERS ? begin_reading(thread) : begin_translated(thread);
+}
+
+/* Whether the abort says nothing of how the path's next section will do. */
+static bool is_passing(enum reason reason) {
+    return reason == REASON_NEW_PATH || reason == REASON_SIGNAL;
+}
+
+static void learn(struct thread *thread, enum reason reason) {
+    struct attempt *attempt = &thread->attempt;
+    struct path *path = attempt->path;
+    if (is_passing(reason))
+        return;
+    forecast_note_abort(forecast_of(thread, thread->section.logged ? WAY_LOGGED : WAY_IN_PLACE),
+                        reason);
+    if (load_relaxed(&path->passed) < PATH_TRUSTED)
+        store_relaxed(&path->reason, (uint8_t)(reason + 1));
+    if (reason == REASON_RACE)
+        chooser_note_race(attempt->row);
+    if (thread->section.logged && (reason == REASON_BUDGET || reason == REASON_CAPACITY))
+        section_trim_logs(&thread->section);
+}
+
+struct resume elide_restart(struct abort_report report) {
+    struct thread *thread = thread_self();
+    struct attempt *attempt = &thread->attempt;
+    commit_let_go(attempt);
+    section_end(&thread->section, false);
+    phase_set(PHASE_ENTERING);
+    if (report.span != 0) {
+        path_widen(attempt->path, report);
+        report.reason = REASON_NEW_PATH;
+    }
+    --*attempt->counter;
+    thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
+    learn(thread, report.reason);
+
+    if (report.reason == REASON_STORE && !thread->section.logged &&
+        plan_buffers(attempt->control.plan) && !cursor.interrupted)
+        return begin_logged(thread);
+    return take_real(thread, report.reason);
+}
+
+int elide_left(void) {
+    if (load_relaxed(&cursor.slot->sleepers) != 0)
+        presence_wake(cursor.slot);
+    elide_go_idle();
+    return 0;
+}

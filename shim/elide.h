@@ -1,0 +1,46 @@
+/* A translated section from its lock call to its end: elide.c starts and restarts it, nest.c
+ * follows its inner locks, and commit.c ends it. */
+#pragma once
+
+#include "pic/pic.h"
+#include "shim/gate.h"
+#include "shim/signals.h"
+#include "shim/thread.h"
+
+struct resume elide_restart(struct abort_report report);
+int elide_left(void);
+
+bool elide_await(uint64_t lock, struct vacancy vacancy);
+
+/* Announces `word` once the real lock is vacant. Returns false if that takes too long. */
+static inline bool elide_admit(const struct thread *thread, uint32_t row, union shm_control control,
+                               uint32_t index, uint64_t word, struct vacancy vacancy) {
+    const uint64_t lock = presence_lock(word);
+    for (uint32_t tries = 8; tries != 0; tries--) {
+        if (unlikely(!lock_is_vacant(lock, vacancy)) && !elide_await(lock, vacancy))
+            return false;
+        if (unlikely(!gate_pass(&door.segment->locks[row], control, thread->member, cursor.slot,
+                                index, word)))
+            return false;
+        if (likely(lock_is_vacant(lock, vacancy)))
+            return true;
+        presence_withdraw(cursor.slot, index);
+    }
+    return false;
+}
+
+/* Hands the thread back to the program, and lets a waiting signal in. */
+static inline void elide_go_idle(void) {
+    phase_set(PHASE_IDLE);
+    if (unlikely(cursor.interrupted))
+        signals_release();
+}
+
+hook_handler nest_lock;
+hook_handler nest_unlock;
+
+/* Ends the section, whose last lock has been released, or aborts it. */
+void commit_section(struct thread *thread);
+
+/* Releases the locks that a commit took, and withdraws from all. */
+void commit_let_go(struct attempt *attempt);

@@ -1,0 +1,219 @@
+/* Every symbol that the shim exports, under each version that glibc gives it.
+ *
+ * pthread_mutex_unlock and pthread_spin_unlock are not among them. A holder has nothing to do when
+ * it leaves, and translated code recognises the C library's own functions. */
+#include "shim/door.h"
+#include "shim/exports.h"
+#include "shim/real.h"
+#include "stm/cursor.h"
+
+    .section .rodata
+    .p2align 2
+    .globl exports_begin
+    .hidden exports_begin
+exports_begin:
+
+/* `old` and `alias`, both optional, are one more version and a second name. */
+.macro begin name, role, op, version, old, alias
+    .section .rodata
+    .long .Lexport\@ - .
+    .short \role, \op
+    .text
+    .p2align 4
+    .cfi_startproc
+.Lexport\@:
+    .globl export_\name\()_\@
+    .type export_\name\()_\@, @function
+export_\name\()_\@:
+    .ifnb \version
+    .symver export_\name\()_\@, \name\()@@GLIBC_\version
+    .endif
+    .ifnb \old
+    .symver export_\name\()_\@, \name\()@GLIBC_\old
+    .endif
+    .ifnb \alias
+    .symver export_\name\()_\@, \alias\()@GLIBC_2.2.5
+    .endif
+.endm
+
+.macro save reg
+    push \reg
+    .cfi_adjust_cfa_offset 8
+.endm
+
+.macro restore reg
+    pop \reg
+    .cfi_adjust_cfa_offset -8
+.endm
+
+.macro jump_if_known target
+    imul $DOOR_MULTIPLIER, %edi, %r8d
+    shr $DOOR_SHIFT, %r8d
+    lea door(%rip), %r9
+    cmpb $0, (%r9, %r8)
+    jne \target
+.endm
+
+.macro lock_call name, op, version, old, alias
+    begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
+    mov $(\op), %ecx
+    jump_if_known known_lock
+    jmp holder_lock
+    .cfi_endproc
+.endm
+
+/* The commonest call has its uncontended case inline. It looks at the door again once it has the
+ * lock, which may have entered the table meanwhile; and at the lock word, which is 2 after a wait. */
+.macro mutex_call name, op, version, old, alias
+    begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
+    mov real_table + 8 * (\op)(%rip), %rax
+    test %rax, %rax
+    jz 2f
+    mov __libc_single_threaded@GOTPCREL(%rip), %rcx
+    cmpb $0, (%rcx)
+    je 1f
+    jmp *%rax
+1:  jump_if_known 3f
+    save %rdi
+    call *%rax
+    restore %rdi
+    test %eax, %eax
+    jnz 5f
+    cmpl $1, (%rdi)
+    jne 4f
+    jump_if_known 4f
+5:  ret
+2:  mov $(\op), %ecx
+    jmp holder_lock
+3:  mov $(\op), %ecx
+    jmp known_lock
+4:  mov $(\op), %esi
+    jmp holder_notice
+    .cfi_endproc
+.endm
+
+.macro forward name, role, target, which, version, old, alias
+    begin \name, \role, 0, \version, \old, \alias
+    mov $(\which), %r8d
+    jmp \target
+    .cfi_endproc
+.endm
+
+/* The real function must see the caller's own return address and stack arguments. */
+.macro watch name, which, version, old
+    begin \name, EXPORT_SYSCALL, 0, \version, \old
+    mov $\which, %r11d
+    jmp watched_call
+    .cfi_endproc
+.endm
+
+    mutex_call pthread_mutex_lock, OP_MUTEX, 2.2.5, , __pthread_mutex_lock
+    mutex_call mtx_lock, OP_C11, 2.34, 2.28
+    lock_call pthread_mutex_trylock, (OP_MUTEX|OP_TRY), 2.34, 2.2.5, __pthread_mutex_trylock
+    lock_call pthread_mutex_timedlock, (OP_MUTEX|OP_TIMED), 2.34, 2.2.5
+    lock_call pthread_mutex_clocklock, (OP_MUTEX|OP_CLOCK), 2.34, 2.30
+    lock_call mtx_trylock, (OP_C11|OP_TRY), 2.34, 2.28
+    lock_call mtx_timedlock, (OP_C11|OP_TIMED), 2.34, 2.28
+    lock_call pthread_rwlock_rdlock, OP_READ, 2.34, 2.2.5, __pthread_rwlock_rdlock
+    lock_call pthread_rwlock_tryrdlock, (OP_READ|OP_TRY), 2.34, 2.2.5, __pthread_rwlock_tryrdlock
+    lock_call pthread_rwlock_timedrdlock, (OP_READ|OP_TIMED), 2.34, 2.2.5
+    lock_call pthread_rwlock_clockrdlock, (OP_READ|OP_CLOCK), 2.34, 2.30
+    lock_call pthread_rwlock_wrlock, OP_WRITE, 2.34, 2.2.5, __pthread_rwlock_wrlock
+    lock_call pthread_rwlock_trywrlock, (OP_WRITE|OP_TRY), 2.34, 2.2.5, __pthread_rwlock_trywrlock
+    lock_call pthread_rwlock_timedwrlock, (OP_WRITE|OP_TIMED), 2.34, 2.2.5
+    lock_call pthread_rwlock_clockwrlock, (OP_WRITE|OP_CLOCK), 2.34, 2.30
+    lock_call pthread_spin_lock, OP_SPIN, 2.34, 2.2.5
+    lock_call pthread_spin_trylock, (OP_SPIN|OP_TRY), 2.34, 2.2.5
+
+    forward pthread_rwlock_unlock, EXPORT_UNLOCK, readers_unlock, 0, 2.34, 2.2.5, __pthread_rwlock_unlock
+
+    forward pthread_mutex_init, EXPORT_OTHER, lifetime_call, REAL_MUTEX_INIT, 2.2.5, , __pthread_mutex_init
+    forward pthread_mutex_destroy, EXPORT_OTHER, lifetime_call, REAL_MUTEX_DESTROY, 2.2.5, , __pthread_mutex_destroy
+    forward pthread_rwlock_init, EXPORT_OTHER, lifetime_call, REAL_RWLOCK_INIT, 2.34, 2.2.5, __pthread_rwlock_init
+    forward pthread_rwlock_destroy, EXPORT_OTHER, lifetime_call, REAL_RWLOCK_DESTROY, 2.34, 2.2.5, __pthread_rwlock_destroy
+    forward pthread_spin_init, EXPORT_OTHER, lifetime_call, REAL_SPIN_INIT, 2.34, 2.2.5
+    forward pthread_spin_destroy, EXPORT_OTHER, lifetime_call, REAL_SPIN_DESTROY, 2.34, 2.2.5
+    forward mtx_init, EXPORT_OTHER, lifetime_call, REAL_MTX_INIT, 2.34, 2.28
+    forward mtx_destroy, EXPORT_OTHER, lifetime_call, REAL_MTX_DESTROY, 2.34, 2.28
+
+    forward pthread_cond_wait, EXPORT_WAIT, waits_call, REAL_COND_WAIT, 2.3.2
+    forward pthread_cond_wait, EXPORT_WAIT, waits_call, REAL_OLD_COND_WAIT, , 2.2.5
+    forward pthread_cond_timedwait, EXPORT_WAIT, waits_call, REAL_COND_TIMEDWAIT, 2.3.2
+    forward pthread_cond_timedwait, EXPORT_WAIT, waits_call, REAL_OLD_COND_TIMEDWAIT, , 2.2.5
+    forward pthread_cond_clockwait, EXPORT_WAIT, waits_call, REAL_COND_CLOCKWAIT, 2.34, 2.30
+    forward cnd_wait, EXPORT_WAIT, waits_call, REAL_CND_WAIT, 2.34, 2.28
+    forward cnd_timedwait, EXPORT_WAIT, waits_call, REAL_CND_TIMEDWAIT, 2.34, 2.28
+
+    forward pthread_create, EXPORT_SYSCALL, threads_create, REAL_PTHREAD_CREATE, 2.34, 2.2.5
+    forward thrd_create, EXPORT_SYSCALL, threads_create, REAL_THRD_CREATE, 2.34, 2.28
+    forward dlclose, EXPORT_SYSCALL, guards_dlclose, 0, 2.34, 2.2.5
+
+    forward sigaction, EXPORT_SYSCALL, signals_action, 0, 2.2.5
+    forward __sigaction, EXPORT_SYSCALL, signals_action, 0, 2.2.5
+    forward signal, EXPORT_SYSCALL, signals_set, REAL_SIGNAL, 2.2.5
+    forward bsd_signal, EXPORT_SYSCALL, signals_set, REAL_SIGNAL, 2.2.5
+    forward ssignal, EXPORT_SYSCALL, signals_set, REAL_SIGNAL, 2.2.5
+    forward sysv_signal, EXPORT_SYSCALL, signals_set, REAL_SYSV_SIGNAL, 2.2.5
+    forward __sysv_signal, EXPORT_SYSCALL, signals_set, REAL_SYSV_SIGNAL, 2.2.5
+    forward sigset, EXPORT_SYSCALL, signals_set, REAL_SIGSET, 2.2.5
+
+    watch syscall, REAL_SYSCALL, 2.2.5
+    watch prctl, REAL_PRCTL, 2.2.5
+    watch mprotect, REAL_MPROTECT, 2.2.5
+    watch pkey_mprotect, REAL_PKEY_MPROTECT, 2.27
+    watch dlopen, REAL_DLOPEN, 2.34, 2.2.5
+    watch makecontext, REAL_MAKECONTEXT, 2.2.5
+
+    .section .rodata
+    .globl exports_end
+    .hidden exports_end
+exports_end:
+
+    .text
+    .p2align 4
+    .type known_lock, @function
+known_lock:
+    .cfi_startproc
+    mov cursor@gottpoff(%rip), %rax
+    cmpb $PHASE_IDLE, %fs:CURSOR_PHASE(%rax)
+    jne holder_lock
+    lea elide_begin(%rip), %r11
+    jmp pic_begin
+    .cfi_endproc
+    .size known_lock, . - known_lock
+
+    .type watched_call, @function
+watched_call:
+    .cfi_startproc
+    .irp reg, %rax, %r9, %r8, %rcx, %rdx, %rsi, %rdi
+    save \reg
+    .endr
+    mov %rsp, %rdi
+    mov %r11d, %esi
+    call guards_watch
+    mov %rax, %r11
+    .irp reg, %rdi, %rsi, %rdx, %rcx, %r8, %r9, %rax
+    restore \reg
+    .endr
+    jmp *%r11
+    .cfi_endproc
+    .size watched_call, . - watched_call
+
+/* Each stub stands for one of the program's signal handlers, for good. */
+    .globl signal_stubs
+    .hidden signal_stubs
+    .type signal_stubs, @function
+    .balign SIGNAL_STUB_BYTES
+signal_stubs:
+    .cfi_startproc
+    .set stub, 0
+    .rept SIGNAL_STUBS
+    mov $stub, %ecx
+    jmp signals_deliver
+    .balign SIGNAL_STUB_BYTES
+    .set stub, stub + 1
+    .endr
+    .cfi_endproc
+    .size signal_stubs, . - signal_stubs
+
+    .section .note.GNU-stack, "", @progbits

@@ -1,0 +1,54 @@
+/* A lock's control word, and the quiesce protocol that changes its plan (after Amitabha Roy,
+ * "Software lock elision for x86 machine code", section 3.7).
+ *
+ *   1. A section reads the word, announces itself, and reads it again. It runs only if nothing has
+ *      changed, and every change raises the generation.
+ *   2. Closing the gate is a full fence. So the closer sees each section that missed the change.
+ *   3. Holders drain while the lock has members, and members are cleared only behind a closed gate
+ *      once no slot names the lock.
+ *
+ * So sections of two plans never overlap, and a row that has been quiesced can be given away. */
+#pragma once
+
+#include "shim/door.h"
+#include "stm/presence.h"
+
+static inline union shm_control gate_read(const struct shm_lock *state) {
+    return (union shm_control){.word = load_acquire(&state->control)};
+}
+
+static inline bool plan_elides(uint32_t plan) {
+    return plan >= PLAN_READERS;
+}
+
+static inline bool plan_translates(uint32_t plan) {
+    return plan >= PLAN_SHARED;
+}
+
+static inline bool plan_buffers(uint32_t plan) {
+    return plan >= PLAN_MIXED;
+}
+
+/* Announces the caller in one word of its slot. Returns false, with the word withdrawn, if the gate
+ * is no longer as it was in `control`. The caller must then check the real lock. */
+static inline bool gate_pass(struct shm_lock *state, union shm_control control, uint64_t member,
+                             struct shm_slot *slot, uint32_t index, uint64_t word) {
+    if (unlikely((load_acquire(&state->members) & member) == 0))
+        atomic_fetch_or(&state->members, member);
+    presence_announce(slot, index, word);
+    if (likely(load_acquire(&state->control) == control.word && load_acquire(&door.suspended) == 0))
+        return true;
+    presence_withdraw(slot, index);
+    return false;
+}
+
+/* Closes the gate, and returns whether all sections left within a short wait. If not, it stays
+ * closed and the caller should try again later. The caller must hold the row's chooser. */
+bool gate_quiesce(uint32_t row);
+
+/* The gate must have been quiesced. */
+void gate_open(uint32_t row, enum plan plan, enum gate gate, enum reason reason);
+
+/* Anyone may call these at any time. */
+void gate_set_checks(uint32_t row, uint32_t set, uint32_t clear);
+void gate_set_reason(uint32_t row, enum reason reason);

@@ -1,0 +1,175 @@
+#include "shim/holder.h"
+
+#include "shim/exports.h"
+#include "shim/gate.h"
+#include "shim/heat.h"
+#include "shim/table.h"
+
+#include <sys/single_threaded.h>
+
+#define TRY_TICKS MICROSECONDS(2)
+#define READER_TICKS MICROSECONDS(50)
+#define RECHECK_TICKS MILLISECONDS(1)
+#define SPIN_TICKS MICROSECONDS(60)
+#define LONGEST_BACKOFF MICROSECONDS(12)
+#define FIRST_BACKOFF (MICROSECONDS(1) / 2)
+#define UNCONTENDED_TICKS 150
+
+enum { TIMED_EVERY = 16 };
+
+/* Returns false if nobody can be announced on the lock. */
+static bool make_query(struct presence_query *query, uint64_t lock, enum presence_words words,
+                       bool writes) {
+    const uint32_t row = door_may_know(lock) ? table_find(lock) : NO_ROW;
+    if (row == NO_ROW)
+        return false;
+    struct shm_lock *state = &door.segment->locks[row];
+    *query = (struct presence_query){door.segment, lock, load_acquire(&state->members), words,
+                                     cursor.slot};
+    /* Only sections that buffer can be waiting to commit, and they notice a change of plan. */
+    if (writes && query->members != 0 && plan_buffers(gate_read(state).plan))
+        add_relaxed(&state->sequence, 1);
+    return query->members != 0;
+}
+
+bool holder_drain(uint64_t lock, enum presence_words words, uint64_t patience) {
+    struct presence_query query;
+    return !make_query(&query, lock, words, true) || presence_drain(&query, patience);
+}
+
+/* Drains for as long as the call may wait. Gives the lock back if that is not long enough. */
+static int drain_or_refuse(const struct call *call, enum presence_words words) {
+    const uint64_t patience = call_form(call) == OP_TRY ? TRY_TICKS : RECHECK_TICKS;
+    while (!holder_drain(call->lock, words, patience)) {
+        const int refusal = call_refusal(call);
+        if (refusal != 0) {
+            call_release(call);
+            return refusal;
+        }
+    }
+    return 0;
+}
+
+/* While a writer waits for readers, glibc lets more readers in, and a reader may be waiting for one
+ * of those. So a writer keeps the real lock only while they leave promptly. */
+static int settle_writer(const struct call *call) {
+    for (;;) {
+        if (holder_drain(call->lock, WORDS_ALL,
+                         call_form(call) == OP_TRY ? TRY_TICKS : READER_TICKS))
+            return 0;
+        call_release(call);
+        struct presence_query query;
+        int result = call_refusal(call);
+        while (result == 0 && make_query(&query, call->lock, WORDS_ALL, false) &&
+               !presence_drain(&query, RECHECK_TICKS))
+            result = call_refusal(call);
+        result = result != 0 ? result : call_real(call);
+        if (result != 0)
+            return result;
+    }
+}
+
+/* The real call has succeeded. Returns the result for the program. */
+static int settle(const struct call *call) {
+    switch (call_access(call)) {
+    case OP_READ:
+        /* Translated sections on an rwlock are fuelled, so even a try can wait for them. */
+        holder_drain(call->lock, WORDS_SECTIONS, UINT64_MAX);
+        return 0;
+    case OP_WRITE:
+        return rwlock_prefers_writers(call->lock) ? drain_or_refuse(call, WORDS_ALL)
+                                                  : settle_writer(call);
+    default:
+        if (call->op != OP_MUTEX && call_access(call) == OP_MUTEX &&
+            mutex_is_held_twice(call->lock))
+            return 0;
+        return drain_or_refuse(call, WORDS_SECTIONS);
+    }
+}
+
+/* Takes the lock as glibc would, and tells whether another thread was there. */
+static int acquire_plainly(const struct call *call, bool *met) {
+    if (call->op == OP_SPIN && call_try(call))
+        return 0;
+    if (call_access(call) == OP_WRITE)
+        *met = !lock_is_vacant(call->lock, vacancy_of(OP_WRITE));
+    const int result = call_real(call);
+    if (call->op == OP_SPIN || (call_form(call) == OP_TRY && result != 0))
+        *met = true;
+    else if (result == 0 && call_access(call) == OP_MUTEX)
+        *met = lock_word(call->lock) == MUTEX_WAITED;
+    else if (result == 0 && call_access(call) == OP_READ)
+        *met = lock_word(call->lock) >= 2 * RWLOCK_READER;
+    return result;
+}
+
+static void pause_for(uint64_t start, uint64_t ticks) {
+    while (cpu_ticks() - start < ticks)
+        cpu_relax();
+}
+
+/* Backing off lets one thread run many sections while the data stays in its cache. Without it, the
+ * caller gets in as soon as it can, as it should when others are eliding. */
+static int acquire_spinning(const struct call *call, int32_t self, bool backs_off, bool *met) {
+    if (call_try(call))
+        return 0;
+    *met = true;
+    const struct vacancy vacancy = call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
+    if (lock_owner(call->lock, op_kind(call->op)) == self)
+        return call_real(call);
+    const uint64_t start = cpu_ticks();
+    uint64_t backoff = backs_off ? FIRST_BACKOFF : 0;
+    for (uint64_t now = start; now - start < SPIN_TICKS; now = cpu_ticks()) {
+        cpu_relax();
+        pause_for(now, backoff);
+        backoff = min_u64(2 * backoff, LONGEST_BACKOFF);
+        if (lock_is_vacant(call->lock, vacancy) && call_try(call))
+            return 0;
+    }
+    return call_real(call);
+}
+
+int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason) {
+    struct shm_tally *tally = &thread->tallies[row];
+    const uint32_t plan = gate_read(&door.segment->locks[row]).plan;
+    const bool open = load_relaxed(&door.open);
+    bool met = false;
+    int result = 0;
+    if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK && open) {
+        result = acquire_spinning(call, thread->id, plan == PLAN_SPIN, &met);
+    } else if (tally->countdown % TIMED_EVERY == 0 && open) {
+        const uint64_t start = cpu_ticks();
+        result = acquire_plainly(call, &met);
+        const uint64_t waited = max_u64(cpu_ticks() - start, UNCONTENDED_TICKS) - UNCONTENDED_TICKS;
+        thread->waited[row] =
+            (uint32_t)min_u64(thread->waited[row] + waited * TIMED_EVERY, UINT32_MAX);
+    } else {
+        result = acquire_plainly(call, &met);
+    }
+    tally->counters[COUNTER_CONTENDED] += met;
+    result = result != 0 ? result : settle(call);
+    if (result == 0)
+        tally->counters[COUNTER_FALLBACK + reason]++;
+    return result;
+}
+
+static int finish_untracked(const struct call *call, int result, bool met, uint64_t site) {
+    if (unlikely(met))
+        heat_note(call, site);
+    return result == 0 && unlikely(door_may_know(call->lock)) ? settle(call) : result;
+}
+
+int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
+    const struct call call = {lock, first, second, op};
+    if (__libc_single_threaded)
+        return call_real(&call);
+    bool met = false;
+    /* A sanitizer that wraps the lock functions must see the program's own calls. */
+    const int result = load_relaxed(&door.open) ? acquire_plainly(&call, &met) : call_real(&call);
+    return finish_untracked(&call, result, met, (uint64_t)__builtin_return_address(0));
+}
+
+int holder_notice(uint64_t lock, uint32_t op) {
+    return finish_untracked(&(struct call){.lock = lock, .op = op}, 0,
+                            lock_word(lock) == MUTEX_WAITED, (uint64_t)__builtin_return_address(0));
+}

@@ -1,0 +1,12 @@
+/* A lock's row, and with it all that was learnt about the lock, ends when the lock does. */
+#include "shim/exports.h"
+#include "shim/table.h"
+
+int lifetime_call(uint64_t lock, uint64_t first, uint64_t second, uint64_t third, uint32_t which) {
+    const int result = (int)real(which)(lock, first, second, third);
+    /* mtx_destroy() returns nothing, and a mutex that is held refuses. */
+    if (unlikely(door_may_know(lock)) && (result == 0 || which == REAL_MTX_DESTROY) &&
+        load_acquire(&door.open))
+        table_forget(lock);
+    return result;
+}

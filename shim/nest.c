@@ -1,0 +1,101 @@
+/* Lock calls inside a section. Nesting is flat: the section announces itself on each inner lock as
+ * on the first, keeps all of them until it ends, and aborts rather than wait for one. */
+#include "shim/elide.h"
+
+#include "shim/table.h"
+
+static struct joined *find_joined(struct attempt *attempt, uint64_t lock) {
+    for (uint32_t i = 0; i < attempt->lock_count; i++)
+        if (attempt->locks[i].call.lock == lock)
+            return &attempt->locks[i];
+    return NULL;
+}
+
+static bool can_take_again(const struct joined *joined, const struct call *call) {
+    const uint32_t access = call_access(call);
+    if (access != call_access(&joined->call))
+        return false;
+    return joined->depth == 0 || access == OP_READ ||
+           (access == OP_MUTEX && mutex_is_recursive(call->lock));
+}
+
+/* Whether the section itself has made or changed the lock, so that memory does not show it. */
+static bool is_speculative(struct section *section, const struct call *call) {
+    uint8_t image[BUFFER_LARGEST] = {0};
+    const uint32_t size = (uint32_t)lock_size(op_kind(call->op));
+    return section_is_scratch(section, call->lock, 1) ||
+           (section->logged && buffer_overlay(&section->logs->buffer, call->lock, size, image));
+}
+
+static uint32_t row_for(const struct call *call) {
+    const uint32_t row = table_find(call->lock);
+    if (row != NO_ROW && table_row_is_current(row, call->lock, op_kind(call->op)))
+        return row;
+    /* A fault must not come while the table is held. */
+    lock_word(call->lock);
+    enum reason reason;
+    table_track(call, 0, &reason);
+    /* Making the row may have shown that this thread's stack is shared. */
+    section_abort(table_find(call->lock) != NO_ROW ? REASON_NEW_PATH : REASON_NESTING);
+}
+
+static struct joined *join(struct thread *thread, const struct call *call) {
+    struct attempt *attempt = &thread->attempt;
+    const uint32_t index = attempt->lock_count;
+    if (index == SHM_SECTION_WORDS || is_speculative(&thread->section, call))
+        section_abort(REASON_NESTING);
+    const uint32_t row = row_for(call);
+    struct shm_lock *state = &door.segment->locks[row];
+    const union shm_control control = gate_read(state);
+    /* Native readers may write, and a lock that must be checked needs a logged section. */
+    if (control.gate != GATE_OPEN || control.plan == PLAN_READERS ||
+        load_acquire(&door.segment->keys[row]) != call->lock ||
+        ((control.checks & CHECKS_ALWAYS) != 0 &&
+         !(thread->section.logged && attempt->control.checks != 0)))
+        section_abort(REASON_NESTING);
+
+    const uint64_t serial = thread->section.logged ? thread->serial << PRESENCE_SHIFT : 0;
+    attempt->locks[index] = (struct joined){.call = *call};
+    attempt->lock_count++;
+    if (!gate_pass(state, control, thread->member, cursor.slot, index, call->lock | serial) ||
+        !lock_is_vacant(call->lock, vacancy_of(call->op)))
+        section_abort(REASON_NESTING);
+    return &attempt->locks[index];
+}
+
+uint64_t nest_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
+    struct thread *thread = thread_self();
+    const struct call call = {lock, first, second, op};
+    /* The time that an rwlock would check may still be in the buffer. */
+    if (call_form(&call) >= OP_TIMED && (op_kind(op) == KIND_RWLOCK || !call_is_valid(&call)))
+        section_abort(REASON_NESTING);
+    struct joined *joined = find_joined(&thread->attempt, lock);
+    if (joined != NULL && !can_take_again(joined, &call))
+        section_abort(REASON_LOCK_USE);
+    joined = joined != NULL ? joined : join(thread, &call);
+    if (joined->depth++ == 0)
+        joined->log_start = cursor.log;
+    thread->attempt.open_count++;
+    cursor.quick = 0;
+    return 0;
+}
+
+uint64_t nest_unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t kind) {
+    (void)first;
+    (void)second;
+    struct thread *thread = thread_self();
+    struct section *section = &thread->section;
+    struct joined *joined = find_joined(&thread->attempt, lock);
+    if (joined == NULL || joined->depth == 0 || op_kind(joined->call.op) != kind)
+        section_abort(REASON_LOCK_USE);
+    if (--joined->depth == 0 && section->logged && !section->wrote_shared &&
+        !section_read_shared(section, joined->log_start)) {
+        /* Code that runs in place might not notice. */
+        store_relaxed(&thread->attempt.path->checked, 1);
+        section_abort(REASON_EMPTY);
+    }
+    if (--thread->attempt.open_count != 0)
+        return 0;
+    commit_section(thread);
+    return 1;
+}

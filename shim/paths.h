@@ -1,0 +1,64 @@
+/* Call paths to a lock. Behind a wrapper all sections share one return address, so a path is that
+ * address and then, for each function that was seen to return with the lock held, its caller's. */
+#pragma once
+
+#include "pic/pic.h"
+
+enum { PATHS = 2048 };
+
+struct path {
+    _Atomic uint64_t key;    /* | 1 + the parent's index: 16 bits | return address: 48 bits | */
+    _Atomic uint16_t span;   /* bytes of callers' frames that its sections return through */
+    _Atomic uint16_t caller; /* if not 0, the word that ends this many bytes up extends the path */
+    _Atomic uint8_t passed;  /* sections completed on probation, up to PATH_TRUSTED */
+    _Atomic uint8_t checked; /* its sections are always logged */
+    _Atomic uint8_t reason;  /* 1 + why it last failed on probation */
+    uint8_t depth;
+    _Atomic uint32_t seen; /* sections on the real lock while it was not trusted */
+};
+
+enum { PATH_TRUSTED = 32 };
+
+extern struct path *paths HIDDEN;
+
+bool paths_init(void);
+void paths_forget(void);
+
+struct path *path_insert(uint64_t key);
+
+static inline uint32_t path_hash(uint64_t key) {
+    return (uint32_t)((key * UINT64_C(0x9e3779b97f4a7c15)) >> 53);
+}
+
+static inline struct path *path_get(uint64_t key) {
+    struct path *path = &paths[path_hash(key)];
+    return likely(load_acquire(&path->key) == key) ? path : path_insert(key);
+}
+
+/* The path of a lock call whose return leaves the stack pointer at `stack`. Null if the table is
+ * full. The caller must check the span against the top of the stack. */
+static inline struct path *path_find(uint64_t resume, uint64_t stack, uint64_t stack_top) {
+    struct path *path = path_get(resume);
+    while (path != NULL) {
+        const uint64_t caller = load_relaxed(&path->caller);
+        if (likely(caller == 0) || stack + caller > stack_top)
+            break;
+        const uint64_t address = *(const uint64_t *)(stack + caller - 8);
+        path = path_get((uint64_t)(path - paths + 1) << 48 | (address << 16 >> 16));
+    }
+    return path;
+}
+
+/* Learns from a section that needed more of the stack. */
+void path_widen(struct path *path, struct abort_report report);
+
+/* Writes the path's return addresses, innermost first, and returns how many. */
+uint32_t path_frames(const struct path *path, uint64_t frames[SHM_FRAMES]);
+
+/* Counts a section on the real lock. Returns true when the path has earned a spell of probation. */
+bool path_count_sighting(struct path *path);
+
+static inline bool path_is_new(const struct path *path) {
+    enum { FIRST_SIGHTINGS = 8 };
+    return load_relaxed(&path->seen) < FIRST_SIGHTINGS;
+}

@@ -1,0 +1,185 @@
+#include "shim/process.h"
+
+#include "pic/images.h"
+#include "shim/chooser.h"
+#include "shim/elide.h"
+#include "shim/exports.h"
+#include "shim/heap.h"
+#include "shim/readers.h"
+#include "shim/signals.h"
+#include "shim/stats.h"
+#include "shim/table.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { NOT_STARTED, STARTING, STARTED };
+
+struct door door;
+struct settings settings;
+
+static bool settings_read;
+static _Atomic enum shm_status verdict = STATUS_ELIDING;
+static bool ever_opened;
+
+static const char *value_of(const char *entry, const char *name) {
+    const size_t length = strlen(name);
+    return strncmp(entry, name, length) == 0 && entry[length] == '=' ? &entry[length + 1] : NULL;
+}
+
+/* Programs overwrite their environment and change their directory, so paths are copied whole. */
+static void copy_path(char path[SHM_PATH], const char *value) {
+    size_t length = 0;
+    if (value[0] != '/' && value[0] != '\0' &&
+        sys_call3(SYS_getcwd, (uint64_t)path, SHM_PATH - 1, 0) > 0) {
+        length = strlen(path);
+        path[length++] = '/';
+    }
+    if (length + strlen(value) < SHM_PATH)
+        memcpy(&path[length], value, strlen(value) + 1);
+    else
+        path[0] = '\0';
+}
+
+/* A value that makes no sense chooses the cautious setting. */
+static void read_setting(const char *entry) {
+    const char *value = NULL;
+    if ((value = value_of(entry, ENV_MODE)) != NULL && value[0] != '\0') {
+        if (!mode_parse(value, &settings.mode))
+            settings.mode = MODE_LOCK;
+    } else if ((value = value_of(entry, ENV_SAFETY)) != NULL && value[0] != '\0') {
+        if (!safety_parse(value, &settings.safety))
+            settings.safety = SAFETY_STRICT;
+    } else if ((value = value_of(entry, ENV_STATS)) != NULL) {
+        settings.stats = switch_is_on(value);
+    } else if ((value = value_of(entry, ENV_PERF_MAP)) != NULL) {
+        settings.perf_map = switch_is_on(value);
+    } else if ((value = value_of(entry, ENV_STATS_JSON)) != NULL) {
+        copy_path(settings.stats_json, value);
+    } else if ((value = value_of(entry, ENV_SEGMENT_DIR)) != NULL) {
+        copy_path(settings.segment_dir, value);
+    }
+}
+
+__attribute__((constructor)) static void read_settings(void) {
+    if (settings_read)
+        return;
+    settings_read = true;
+    settings.mode = MODE_AUTO;
+    for (char **entry = environ; entry != NULL && *entry != NULL; entry++)
+        if ((*entry)[0] == 'S' && (*entry)[1] == 'L')
+            read_setting(*entry);
+}
+
+__attribute__((destructor)) static void report(void) {
+    if ((settings.stats || settings.stats_json[0] != '\0') && door.segment != NULL &&
+        verdict != STATUS_SANDBOXED)
+        stats_report();
+}
+
+static void add_hooks(void) {
+    for (const struct export *entry = exports_begin; entry < exports_end; entry++) {
+        const uint64_t address = (uint64_t)entry + (uint64_t)(int64_t)entry->distance;
+        if (entry->role == EXPORT_LOCK)
+            pic_add_hook((struct hook){address, HOOK_LOCK, entry->op, nest_lock});
+        else if (entry->role == EXPORT_UNLOCK)
+            pic_add_hook((struct hook){address, HOOK_UNLOCK, KIND_RWLOCK, nest_unlock});
+        else if (entry->role != EXPORT_OTHER)
+            pic_add_hook((struct hook){address, HOOK_STOP,
+                                       entry->role == EXPORT_WAIT ? REASON_WAIT : REASON_SYSCALL,
+                                       NULL});
+    }
+    pic_add_hook(
+        (struct hook){(uint64_t)real(REAL_MUTEX_UNLOCK), HOOK_UNLOCK, KIND_MUTEX, nest_unlock});
+    pic_add_hook(
+        (struct hook){(uint64_t)real(REAL_SPIN_UNLOCK), HOOK_UNLOCK, KIND_SPINLOCK, nest_unlock});
+    images_exclude((uint64_t)add_hooks, REASON_LOCK_USE);
+    heap_add_hooks();
+}
+
+static enum shm_status prepare(void) {
+    if (!real_resolve_all())
+        return STATUS_INTERPOSED;
+    if (!locks_look_right())
+        return STATUS_UNKNOWN_LIBC;
+    if (settings.mode == MODE_HTM)
+        return STATUS_NO_RTM;
+    if (!threads_init() || !paths_init() || !chooser_init())
+        return STATUS_NO_CODE;
+    if (settings.mode == MODE_LOCK)
+        return STATUS_ELIDING;
+
+    const struct pic_client client = {elide_restart, elide_left,
+                                      settings.perf_map ? stats_map_code : stats_count_code};
+    const enum shm_status status = pic_init(&client);
+    if (status != STATUS_ELIDING)
+        return status;
+    add_hooks();
+    return signals_wrap_all() ? STATUS_ELIDING : STATUS_INTERPOSED;
+}
+
+static void start(void) {
+    if (verdict != STATUS_SANDBOXED && !stats_map_segment())
+        verdict = STATUS_NO_CODE;
+    if (ever_opened)
+        readers_after_fork();
+    if (verdict == STATUS_ELIDING)
+        verdict = prepare();
+    if (door.segment != NULL)
+        stats_publish(verdict);
+    if (verdict != STATUS_ELIDING)
+        return;
+    ever_opened = true;
+    store_release(&door.open, true);
+    if (mode_is_forced())
+        table_admit_all();
+}
+
+void process_start(void) {
+    uint32_t state = NOT_STARTED;
+    if (load_acquire(&door.starting) != NOT_STARTED ||
+        !atomic_compare_exchange_strong(&door.starting, &state, STARTING))
+        return;
+    const int saved = errno;
+    read_settings();
+    start();
+    errno = saved;
+    store_release(&door.starting, STARTED);
+}
+
+void process_suspend(void) {
+    /* The fence pairs with presence_announce(). */
+    atomic_fetch_add(&door.suspended, 1);
+    if (door.segment != NULL)
+        presence_drain(
+            &(struct presence_query){door.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot},
+            UINT64_MAX);
+}
+
+void process_resume(void) {
+    atomic_fetch_sub(&door.suspended, 1);
+}
+
+void process_forget_code(void) {
+    if (!load_acquire(&door.open) || settings.mode == MODE_LOCK)
+        return;
+    while (!latch_try(&door.forgetting))
+        sys_nap(100);
+    pic_flush();
+    paths_forget();
+    latch_release(&door.forgetting);
+}
+
+void process_stop(enum shm_status status) {
+    read_settings();
+    /* The segment for a thread that has yet to start could not be made under the filter. */
+    if (status == STATUS_SANDBOXED && verdict != STATUS_SANDBOXED &&
+        settings.segment_dir[0] != '\0' && load_acquire(&door.starting) == NOT_STARTED)
+        stats_map_segment();
+    verdict = status;
+    store_release(&door.open, false);
+    process_suspend();
+    if (door.segment != NULL)
+        store_relaxed(&door.segment->header.status, status);
+}

@@ -1,0 +1,34 @@
+/* The life of the shim in one process. Nothing happens until it starts a thread. */
+#pragma once
+
+#include "shim/door.h"
+
+struct settings {
+    enum mode mode;
+    enum safety safety;
+    bool stats;
+    bool perf_map;
+    char stats_json[SHM_PATH];
+    char segment_dir[SHM_PATH];
+};
+
+extern struct settings settings HIDDEN;
+
+/* Modes that elide every lock they can, without measuring. */
+static inline bool mode_is_forced(void) {
+    return settings.mode == MODE_SHARED || settings.mode == MODE_STM;
+}
+
+/* Called before each thread is created. */
+void process_start(void);
+
+/* Between these two no translated section runs. */
+void process_suspend(void);
+void process_resume(void);
+
+/* Forgets all translations, and what was learnt about the code. The process must be suspended. */
+void process_forget_code(void);
+
+/* Ends elision for good, here and in forked children. From then on the shim makes no system call
+ * but futex. */
+void process_stop(enum shm_status status);

@@ -1,0 +1,82 @@
+/* The functions that the shim stands in front of.
+ *
+ * Rules for all code in this folder, which lives in somebody else's process:
+ *   - No thread of its own, no descriptor kept open, no output unless asked, and errno is
+ * preserved.
+ *   - No malloc, stdio or dlsym on a lock path: the allocator may be the caller.
+ *   - Little stack, and it must work before its constructor and after its destructor. */
+#pragma once
+
+/* A lock call is  access | form, with OP_C11 for the <threads.h> spelling. */
+#define OP_MUTEX 0
+#define OP_READ 1
+#define OP_WRITE 2
+#define OP_SPIN 3
+#define OP_ACCESS 3
+#define OP_BLOCK 0
+#define OP_TRY 4
+#define OP_TIMED 8
+#define OP_CLOCK 12
+#define OP_FORM 12
+#define OP_C11 16
+
+/* A lock call is also its own index in the table of real functions. The others follow. */
+#define REAL_SYSCALL 28
+#define REAL_PRCTL 29
+#define REAL_MPROTECT 30
+#define REAL_PKEY_MPROTECT 31
+#define REAL_DLOPEN 32
+#define REAL_MAKECONTEXT 33
+#define REAL_MUTEX_UNLOCK 34
+#define REAL_RWLOCK_UNLOCK 35
+#define REAL_SPIN_UNLOCK 36
+#define REAL_MUTEX_INIT 37
+#define REAL_MUTEX_DESTROY 38
+#define REAL_RWLOCK_INIT 39
+#define REAL_RWLOCK_DESTROY 40
+#define REAL_SPIN_INIT 41
+#define REAL_SPIN_DESTROY 42
+#define REAL_MTX_INIT 43
+#define REAL_MTX_DESTROY 44
+#define REAL_COND_WAIT 45
+#define REAL_COND_TIMEDWAIT 46
+#define REAL_COND_CLOCKWAIT 47
+#define REAL_CND_WAIT 48
+#define REAL_CND_TIMEDWAIT 49
+#define REAL_OLD_COND_WAIT 50
+#define REAL_OLD_COND_TIMEDWAIT 51
+#define REAL_PTHREAD_CREATE 52
+#define REAL_THRD_CREATE 53
+#define REAL_SIGACTION 54
+#define REAL_SIGNAL 55
+#define REAL_SYSV_SIGNAL 56
+#define REAL_SIGSET 57
+#define REAL_DLCLOSE 58
+#define REAL_COUNT 59
+
+#ifndef __ASSEMBLER__
+
+#include "stm/sys.h"
+
+/* Every one of them takes at most four integers or pointers, as far as the shim passes them on. */
+typedef int64_t real_function(uint64_t, uint64_t, uint64_t, uint64_t);
+
+extern real_function *_Atomic real_table[REAL_COUNT] HIDDEN;
+
+real_function *real_resolve(uint32_t which);
+
+static inline real_function *real(uint32_t which) {
+    real_function *function = load_relaxed(&real_table[which]);
+    return likely(function != NULL) ? function : real_resolve(which);
+}
+
+/* Resolves them all. Returns false if another library, and not libc, comes next for a lock call. */
+bool real_resolve_all(void);
+
+/* The first definition in a shared library, or 0. */
+uint64_t real_find_shared(const char *name);
+
+/* The definition in the C library, or 0. */
+uint64_t real_find_libc(const char *name);
+
+#endif

@@ -1,0 +1,200 @@
+#include "shim/signals.h"
+
+#include "shim/exports.h"
+#include "shim/process.h"
+#include "shim/thread.h"
+
+#include <ucontext.h>
+
+#define SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
+#define FAULTS                                                                            \
+    (SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGFPE) | SIGNAL_BIT(SIGILL) | \
+     SIGNAL_BIT(SIGTRAP))
+
+/* Set in a stub's entry if the program did not ask for SA_SIGINFO, which the shim adds. */
+#define WITHOUT_INFO (UINT64_C(1) << 63)
+
+enum { FIRST_QUEUED = 32, PLACEHOLDER = 0x736c65 };
+
+typedef void handler_function(int, siginfo_t *, void *);
+
+/* An entry never changes once set, so threads and vfork children need no lock to share the table.
+ */
+static _Atomic uint64_t entries[SIGNAL_STUBS];
+static _Atomic bool wrapping;
+
+static bool is_function(uint64_t handler) {
+    return handler > (uint64_t)SIG_HOLD && handler != (uint64_t)SIG_ERR;
+}
+
+static uint64_t entry_behind(uint64_t handler) {
+    const uint64_t offset = handler - (uint64_t)signal_stubs;
+    return offset < sizeof signal_stubs ? load_acquire(&entries[offset / SIGNAL_STUB_BYTES]) : 0;
+}
+
+static uint64_t unwrapped(uint64_t handler) {
+    return entry_behind(handler) != 0 ? entry_behind(handler) & ~WITHOUT_INFO : handler;
+}
+
+/* Returns the handler itself if it needs no stub, or if none is left, which ends elision. */
+static uint64_t wrapped(uint64_t handler, bool wants_info) {
+    if (!load_acquire(&wrapping) || !is_function(handler) || entry_behind(handler) != 0)
+        return handler;
+    const uint64_t entry = wants_info ? handler : handler | WITHOUT_INFO;
+    for (uint32_t i = 0; i < SIGNAL_STUBS; i++) {
+        uint64_t found = 0;
+        if (atomic_compare_exchange_strong(&entries[i], &found, entry) || found == entry)
+            return (uint64_t)signal_stubs[i];
+    }
+    process_stop(STATUS_INTERPOSED);
+    return handler;
+}
+
+static int real_action(int number, const struct sigaction *action, struct sigaction *old) {
+    return (int)real(REAL_SIGACTION)((uint64_t)number, (uint64_t)action, (uint64_t)old, 0);
+}
+
+static void wrap_action(struct sigaction *action) {
+    const uint64_t stub =
+        wrapped((uint64_t)action->sa_sigaction, (action->sa_flags & SA_SIGINFO) != 0);
+    action->sa_sigaction = (handler_function *)stub;
+    if (entry_behind(stub) != 0)
+        action->sa_flags |= SA_SIGINFO;
+}
+
+int signals_action(int number, const struct sigaction *action, struct sigaction *old) {
+    struct sigaction copy;
+    if (action != NULL) {
+        copy = *action;
+        wrap_action(&copy);
+    }
+    const int result = real_action(number, action != NULL ? &copy : NULL, old);
+    if (result == 0 && old != NULL) {
+        if ((entry_behind((uint64_t)old->sa_sigaction) & WITHOUT_INFO) != 0)
+            old->sa_flags &= ~SA_SIGINFO;
+        old->sa_sigaction = (handler_function *)unwrapped((uint64_t)old->sa_sigaction);
+    }
+    return result;
+}
+
+static void wrap_installed(int number) {
+    struct sigaction action;
+    if (real_action(number, NULL, &action) != 0 || !is_function((uint64_t)action.sa_sigaction))
+        return;
+    wrap_action(&action);
+    real_action(number, &action, NULL);
+}
+
+uint64_t signals_set(int number, uint64_t handler, uint64_t second, uint64_t third,
+                     uint32_t which) {
+    (void)second;
+    (void)third;
+    const uint64_t stub = wrapped(handler, false);
+    const uint64_t old = (uint64_t)real(which)((uint64_t)number, stub, 0, 0);
+    if (stub != handler && old != (uint64_t)SIG_ERR)
+        wrap_installed(number);
+    return unwrapped(old);
+}
+
+bool signals_wrap_all(void) {
+    store_release(&wrapping, true);
+    for (int number = 1; number < NSIG; number++)
+        wrap_installed(number);
+    return load_relaxed(&entries[SIGNAL_STUBS - 1]) == 0;
+}
+
+static void set_mask(uint64_t mask) {
+    sys_call(SYS_rt_sigprocmask, SIG_SETMASK, (uint64_t)&mask, 0, sizeof mask, 0, 0);
+}
+
+void signals_release(void) {
+    struct postponed *postponed = &thread_self()->postponed;
+    cursor.interrupted = 0;
+    if (!postponed->masked)
+        return;
+    postponed->masked = false;
+    set_mask(postponed->mask);
+}
+
+/* The kernel has just put a one-shot handler back to the default, though it has not run yet. */
+static void rearm(int number, uint32_t stub) {
+    struct sigaction action;
+    if (real_action(number, NULL, &action) == 0 &&
+        ((uint32_t)action.sa_flags & SA_RESETHAND) != 0 && action.sa_handler == SIG_DFL) {
+        action.sa_sigaction = (handler_function *)(uint64_t)signal_stubs[stub];
+        real_action(number, &action, NULL);
+    }
+}
+
+static void postpone(struct thread *thread, int number, siginfo_t *info, ucontext_t *context) {
+    struct postponed *postponed = &thread->postponed;
+    uint64_t *mask = (uint64_t *)&context->uc_sigmask;
+    set_mask(UINT64_MAX);
+    if (!postponed->masked)
+        postponed->mask = *mask;
+    postponed->masked = true;
+    *mask |= ~FAULTS | SIGNAL_BIT(number);
+    cursor.interrupted = 1;
+
+    /* A queued signal would go to the back of its queue, so a placeholder goes there instead. */
+    if (number >= FIRST_QUEUED && postponed->first.si_signo == 0) {
+        postponed->first = *info;
+        info->si_errno = PLACEHOLDER;
+    }
+    sys_call(SYS_rt_tgsigqueueinfo, door.segment->header.pid, (uint64_t)thread->id,
+             (uint64_t)number, (uint64_t)info, 0, 0);
+}
+
+/* Until the placeholder comes, each delivery stands for the one before it. */
+static void restore_order(struct postponed *postponed, siginfo_t *info) {
+    const siginfo_t arrived = *info;
+    *info = postponed->first;
+    postponed->first = arrived;
+    if (arrived.si_errno == PLACEHOLDER)
+        postponed->first.si_signo = 0;
+}
+
+static void abandon(ucontext_t *context, enum reason reason) {
+    context->uc_mcontext.gregs[REG_RIP] = (greg_t)section_abort;
+    context->uc_mcontext.gregs[REG_RDI] = reason;
+}
+
+/* Where a section can neither wait nor stop: in the allocator, which may be blocked on a thread
+ * that needs this signal handled, and at a fault with nothing left to undo. */
+static void run_in_section(struct thread *thread, handler_function *handler, int number,
+                           siginfo_t *info, void *context) {
+    const uint8_t phase = cursor.phase;
+    phase_set(PHASE_UNKNOWN);
+    if (thread->section.in_allocator)
+        section_undo_private(&thread->section);
+    handler(number, info, context);
+    cursor.interrupted = 1;
+    phase_set(phase);
+}
+
+void signals_deliver(int number, siginfo_t *info, void *context, uint32_t stub) {
+    handler_function *handler = (handler_function *)(load_acquire(&entries[stub]) & ~WITHOUT_INFO);
+    struct thread *thread = thread_self_checked();
+    if (thread != NULL && thread->postponed.first.si_signo == number && info != NULL)
+        restore_order(&thread->postponed, info);
+    if (thread == NULL || cursor.phase <= PHASE_IDLE) {
+        handler(number, info, context);
+        return;
+    }
+
+    if (info->si_signo != number) /* signal() has yet to ask for the details */
+        *info = (siginfo_t){.si_signo = number};
+    const bool fault = (SIGNAL_BIT(number) & FAULTS) != 0 && info->si_code > 0;
+    const bool can_abort = cursor.phase == PHASE_RUNNING && !thread->attempt.committed;
+    if (thread->section.in_allocator || (fault && !can_abort) ||
+        (cursor.phase == PHASE_ENTERING && !load_relaxed(&door.open))) {
+        run_in_section(thread, handler, number, info, context);
+        return;
+    }
+    ucontext_t *state = context;
+    if (!fault)
+        postpone(thread, number, info, state);
+    rearm(number, stub);
+    if (fault || pic_can_abort_at((uint64_t)state->uc_mcontext.gregs[REG_RIP]))
+        abandon(state, fault ? REASON_FAULT : REASON_SIGNAL);
+}

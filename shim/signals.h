@@ -1,0 +1,12 @@
+/* Keeps signal handlers out of sections. A signal that arrives during one is sent again with all
+ * signals blocked, the section is abandoned, and the handler runs once the thread is back at its
+ * lock call. A fault just abandons the section: the program's own code then raises it again. */
+#pragma once
+
+#include <stdbool.h>
+
+/* Puts the shim in front of every handler, now and from now on. False if that cannot be done. */
+bool signals_wrap_all(void);
+
+/* Lets in the signal that was put off. The thread must be idle. */
+void signals_release(void);

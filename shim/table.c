@@ -1,0 +1,173 @@
+#include "shim/table.h"
+
+#include "shim/chooser.h"
+#include "shim/gate.h"
+#include "shim/stats.h"
+#include "shim/thread.h"
+#include "shm/summary.h"
+
+#include <string.h>
+
+/* Nobody needs the table enough to queue for it, and a signal handler must not. */
+static bool take_table(void) {
+    enum { TRIES = 256 };
+    for (uint32_t i = 0; i < TRIES; i++) {
+        if (latch_try(&door.table_busy))
+            return true;
+        cpu_relax();
+    }
+    return false;
+}
+
+static void adjust_filter(uint32_t slot, int step) {
+    atomic_fetch_add(&door.filter[slot], (uint8_t)step);
+}
+
+void table_admit_all(void) {
+    for (uint32_t slot = 0; slot < DOOR_SLOTS; slot++)
+        store_release(&door.filter[slot], (uint8_t)(load_relaxed(&door.filter[slot]) + 1));
+}
+
+static bool same_site(const struct shm_record *a, const struct shm_record *b) {
+    return a->kind == b->kind && memcmp(a->frames, b->frames, sizeof a->frames) == 0;
+}
+
+/* Dead locks of one site share a record, and the least busy site makes way for a new one. */
+static void keep_record(const struct shm_record *record) {
+    struct shm_segment *segment = door.segment;
+    struct shm_record *least = &segment->retired[0];
+    for (struct shm_record *kept = least; kept < &segment->retired[SHM_RETIRED]; kept++) {
+        if (kept->instances == 0) {
+            least = kept;
+            break;
+        }
+        if (same_site(kept, record)) {
+            kept->instances += kept->address != record->address || kept->instances > 1;
+            kept->plan = record->plan;
+            kept->blacklist = record->blacklist;
+            kept->checked |= record->checked;
+            counters_add(kept->counters, record->counters);
+            return;
+        }
+        if (counters_total(kept->counters) < counters_total(least->counters))
+            least = kept;
+    }
+    const bool busier = counters_total(record->counters) > counters_total(least->counters);
+    counters_add(segment->header.counters, busier ? least->counters : record->counters);
+    if (busier)
+        memcpy(least, record, sizeof *least);
+}
+
+static bool retire(uint32_t row) {
+    struct shm_segment *segment = door.segment;
+    if (!chooser_take(row))
+        return false;
+    const bool quiet = gate_quiesce(row);
+    if (quiet) {
+        struct shm_record *record = &segment->locks[row].record;
+        const uint32_t slots = load_acquire(&segment->header.slots_used);
+        for (uint32_t slot = 0; slot < slots; slot++)
+            if (chooser_was_used_by(row, slot))
+                tally_flush(&segment->tallies[slot][row], record);
+        adjust_filter(door_hash(atomic_exchange(&segment->keys[row], 0)), -1);
+        keep_record(record);
+    }
+    chooser_release(row);
+    return quiet;
+}
+
+void table_forget(uint64_t lock) {
+    if (table_find(lock) == NO_ROW || !take_table())
+        return;
+    const uint32_t row = table_find(lock);
+    if (row != NO_ROW)
+        retire(row);
+    latch_release(&door.table_busy);
+}
+
+/* A free row for the lock, or else one that could be taken over, or NO_ROW. */
+static uint32_t find_room(uint64_t lock) {
+    const uint32_t first = table_bucket(lock);
+    for (uint32_t row = first; row < first + TABLE_WAYS; row++)
+        if (load_relaxed(&door.segment->keys[row]) == 0)
+            return row;
+    const uint64_t now = cpu_ticks();
+    for (uint32_t row = first; row < first + TABLE_WAYS; row++)
+        if (chooser_is_idle(row, now))
+            return row;
+    return NO_ROW;
+}
+
+static void fill(uint32_t row, const struct call *call, uint64_t site) {
+    struct shm_lock *state = &door.segment->locks[row];
+    const enum lock_kind kind = op_kind(call->op);
+    memset(&state->record, 0, sizeof state->record);
+    state->record.address = call->lock;
+    state->record.object = stats_place(call->lock);
+    state->record.frames[0] = stats_place(site);
+    state->record.kind = kind;
+    state->record.instances = 1;
+
+    _Atomic uint64_t *cookie = lock_cookie(call->lock, kind);
+    const uint64_t value = cookie != NULL ? cpu_ticks() | 1 : 0;
+    store_relaxed(&state->cookie, value);
+    if (cookie != NULL)
+        store_relaxed(cookie, value);
+    threads_share_stack(call->lock, NULL);
+
+    /* Holders must be able to find the row before any section can pass its gate. */
+    adjust_filter(door_hash(call->lock), 1);
+    atomic_store(&door.segment->keys[row], call->lock);
+    chooser_start(row, call->op);
+}
+
+static uint32_t track(const struct call *call, uint64_t site) {
+    uint32_t row = table_find(call->lock);
+    if (row != NO_ROW && table_row_is_current(row, call->lock, op_kind(call->op)))
+        return row;
+    row = row != NO_ROW ? row : find_room(call->lock);
+    if (row == NO_ROW || (load_relaxed(&door.segment->keys[row]) != 0 && !retire(row)) ||
+        !chooser_take(row))
+        return NO_ROW;
+    fill(row, call, site);
+    chooser_release(row);
+    return row;
+}
+
+uint32_t table_track(const struct call *call, uint64_t site, enum reason *reason) {
+    /* Asking the kernel about a spinlock is slow, so the last refusals are remembered. */
+    static _Atomic uint64_t refused[64];
+    _Atomic uint64_t *refusal = &refused[door_hash(call->lock) % LENGTH(refused)];
+    const enum lock_kind kind = op_kind(call->op);
+    *reason = REASON_UNAVAILABLE;
+    if (!load_acquire(&door.open))
+        return NO_ROW;
+    *reason = REASON_TABLE_FULL;
+    if (table_find(call->lock) == NO_ROW && find_room(call->lock) == NO_ROW)
+        return NO_ROW;
+    if ((kind == KIND_SPINLOCK && load_relaxed(refusal) == call->lock) ||
+        !lock_is_private(call->lock, kind)) {
+        if (kind == KIND_SPINLOCK)
+            store_relaxed(refusal, call->lock);
+        *reason = REASON_LOCK_KIND;
+        return NO_ROW;
+    }
+    if (!take_table()) {
+        *reason = REASON_BUSY;
+        return NO_ROW;
+    }
+    const uint32_t row = track(call, site);
+    latch_release(&door.table_busy);
+    return row;
+}
+
+void table_describe(uint32_t row, const struct path *path) {
+    struct shm_place *places = door.segment->locks[row].record.frames;
+    if (path == NULL || places[path->depth].offset != 0 || !latch_try(&door.table_busy))
+        return;
+    uint64_t frames[SHM_FRAMES];
+    const uint32_t count = path_frames(path, frames);
+    for (uint32_t i = 0; i < count; i++)
+        places[i] = stats_place(frames[i]);
+    latch_release(&door.table_busy);
+}

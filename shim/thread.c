@@ -1,0 +1,203 @@
+#include "shim/thread.h"
+
+#include "shim/exports.h"
+#include "shim/process.h"
+
+#include <link.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+extern void *__libc_stack_end;
+
+enum {
+    GRANULE_SHIFT = 21,
+    GRANULES = 4096,
+    LARGEST_STACK = 1 << 30,
+    DESCRIPTOR_ROOM =
+        PAGE, /* at most this much of a thread's stack lies above its thread pointer */
+};
+
+static struct registry {
+    _Atomic uint8_t claimed[SHM_THREADS];
+    /* How many threads have memory in each 2 MiB of address space, modulo the table's size. */
+    _Atomic uint16_t granules[GRANULES];
+    struct thread threads[SHM_THREADS];
+} * registry;
+
+static pthread_key_t exit_key;
+static bool has_exit_key;
+static _Thread_local bool has_inner_stack;
+static _Thread_local const struct shm_segment *home;
+
+static size_t index_of(const struct thread *thread) {
+    return (size_t)(thread - registry->threads);
+}
+
+struct thread *thread_self_checked(void) {
+    return home != NULL && home == door.segment ? thread_self() : NULL;
+}
+
+static bool slot_is_empty(const struct shm_slot *slot) {
+    for (size_t i = 0; i < SHM_WORDS; i++)
+        if (load_relaxed(&slot->words[i]) != 0)
+            return false;
+    return true;
+}
+
+static struct thread *claim(void) {
+    struct shm_segment *segment = door.segment;
+    for (uint32_t i = 0; i < SHM_THREADS; i++) {
+        /* A thread that ended with a read lock held still holds it. */
+        if (load_relaxed(&registry->claimed[i]) != 0 || !slot_is_empty(&segment->slots[i]) ||
+            atomic_exchange(&registry->claimed[i], 1) != 0)
+            continue;
+        uint32_t used = load_relaxed(&segment->header.slots_used);
+        while (used <= i &&
+               !atomic_compare_exchange_weak(&segment->header.slots_used, &used, i + 1))
+            continue;
+        return &registry->threads[i];
+    }
+    return NULL;
+}
+
+static void count_granules(struct range range, int step) {
+    for (uint64_t at = range.low >> GRANULE_SHIFT;
+         range.low < range.high && at <= range.high >> GRANULE_SHIFT; at++)
+        atomic_fetch_add(&registry->granules[at % GRANULES], (uint16_t)step);
+}
+
+static void on_thread_exit(void *unused) {
+    (void)unused;
+    struct thread *thread = thread_self_checked();
+    phase_set(PHASE_UNKNOWN);
+    home = NULL;
+    if (thread == NULL)
+        return;
+    /* Asynchronous cancellation can end a thread in the middle of a section. */
+    for (uint32_t i = 0; i < SHM_SECTION_WORDS; i++)
+        presence_withdraw(cursor.slot, i);
+    cursor.slot = NULL;
+    if (load_relaxed(&door.open))
+        section_trim_logs(&thread->section);
+    count_granules(thread->section.stack, -1);
+    count_granules(thread->section.locals, -1);
+    thread->section.stack = thread->section.locals = (struct range){0};
+    store_release(&registry->claimed[index_of(thread)], 0);
+}
+
+static void adopt(struct thread *thread, struct range stack, struct range locals) {
+    const size_t index = index_of(thread);
+    thread->tallies = door.segment->tallies[index];
+    thread->member = UINT64_C(1) << index % 64;
+    thread->id = gettid();
+    thread->section.stack = stack;
+    thread->section.locals = locals;
+    thread->section.stack_shared = false;
+    count_granules(stack, 1);
+    count_granules(locals, 1);
+    section_adopt(&thread->section);
+    cursor.slot = &door.segment->slots[index];
+    home = door.segment;
+    pthread_setspecific(exit_key, thread);
+    phase_set(has_inner_stack ? PHASE_UNKNOWN : PHASE_IDLE);
+}
+
+void threads_note_inner_stack(void) {
+    has_inner_stack = true;
+    phase_set(PHASE_UNKNOWN);
+}
+
+static void *run_thread(void *claimed) {
+    struct thread *thread = claimed;
+    const uint64_t top = thread_pointer();
+    adopt(thread, (struct range){top + DESCRIPTOR_ROOM - thread->stack_size, top},
+          (struct range){0});
+    return thread->start(thread->argument);
+}
+
+static uint64_t stack_size_for(const pthread_attr_t *attributes) {
+    pthread_attr_t defaults;
+    size_t size = 0;
+    if (attributes == NULL && pthread_attr_init(&defaults) == 0)
+        attributes = &defaults;
+    if (attributes != NULL)
+        pthread_attr_getstacksize(attributes, &size);
+    return min_u64(size, LARGEST_STACK);
+}
+
+int threads_create(uint64_t handle, uint64_t first, uint64_t second, uint64_t third,
+                   uint32_t which) {
+    process_start();
+    struct thread *thread = load_acquire(&door.open) ? claim() : NULL;
+    if (thread == NULL)
+        return (int)real(which)(handle, first, second, third);
+
+    const bool posix = which == REAL_PTHREAD_CREATE;
+    thread->start = (void *(*)(void *))(posix ? second : first);
+    thread->argument = (void *)(posix ? third : second);
+    thread->stack_size = stack_size_for(posix ? (const pthread_attr_t *)first : NULL);
+    const int result =
+        (int)(posix ? real(which)(handle, first, (uint64_t)run_thread, (uint64_t)thread)
+                    : real(which)(handle, (uint64_t)run_thread, (uint64_t)thread, 0));
+    if (result != 0)
+        store_release(&registry->claimed[index_of(thread)], 0);
+    return result;
+}
+
+/* Static thread-local blocks lie just below the thread pointer, packed in the order of loading. */
+static int extend_locals(struct dl_phdr_info *info, size_t size, void *range) {
+    (void)size;
+    struct range *locals = range;
+    const uint64_t data = (uint64_t)info->dlpi_tls_data;
+    for (size_t i = 0; i < info->dlpi_phnum; i++) {
+        const Elf64_Phdr *header = &info->dlpi_phdr[i];
+        if (header->p_type == PT_TLS && data < locals->low &&
+            locals->low - data < header->p_memsz + 2 * header->p_align + 64)
+            locals->low = data;
+    }
+    return 0;
+}
+
+static void adopt_caller(void) {
+    const uint64_t here = (uint64_t)__builtin_frame_address(0);
+    const uint64_t top = (uint64_t)__libc_stack_end;
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_STACK, &limit);
+    /* The limit also covers the arguments above, which may take a quarter of it. */
+    const struct range stack = {top - min_u64(limit.rlim_cur, LARGEST_STACK) / 4 * 3, top};
+    if (range_holds(stack, here, 1)) {
+        struct range locals = {thread_pointer(), thread_pointer()};
+        dl_iterate_phdr(extend_locals, &locals);
+        adopt(claim(), stack, locals);
+    } else if (cursor.stack_low != 0 && cursor.stack_low < here && here < thread_pointer()) {
+        /* The only thread of a forked child. */
+        adopt(claim(), (struct range){cursor.stack_low, thread_pointer()}, (struct range){0});
+    }
+}
+
+bool threads_init(void) {
+    phase_set(PHASE_UNKNOWN);
+    home = NULL;
+    cursor.slot = NULL;
+    has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
+    registry = has_exit_key ? sys_arena(sizeof *registry) : NULL;
+    if (registry != NULL)
+        adopt_caller();
+    return registry != NULL;
+}
+
+bool threads_share_stack(uint64_t address, const struct thread *except) {
+    if (load_relaxed(&registry->granules[(address >> GRANULE_SHIFT) % GRANULES]) == 0)
+        return false;
+    if (except != NULL && range_holds(except->section.stack, address, 1))
+        return false;
+    const uint32_t used = load_acquire(&door.segment->header.slots_used);
+    for (uint32_t i = 0; i < used; i++) {
+        struct section *section = &registry->threads[i].section;
+        if (&registry->threads[i] != except && section_is_private(section, address, 1)) {
+            section->stack_shared = true;
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,82 @@
+/* The threads that can speculate: the one that started the first thread, and those started through
+ * the shim while a slot was free. Any other takes real locks. */
+#pragma once
+
+#include "shim/calls.h"
+#include "shim/door.h"
+#include "shim/paths.h"
+#include "stm/presence.h"
+#include "stm/section.h"
+
+#include <signal.h>
+
+/* One lock of the running section. Its index is also that of its word in the slot. */
+struct joined {
+    struct call call;
+    uint32_t depth;
+    const uint64_t *log_start;
+};
+
+/* The running section, as the lock functions see it. */
+struct attempt {
+    struct joined locks[SHM_SECTION_WORDS];
+    uint32_t lock_count;
+    uint32_t open_count; /* lock calls not yet matched by an unlock */
+    uint32_t row;
+    uint32_t acquired; /* bit n: the commit holds lock n for real */
+    uint16_t *counter; /* where the section has already been counted as complete */
+    struct path *path;
+    union shm_control control;
+    uint64_t sequence;
+    bool checked;
+    bool parked;
+    volatile bool committed; /* past the point of no return */
+};
+
+/* How a path has been faring in one way of running. */
+struct forecast {
+    uint8_t score;
+    uint8_t reason;
+    uint16_t skips;
+};
+
+/* A signal that is waiting for the section to end. */
+struct postponed {
+    bool masked;
+    uint64_t mask;   /* the program's own */
+    siginfo_t first; /* if si_signo is not 0: delivered ahead of the rest of its queue */
+};
+
+struct thread {
+    struct section section; /* first, so that the cursor's pointer serves for both */
+    alignas(SHM_LINE) struct attempt attempt;
+    struct shm_tally *tallies;
+    uint64_t member;
+    uint64_t serial;
+    int32_t id;
+    bool sample_due;
+    uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
+    struct forecast forecasts[PATHS][2];
+    struct postponed postponed;
+
+    void *(*start)(void *);
+    void *argument;
+    uint64_t stack_size;
+};
+
+static inline struct thread *thread_self(void) {
+    return (struct thread *)cursor.section;
+}
+
+/* Makes room for the threads, and registers the caller. */
+bool threads_init(void);
+
+/* Null if the caller has no record, or has only its parent process's. */
+struct thread *thread_self_checked(void);
+
+/* If the address is on the stack or in the thread-local data of a thread other than `except` that
+ * was thought to keep them private, corrects that and returns true. */
+bool threads_share_stack(uint64_t address, const struct thread *except);
+
+/* The caller runs a second stack inside its own, so what lies below rsp is not always dead. */
+void threads_note_inner_stack(void);

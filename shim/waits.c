@@ -1,0 +1,17 @@
+/* A condition wait takes its mutex again inside the C library, so the waiter must drain it on the
+ * way out: when it returns, and when it is cancelled. */
+#include "shim/exports.h"
+#include "shim/holder.h"
+
+static void drain(void *mutex) {
+    holder_drain((uint64_t)mutex, WORDS_SECTIONS, UINT64_MAX);
+}
+
+int waits_call(uint64_t condition, uint64_t mutex, uint64_t first, uint64_t second,
+               uint32_t which) {
+    volatile int result = 0;
+    pthread_cleanup_push(drain, (void *)mutex);
+    result = (int)real(which)(condition, mutex, first, second);
+    pthread_cleanup_pop(1);
+    return result;
+}

@@ -1,0 +1,76 @@
+/* The thread-local words that translated code and assembly reach without a free register. */
+#pragma once
+
+/* Where a thread is. Decides what a lock call and a signal do. */
+#define PHASE_UNKNOWN 0  /* it has no section of its own, and always takes real locks */
+#define PHASE_IDLE 1     /* in the program */
+#define PHASE_ENTERING 2 /* in a lock call, with nothing to undo: signals wait */
+#define PHASE_RUNNING 3  /* speculating: signals wait, and abort the section */
+
+#define CURSOR_PHASE 0
+#define CURSOR_INTERRUPTED 1
+#define CURSOR_SECTION 8
+#define CURSOR_SLOT 16
+#define CURSOR_QUICK 24
+#define SLOT_SLEEPERS 56
+
+#ifndef __ASSEMBLER__
+
+#include "shm/segment.h"
+#include "stm/sys.h"
+
+enum { CURSOR_SPILLS = 5 };
+
+struct cursor {
+    volatile uint8_t phase;
+    volatile uint8_t interrupted; /* a signal is waiting for the section to end */
+    uint8_t float_saved;          /* the floating-point control state has been checkpointed */
+    uint32_t flags;               /* the program's flags during a barrier */
+    struct section *section;
+    struct shm_slot *slot;
+    uint64_t quick; /* the lock whose release ends the section with no more work, or 0 */
+
+    /* The stack, from low addresses to high:
+     *
+     *   stack_low ... rsp ... floor ... private_top
+     *   |  dead or saved whole   |  private  |  shared
+     *
+     * rsp never stays above the floor, so nothing below it needs a barrier. */
+    uint64_t stack_low;
+    uint64_t floor;
+    uint64_t private_top;
+    uint64_t block_low; /* the newest block that the section allocated */
+    uint64_t block_high;
+
+    uint64_t *log; /* the next entry: see stm/log.h */
+    uint64_t *undo_end;
+    int64_t fuel;    /* words of log that remain, which also bounds loops */
+    uint8_t *filter; /* see stm/buffer.h */
+
+    uint64_t operand; /* a barrier's address, and then its result */
+    uint64_t mask;    /* a masked access's elements */
+    uint64_t spills[CURSOR_SPILLS];
+
+    /* The part of the checkpoint that is taken only if the section computes with floats. */
+    uint32_t mxcsr;
+    uint16_t x87_control;
+    uint16_t x87_status;
+};
+
+extern _Thread_local struct cursor cursor HIDDEN;
+
+_Static_assert(offsetof(struct cursor, phase) == CURSOR_PHASE, "assembly uses it");
+_Static_assert(offsetof(struct cursor, interrupted) == CURSOR_INTERRUPTED, "assembly uses it");
+_Static_assert(offsetof(struct cursor, section) == CURSOR_SECTION, "assembly uses it");
+_Static_assert(offsetof(struct cursor, slot) == CURSOR_SLOT, "assembly uses it");
+_Static_assert(offsetof(struct cursor, quick) == CURSOR_QUICK, "assembly uses it");
+_Static_assert(offsetof(struct shm_slot, sleepers) == SLOT_SLEEPERS, "assembly uses it");
+
+/* Orders the phase against the thread's other accesses, as its signal handlers see them. */
+static inline void phase_set(uint8_t phase) {
+    atomic_signal_fence(memory_order_seq_cst);
+    cursor.phase = phase;
+    atomic_signal_fence(memory_order_seq_cst);
+}
+
+#endif

@@ -1,0 +1,14 @@
+# Barriers run between two instructions of the program, whose vector registers are live. So this
+# code uses none, and calls nothing in the C library.
+stm_lib = static_library(
+    'stm',
+    'barrier.c',
+    'buffer.c',
+    'log.c',
+    'presence.c',
+    'section.c',
+    c_args: guest + ['-mgeneral-regs-only', '-ffreestanding']
+    + cc.get_supported_arguments('-fno-tree-loop-distribute-patterns'),
+    include_directories: root,
+    pic: true,
+)

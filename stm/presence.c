@@ -1,0 +1,106 @@
+#include "stm/presence.h"
+
+/* Longer than this, and the thread being waited for has probably lost its CPU. */
+#define SPIN_TICKS MICROSECONDS(10)
+
+/* A withdrawal has no fence, so it can miss a sleeper who arrives at that instant. */
+enum { SLEEP_MICROSECONDS = 1000, MEMBER_BITS = 64 };
+
+/* Steps through the words that match a query. */
+struct scan {
+    const struct presence_query *query;
+    uint64_t members; /* still to visit, the current one included */
+    uint32_t round;   /* which multiple of 64 */
+    uint32_t index;
+    struct shm_slot *slot;
+    uint64_t seen;
+};
+
+static bool names(uint64_t word, uint64_t lock) {
+    return lock == 0 ? word != 0 : presence_lock(word) == lock;
+}
+
+static inline bool scan_next(struct scan *scan) {
+    const struct presence_query *query = scan->query;
+    const uint32_t used = load_acquire(&query->segment->header.slots_used);
+    while (scan->members != 0) {
+        const uint32_t number =
+            (uint32_t)__builtin_ctzll(scan->members) + scan->round * MEMBER_BITS;
+        if (number >= used) {
+            scan->members &= scan->members - 1;
+            scan->round = 0;
+            continue;
+        }
+        scan->slot = &query->segment->slots[number];
+        const uint32_t words =
+            query->words & (scan->slot == query->self ? WORDS_READERS : WORDS_ALL);
+        for (; words >> scan->index != 0; scan->index++) {
+            scan->seen = load_acquire(&scan->slot->words[scan->index]);
+            if ((words >> scan->index & 1) != 0 && names(scan->seen, query->lock))
+                return true;
+        }
+        scan->index = 0;
+        scan->round++;
+    }
+    return false;
+}
+
+#define SCAN_EACH(scan, of)                                                                \
+    for (struct scan scan = {.query = (of), .members = (of)->members}; scan_next(&(scan)); \
+         (scan).index++)
+
+void presence_wake(struct shm_slot *slot) {
+    store_relaxed(&slot->sleepers, 0);
+    sys_wake_all(&slot->sleepers);
+}
+
+/* Waits until the bits of the word in `mask` change. */
+static bool await_change(const struct scan *scan, uint64_t mask, uint64_t start,
+                         uint64_t patience) {
+    _Atomic uint64_t *word = &scan->slot->words[scan->index];
+    while (((load_acquire(word) ^ scan->seen) & mask) == 0) {
+        const uint64_t waited = cpu_ticks() - start;
+        if (waited > patience)
+            return false;
+        if (waited < SPIN_TICKS || patience < MICROSECONDS(SLEEP_MICROSECONDS)) {
+            cpu_relax();
+            continue;
+        }
+        /* The fence pairs with the check in presence_withdraw(). */
+        atomic_exchange_explicit(&scan->slot->sleepers, 1, memory_order_seq_cst);
+        if (((load_acquire(word) ^ scan->seen) & mask) == 0)
+            sys_sleep_on(&scan->slot->sleepers, 1, SLEEP_MICROSECONDS);
+    }
+    return true;
+}
+
+bool presence_drain(const struct presence_query *query, uint64_t patience) {
+    uint64_t start = 0;
+    SCAN_EACH(scan, query) {
+        start = start != 0 ? start : cpu_ticks();
+        if (!await_change(&scan, PRESENCE_ONE - 1, start, patience))
+            return false;
+    }
+    return true;
+}
+
+void presence_outlast(const struct presence_query *query) {
+    SCAN_EACH(scan, query) {
+        if (scan.seen >= PRESENCE_ONE)
+            await_change(&scan, UINT64_MAX, cpu_ticks(), UINT64_MAX);
+    }
+}
+
+bool presence_release_reader(const struct presence_query *query) {
+    SCAN_EACH(scan, query) {
+        _Atomic uint64_t *word = &scan.slot->words[scan.index];
+        while (names(scan.seen, query->lock)) {
+            const uint64_t rest = scan.seen - PRESENCE_ONE;
+            if (atomic_compare_exchange_weak(word, &scan.seen, rest < PRESENCE_ONE ? 0 : rest)) {
+                presence_wake(scan.slot);
+                return true;
+            }
+        }
+    }
+    return false;
+}

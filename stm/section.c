@@ -1,0 +1,128 @@
+#include "stm/section.h"
+
+_Thread_local struct cursor cursor;
+
+/* The widest store whose lower bound translated code does not check for itself. */
+enum { STACK_MARGIN = 64 };
+
+void section_adopt(struct section *section) {
+    cursor.section = section;
+    cursor.stack_low = section->stack.low + STACK_MARGIN;
+    cursor.undo_end = &section->undo[SECTION_UNDO];
+    cursor.filter = section->logs != NULL ? section->logs->buffer.filter : NULL;
+    cursor.block_low = 0;
+    cursor.block_high = 0;
+}
+
+bool section_reserve_logs(struct section *section) {
+    if (likely(section->logs != NULL))
+        return true;
+    section->logs = sys_arena(sizeof *section->logs);
+    section_adopt(section);
+    return section->logs != NULL;
+}
+
+void section_trim_logs(struct section *section) {
+    if (section->logs != NULL)
+        sys_advise(section->logs, sizeof *section->logs, MADV_DONTNEED);
+}
+
+static bool is_dead_stack(const struct section *section, uint64_t address, uint64_t size) {
+    return range_holds((struct range){section->stack.low, cursor.floor}, address, size);
+}
+
+bool section_is_scratch(const struct section *section, uint64_t address, uint64_t size) {
+    if (is_dead_stack(section, address, size))
+        return true;
+    for (uint32_t i = section->block_count; i-- > 0;)
+        if (range_holds(section->blocks[i].range, address, size))
+            return true;
+    return false;
+}
+
+static bool is_own(const struct section *section, uint64_t address, uint64_t size) {
+    return range_holds(section->stack, address, size) ||
+           range_holds(section->locals, address, size);
+}
+
+bool section_is_private(const struct section *section, uint64_t address, uint64_t size) {
+    return !section->stack_shared && is_own(section, address, size);
+}
+
+/* A vector load may lie partly in scratch memory, which the section itself changes. */
+static bool changed_outside_scratch(const struct section *section, const uint64_t *entry) {
+    const uint64_t address = entry_address(entry);
+    if (section_is_scratch(section, address, entry_size(entry)))
+        return false;
+    const uint8_t *seen = (const uint8_t *)&entry[1];
+    for (uint64_t i = 0; i < entry_size(entry); i++)
+        if (seen[i] != bytes_get(address + i, 1) && !section_is_scratch(section, address + i, 1))
+            return true;
+    return false;
+}
+
+enum verdict section_validate(const struct section *section) {
+    LOG_EACH(entry, section->logs->reads, cursor.log) {
+        if (unlikely(!entry_is_current(entry)) && changed_outside_scratch(section, entry))
+            return entry_size(entry) >= 16 ? VERDICT_CHANGED_WIDE : VERDICT_CHANGED;
+    }
+    return VERDICT_VALID;
+}
+
+bool section_read_shared(const struct section *section, const uint64_t *since) {
+    LOG_EACH(entry, since, cursor.log) {
+        const uint64_t address = entry_address(entry);
+        if (!section_is_private(section, address, 1) && !section_is_scratch(section, address, 1))
+            return true;
+    }
+    return false;
+}
+
+void section_note_shared_store(struct section *section) {
+    if (!section->may_write)
+        section_abort(REASON_STORE);
+    section->wrote_shared = true;
+}
+
+void section_add_block(struct section *section, struct block block) {
+    section->blocks[section->block_count++] = block;
+    cursor.block_low = block.range.low;
+    cursor.block_high = block.range.high;
+    cursor.quick = 0;
+}
+
+void section_add_release(struct section *section, struct release release) {
+    section->releases[section->release_count++] = release;
+    cursor.quick = 0;
+}
+
+void section_undo_private(struct section *section) {
+    if (section->logged)
+        return;
+    log_undo(section->undo, cursor.log);
+    cursor.log = section->undo;
+}
+
+void section_roll_back(struct section *section) {
+    section_undo_private(section);
+    const uint64_t stack = section->checkpoint.stack;
+    bytes_copy(stack, (uint64_t)section->frames, cursor.floor - stack);
+}
+
+void section_end(struct section *section, bool committed) {
+    if (section->logged) {
+        buffer_clear(&section->logs->buffer);
+        section->wrote_shared = false;
+    }
+    cursor.log = section->undo;
+    section->in_allocator = true;
+    for (uint32_t i = 0; committed && i < section->release_count; i++)
+        section->releases[i].function(section->releases[i].block, section->releases[i].size);
+    for (uint32_t i = section->block_count; !committed && i-- > 0;)
+        section->blocks[i].release(section->blocks[i].range.low, 0);
+    section->in_allocator = false;
+    section->block_count = 0;
+    section->release_count = 0;
+    cursor.block_low = 0;
+    cursor.block_high = 0;
+}

@@ -1,0 +1,140 @@
+/* One thread's speculative section: what it must undo on a restart and publish on a commit.
+ *
+ * A section runs in one of two ways.
+ *   In place: loads are free. It may store only to memory private to the thread, keeping the old
+ *     bytes in the log.
+ *   Logged: the log holds what it read. Stores are buffered, except to dead stack and new blocks.
+ *
+ * Neither ever sees another section's half-finished work, because nobody writes under a lock while
+ * a section is announced on it (stm/presence.h). So there are no doomed sections to contain. */
+#pragma once
+
+#include "stm/buffer.h"
+#include "stm/cursor.h"
+#include "stm/log.h"
+
+enum {
+    SECTION_SPAN = 2048,    /* bytes of its callers' frames that a section may return through */
+    SECTION_UNDO = 1024,    /* words */
+    SECTION_FUEL = 1 << 21, /* words of read log */
+    SECTION_BLOCKS = 256,   /* allocations, and as many releases */
+    CHECKPOINT_REGISTERS = 6,
+};
+
+struct range {
+    uint64_t low;
+    uint64_t high;
+};
+
+static inline bool range_holds(struct range range, uint64_t address, uint64_t size) {
+    return address >= range.low && address <= range.high && size <= range.high - address;
+}
+
+static inline bool range_meets(struct range range, uint64_t address, uint64_t size) {
+    return address < range.high && address + size > range.low;
+}
+
+/* The state at the return of the lock call. The ABI makes all else dead there. */
+struct checkpoint {
+    uint64_t registers[CHECKPOINT_REGISTERS];
+    uint64_t stack; /* the stack pointer after the return */
+    uint64_t resume;
+};
+
+/* free(), or a form of operator delete, which may want the size. */
+typedef void release_function(uint64_t block, uint64_t size);
+
+struct release {
+    release_function *function;
+    uint64_t block;
+    uint64_t size;
+};
+
+struct block {
+    struct range range;
+    release_function *release;
+};
+
+/* Mapped when a thread first runs a logged section. */
+struct section_logs {
+    struct buffer buffer;
+    uint64_t reads[SECTION_FUEL];
+};
+
+struct section {
+    struct checkpoint checkpoint; /* first: assembly uses it */
+    bool logged;
+    bool may_write;    /* a store to shared memory is buffered rather than refused */
+    bool wrote_shared; /* one has been */
+    bool stack_shared; /* others use this thread's stack or thread-local data */
+    volatile bool in_allocator;
+    uint32_t block_count;
+    uint32_t release_count;
+    struct range stack;  /* for threads other than the first, thread-local data too */
+    struct range locals; /* thread-local data */
+    struct section_logs *logs;
+    uint64_t frames[SECTION_SPAN / 8];
+    uint64_t undo[SECTION_UNDO + LOG_ENTRY_WORDS];
+    struct block blocks[SECTION_BLOCKS];
+    struct release releases[SECTION_BLOCKS];
+};
+
+enum verdict {
+    VERDICT_VALID,
+    VERDICT_CHANGED,
+    VERDICT_CHANGED_WIDE, /* in a vector load, which string functions aim past their data */
+};
+
+/* Abandons the running section. Provided by whatever took the checkpoint. */
+_Noreturn void section_abort(enum reason reason);
+
+/* Makes `section`, whose ranges are set, the calling thread's. */
+void section_adopt(struct section *section);
+
+/* Returns false if there is no memory for a logged section. */
+bool section_reserve_logs(struct section *section);
+
+/* Gives back the memory that large sections touched. */
+void section_trim_logs(struct section *section);
+
+/* The checkpoint is taken. `span` bytes above it are frames that the section may return through. */
+static inline void section_begin(struct section *section, uint64_t span, bool logged) {
+    const uint64_t *frames = (const uint64_t *)section->checkpoint.stack;
+    for (uint64_t i = 0; i < span / 8; i++)
+        section->frames[i] = bytes_get((uint64_t)&frames[i], 8);
+    cursor.floor = section->checkpoint.stack + span;
+    cursor.private_top = section->stack_shared ? 0 : section->stack.high;
+    cursor.float_saved = 0;
+    cursor.fuel = SECTION_FUEL;
+    cursor.log = logged ? section->logs->reads : section->undo;
+    section->logged = logged;
+}
+
+/* Memory that needs no barrier: dead stack, and blocks that the section allocated. */
+bool section_is_scratch(const struct section *section, uint64_t address, uint64_t size);
+
+/* Memory that only this thread uses but that a restart must leave as it was. */
+bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
+
+/* Checks the reads in program order. Stopping at the first change means that it touches only what
+ * running the section again would, so memory freed in the meantime is safe. */
+enum verdict section_validate(const struct section *section);
+
+/* Whether anything but the thread's own memory was read, from `since` in the log onwards. */
+bool section_read_shared(const struct section *section, const uint64_t *since);
+
+/* A logged section changes shared memory. Aborts it if it may not. */
+void section_note_shared_store(struct section *section);
+
+/* The caller has checked that there is room. */
+void section_add_block(struct section *section, struct block block);
+void section_add_release(struct section *section, struct release release);
+
+/* Undoes the stores above the floor, after which the section can only abort. */
+void section_undo_private(struct section *section);
+
+/* Undoes all the section's stores. The stack pointer must be below the checkpoint. */
+void section_roll_back(struct section *section);
+
+/* Makes the allocator calls that were put off, and readies the section for its next use. */
+void section_end(struct section *section, bool committed);
