@@ -1,0 +1,26 @@
+# The lock protocol under x86 store buffers, searched exhaustively by Spin. See lock.pml.
+
+pair = ['WORKERS=2', 'ROUNDS=1', 'CHANGES=1']
+trio = ['WORKERS=3', 'ROUNDS=1', 'CHANGES=0']
+rendezvous = trio + ['RWLOCK', 'RENDEZVOUS']
+
+searches = {
+    'mutex-two-changes': ['holds', 'WORKERS=2', 'ROUNDS=1', 'CHANGES=2'],
+    'mutex-two-rounds': ['holds', 'WORKERS=2', 'ROUNDS=2', 'CHANGES=0'],
+    'mutex-three-threads': ['holds', trio],
+    'rwlock': ['holds', pair, 'RWLOCK'],
+    'rwlock-rendezvous': ['holds', rendezvous],
+
+    # Each of these removes one part from a search above, and must find the fault.
+    'without-announcer-fence': ['unsafe', pair, 'WITHOUT_ANNOUNCER_FENCE'],
+    'without-closer-fence': ['unsafe', pair, 'WITHOUT_CLOSER_FENCE'],
+    'without-second-look': ['unsafe', pair, 'WITHOUT_SECOND_LOOK'],
+    'without-sequence': ['unsafe', pair, 'WITHOUT_SEQUENCE'],
+    'without-plan-check': ['unsafe', pair, 'WITHOUT_PLAN_CHECK'],
+    'without-giving-way': ['deadlocks', rendezvous, 'WITHOUT_GIVING_WAY'],
+}
+
+verify = find_program('verify')
+foreach name, arguments : searches
+    test('model-' + name, verify, args: arguments, suite: 'model', timeout: 300)
+endforeach
