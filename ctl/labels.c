@@ -9,8 +9,9 @@ static const char *const kinds[] = {
 };
 
 static const char *const plans[] = {
-    [PLAN_PLAIN] = "plain",   [PLAN_SPIN] = "spin",   [PLAN_READERS] = "readers",
-    [PLAN_SHARED] = "shared", [PLAN_MIXED] = "mixed", [PLAN_STM] = "stm",
+    [PLAN_PLAIN] = "plain",     [PLAN_SPIN] = "spin",     [PLAN_BACKOFF] = "backoff",
+    [PLAN_READERS] = "readers", [PLAN_SHARED] = "shared", [PLAN_MIXED] = "mixed",
+    [PLAN_STM] = "stm",
 };
 
 static const struct {

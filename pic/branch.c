@@ -159,9 +159,14 @@ void lower_transfer(struct unit *unit, const struct insn *insn) {
     }
 }
 
+static uint32_t hook_argument(const struct unit *unit, const struct hook *hook) {
+    const bool fresh = !unit_logs(unit) && (unit->variant & VARIANT_FRESH) != 0;
+    return hook->argument | (fresh && hook->kind != HOOK_CALL ? HOOK_FRESH : 0);
+}
+
 static void emit_hook_call(struct unit *unit, const struct hook *hook) {
     struct emitter *out = &unit->out;
-    emit_constant(out, RCX, hook->argument);
+    emit_constant(out, RCX, hook_argument(unit, hook));
     emit_lea(out, RSP, mem_at(RSP, -8));
     emit_group(out, GROUP_CALL, WIDTH_32, emit_literal(out, (uint64_t)hook->handler), 0);
     emit_lea(out, RSP, mem_at(RSP, 8));
@@ -172,14 +177,14 @@ static void emit_hook_call(struct unit *unit, const struct hook *hook) {
 static void emit_unlock(struct unit *unit, const struct hook *hook) {
     struct emitter *out = &unit->out;
     const label inner = label_new(out);
-    if (!unit_logs(unit)) {
+    if (!unit_logs(unit) && (unit->variant & VARIANT_FRESH) == 0) {
         const label slow = label_new(out);
         emit_compare(out, RDI, CURSOR(quick));
         emit_jump(out, IF_NOT_EQUAL, slow);
         emit_group(out, GROUP_JUMP, WIDTH_32, emit_literal(out, (uint64_t)glue_leave), 0);
         label_bind(out, slow);
     }
-    emit_constant(out, RCX, hook->argument);
+    emit_constant(out, RCX, hook_argument(unit, hook));
     emit_load(out, R10, emit_literal(out, (uint64_t)hook->handler));
     emit_lea(out, R11, (struct mem){.base = NO_REG, .index = NO_REG, .literal = inner});
     emit_group(out, GROUP_JUMP, WIDTH_32, emit_literal(out, (uint64_t)glue_unlock), 0);
@@ -197,8 +202,6 @@ void lower_hook(struct unit *unit, const struct hook *hook) {
         if (hook->kind == HOOK_LOCK && !unit_logs(unit))
             unit->variant = VARIANT_FRESH | VARIANT_FUELLED;
         lower_return(unit);
-    } else if (!unit_logs(unit) && (unit->variant & VARIANT_FRESH) != 0) {
-        unit_end_for(unit, REASON_EMPTY);
     } else {
         emit_unlock(unit, hook);
         unit->call_depth = 0; /* most unlocks end the section, so translate no further */

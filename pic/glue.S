@@ -30,10 +30,14 @@
     mov cursor@gottpoff(%rip), \reg
 .endm
 
-/* Returns 0 from the unlock call. The CPU did not see that call, so a ret would be mispredicted. */
-.macro return_unpredicted
+/* Returns 0 from the unlock call. The CPU saw that call only if it is a tail call from a function
+ * that was entered before the section began. `section` is a register that points to the section. */
+.macro return_from_unlock section
     xor %eax, %eax
-    pop %r11
+    cmp CHECKPOINT_STACK(\section), %rsp
+    jb 1f
+    ret
+1:  pop %r11
     .cfi_def_cfa_offset 0
     .cfi_register %rip, %r11
     jmp *%r11
@@ -87,13 +91,22 @@ decide:
     jnz 1f
     ret
 1:  mov %rax, %r11
-    xor %eax, %eax
-    pop %rcx
-    .cfi_undefined %rip
+    find_cursor %r8
     .globl glue_abortable_begin
     .hidden glue_abortable_begin
 glue_abortable_begin:
-/* Enters the translated code at rdx. From the check on, a signal aborts the section by itself. */
+/* Returns from the lock call into the translated code at rdx. That return is mispredicted, but it
+ * keeps the CPU's stack of return addresses in step, which spares each of the program's next ones.
+ * From the check on, a signal aborts the section by itself. r8: the cursor; r11: the real address. */
+    .globl glue_start
+    .hidden glue_start
+glue_start:
+    .cfi_undefined %rip
+    xor %eax, %eax
+    mov %rdx, (%rsp)
+    cmpb $0, %fs:CURSOR_INTERRUPTED(%r8)
+    jne interrupted
+    ret
 enter:
     find_cursor %rcx
     cmpb $0, %fs:CURSOR_INTERRUPTED(%rcx)
@@ -154,10 +167,11 @@ function glue_leave
     mov %fs:CURSOR_SLOT(%rcx), %rax
     movq $0, (%rax)
     movb $PHASE_IDLE, %fs:CURSOR_PHASE(%rcx)
+    mov %fs:CURSOR_SECTION(%rcx), %rdx
     movzbl %fs:CURSOR_INTERRUPTED(%rcx), %ecx
     or SLOT_SLEEPERS(%rax), %ecx
     jnz pic_left
-    return_unpredicted
+    return_from_unlock %rdx
 end glue_leave
 
 /* Jumped to as the unlock function. r10: the handler; r11: where translated code goes on if the
@@ -168,7 +182,9 @@ function glue_unlock
     restore %rdx
     test %eax, %eax
     jz enter
-    return_unpredicted
+    find_cursor %rcx
+    mov %fs:CURSOR_SECTION(%rcx), %rdx
+    return_from_unlock %rdx
 end glue_unlock
 
 function glue_call_on_stack

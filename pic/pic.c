@@ -8,7 +8,7 @@
 
 #include <sys/auxv.h>
 
-enum { HOOKS = 96, STACK_BYTES = 1 << 16 };
+enum { HOOKS = 128, STACK_BYTES = 1 << 16 };
 
 static struct {
     struct pic_client client;

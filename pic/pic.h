@@ -28,6 +28,9 @@ enum hook_kind {
     HOOK_STOP,   /* `argument` is the reason */
 };
 
+/* Added to the argument of a lock or unlock hook that is reached in a fresh variant. */
+enum { HOOK_FRESH = 1 << 8 };
+
 /* Gets the function's first three arguments, then the hook's. It may abort the section. */
 typedef uint64_t hook_handler(uint64_t, uint64_t, uint64_t, uint32_t);
 

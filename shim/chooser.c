@@ -237,7 +237,7 @@ static void step_forced(uint32_t row, uint64_t now, const struct window *window)
 
 /* Of two plans that are about as fast, the simpler one wins. */
 static uint64_t score(enum plan plan, uint64_t rate) {
-    return rate * (plan == PLAN_PLAIN ? 108 : plan == PLAN_SPIN ? 103 : 100);
+    return rate * (plan == PLAN_PLAIN ? 108 : !plan_elides(plan) ? 103 : 100);
 }
 
 static void defer(struct rival *rival, uint64_t now, uint64_t cost) {
@@ -306,8 +306,8 @@ static bool is_candidate(const struct chooser *chooser, enum plan plan) {
 }
 
 static enum plan next_rival(const struct chooser *chooser, uint64_t now) {
-    static const uint8_t order[] = {PLAN_READERS, PLAN_SHARED, PLAN_SPIN,
-                                    PLAN_MIXED,   PLAN_STM,    PLAN_PLAIN};
+    static const uint8_t order[] = {PLAN_READERS, PLAN_SHARED, PLAN_MIXED, PLAN_BACKOFF,
+                                    PLAN_SPIN,    PLAN_STM,    PLAN_PLAIN};
     for (size_t i = 0; i < LENGTH(order); i++) {
         const struct rival *rival = &chooser->rivals[order[i]];
         if (is_candidate(chooser, order[i]) && now - rival->last >= rival->pause)

@@ -119,6 +119,7 @@ static void publish(struct thread *thread) {
     /* Under checks not even the thread's own stack is taken to be private. */
     const bool locks =
         section->wrote_shared || (attempt->control.checks != 0 && buffer->write_count != 0);
+    buffer_prefetch(buffer);
     const bool stale = locks && acquire_all(attempt);
     const enum verdict verdict =
         stale || attempt->checked ? section_validate(section) : VERDICT_VALID;

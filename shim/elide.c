@@ -10,8 +10,6 @@
 #define AWAIT_TICKS MICROSECONDS(40)
 #define PARKED_TICKS MICROSECONDS(2)
 
-enum way { WAY_IN_PLACE, WAY_LOGGED };
-
 /* An attempt takes 1 from a path's score and an abort adds 2, so it climbs while more than half
  * fail. Above the threshold each abort sends twice as many sections straight to the next resort. */
 enum { SCORE_ABORT = 2, SCORE_THRESHOLD = 16, SCORE_MOST = SCORE_THRESHOLD + 10 };
@@ -39,9 +37,12 @@ __attribute__((noinline)) bool elide_await(uint64_t lock, struct vacancy vacancy
     const struct call *call = &thread->attempt.locks[0].call;
     if (call_form(call) != OP_BLOCK || lock_owner(lock, op_kind(call->op)) == thread->id)
         return false;
-    for (const uint64_t start = cpu_ticks(); cpu_ticks() - start < AWAIT_TICKS; cpu_relax())
+    for (const uint64_t start = cpu_ticks(); cpu_ticks() - start < AWAIT_TICKS; cpu_relax()) {
         if (lock_is_vacant(lock, vacancy))
             return true;
+        /* The holder has read this line, and it will be needed back. */
+        __asm__ volatile("prefetchw %0" ::"m"(*cursor.slot));
+    }
     return false;
 }
 
@@ -85,8 +86,13 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
     attempt->lock_count = attempt->open_count = attempt->locks[0].depth = 1;
     attempt->counter = &thread->tallies[attempt->row].counters[counter];
     ++*attempt->counter;
+    attempt->locks[0].has_read = false;
+    attempt->shortcut = thread->taken = NULL;
+    const struct resume resume = pic_entry(variant, section->checkpoint.resume);
+    if (variant == VARIANT_FRESH)
+        shortcut_offer(thread, resume.code, span);
     phase_set(PHASE_RUNNING);
-    return pic_entry(variant, section->checkpoint.resume);
+    return resume;
 }
 
 /* A section that starts while another waits to commit would hold that one up for its whole length.
@@ -161,6 +167,7 @@ static struct resume begin_reading(struct thread *thread) {
                        &reason))
         return take_real(thread, reason);
     thread->tallies[attempt->row].counters[COUNTER_SHARED]++;
+    shortcut_offer(thread, 0, 0);
     elide_go_idle();
     return (struct resume){0};
 }
@@ -198,6 +205,8 @@ struct resume elide_begin(uint64_t lock, uint64_t first, uint64_t second, uint32
     struct attempt *attempt = &thread->attempt;
     attempt->locks[0].call = (struct call){lock, first, second, op};
     attempt->row = table_find(lock);
+    if (unlikely(load_relaxed(&cursor.slot->sleepers) != 0))
+        presence_wake(cursor.slot);
     if (unlikely(attempt->row == NO_ROW || --thread->tallies[attempt->row].countdown < 0 ||
                  !table_row_is_current(attempt->row, lock, op_kind(op))) &&
         !tend_row(thread)) {
@@ -222,24 +231,27 @@ static bool is_passing(enum reason reason) {
     return reason == REASON_NEW_PATH || reason == REASON_SIGNAL;
 }
 
-static void learn(struct thread *thread, enum reason reason) {
+static void learn(struct thread *thread, enum reason reason, bool logged) {
     struct attempt *attempt = &thread->attempt;
     struct path *path = attempt->path;
     if (is_passing(reason))
         return;
-    forecast_note_abort(forecast_of(thread, thread->section.logged ? WAY_LOGGED : WAY_IN_PLACE),
-                        reason);
+    forecast_note_abort(forecast_of(thread, logged ? WAY_LOGGED : WAY_IN_PLACE), reason);
     if (load_relaxed(&path->passed) < PATH_TRUSTED)
         store_relaxed(&path->reason, (uint8_t)(reason + 1));
     if (reason == REASON_RACE)
         chooser_note_race(attempt->row);
-    if (thread->section.logged && (reason == REASON_BUDGET || reason == REASON_CAPACITY))
+    if (logged && (reason == REASON_BUDGET || reason == REASON_CAPACITY))
         section_trim_logs(&thread->section);
 }
 
 struct resume elide_restart(struct abort_report report) {
     struct thread *thread = thread_self();
     struct attempt *attempt = &thread->attempt;
+    const bool logged = thread->section.logged;
+    shortcut_unfold(thread);
+    if (attempt->shortcut != NULL)
+        shortcut_close(thread, attempt->shortcut);
     commit_let_go(attempt);
     section_end(&thread->section, false);
     phase_set(PHASE_ENTERING);
@@ -249,10 +261,10 @@ struct resume elide_restart(struct abort_report report) {
     }
     --*attempt->counter;
     thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
-    learn(thread, report.reason);
+    learn(thread, report.reason, logged);
 
-    if (report.reason == REASON_STORE && !thread->section.logged &&
-        plan_buffers(attempt->control.plan) && !cursor.interrupted)
+    if (report.reason == REASON_STORE && !logged && plan_buffers(attempt->control.plan) &&
+        !cursor.interrupted)
         return begin_logged(thread);
     return take_real(thread, report.reason);
 }

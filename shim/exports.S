@@ -57,7 +57,13 @@ export_\name\()_\@:
 .macro lock_call name, op, version, old, alias
     begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
     mov $(\op), %ecx
-    jump_if_known known_lock
+    .if (\op) == OP_SPIN
+    jump_if_known enter_quickly
+    .elseif (\op) == OP_READ
+    jump_if_known enter_reading
+    .else
+    jump_if_known enter_known
+    .endif
     jmp holder_lock
     .cfi_endproc
 .endm
@@ -66,15 +72,16 @@ export_\name\()_\@:
  * lock, which may have entered the table meanwhile; and at the lock word, which is 2 after a wait. */
 .macro mutex_call name, op, version, old, alias
     begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
+    mov $(\op), %ecx
+    jump_if_known enter_quickly
     mov real_table + 8 * (\op)(%rip), %rax
     test %rax, %rax
-    jz 2f
-    mov __libc_single_threaded@GOTPCREL(%rip), %rcx
-    cmpb $0, (%rcx)
+    jz holder_lock
+    mov __libc_single_threaded@GOTPCREL(%rip), %rdx
+    cmpb $0, (%rdx)
     je 1f
     jmp *%rax
-1:  jump_if_known 3f
-    save %rdi
+1:    save %rdi
     call *%rax
     restore %rdi
     test %eax, %eax
@@ -83,10 +90,6 @@ export_\name\()_\@:
     jne 4f
     jump_if_known 4f
 5:  ret
-2:  mov $(\op), %ecx
-    jmp holder_lock
-3:  mov $(\op), %ecx
-    jmp known_lock
 4:  mov $(\op), %esi
     jmp holder_notice
     .cfi_endproc
@@ -170,18 +173,6 @@ export_\name\()_\@:
 exports_end:
 
     .text
-    .p2align 4
-    .type known_lock, @function
-known_lock:
-    .cfi_startproc
-    mov cursor@gottpoff(%rip), %rax
-    cmpb $PHASE_IDLE, %fs:CURSOR_PHASE(%rax)
-    jne holder_lock
-    lea elide_begin(%rip), %r11
-    jmp pic_begin
-    .cfi_endproc
-    .size known_lock, . - known_lock
-
     .type watched_call, @function
 watched_call:
     .cfi_startproc

@@ -51,4 +51,5 @@ void gate_open(uint32_t row, enum plan plan, enum gate gate, enum reason reason)
 
 /* Anyone may call these at any time. */
 void gate_set_checks(uint32_t row, uint32_t set, uint32_t clear);
-void gate_set_reason(uint32_t row, enum reason reason);
+/* Raises the generation of every lock, which voids all shortcuts. */
+void gate_disturb_all(void);

@@ -65,11 +65,6 @@ static uint64_t on_release(uint64_t block, uint64_t size, uint64_t third, uint32
         return 0;
     if (section->release_count == SECTION_BLOCKS)
         section_abort(REASON_CAPACITY);
-    /* Other sections may be reading the block, so it is a store unless this one made it. */
-    if (!section_is_scratch(section, block, 0) && !section->logged)
-        section_abort(REASON_STORE);
-    if (!section_is_scratch(section, block, 0))
-        section_note_shared_store(section);
     section_add_release(section,
                         (struct release){(release_function *)addresses[which], block, size});
     return 0;

@@ -136,7 +136,7 @@ int holder_take(struct thread *thread, const struct call *call, uint32_t row, en
     bool met = false;
     int result = 0;
     if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK && open) {
-        result = acquire_spinning(call, thread->id, plan == PLAN_SPIN, &met);
+        result = acquire_spinning(call, thread->id, plan == PLAN_BACKOFF, &met);
     } else if (tally->countdown % TIMED_EVERY == 0 && open) {
         const uint64_t start = cpu_ticks();
         result = acquire_plainly(call, &met);

@@ -63,8 +63,23 @@ static struct joined *join(struct thread *thread, const struct call *call) {
     return &attempt->locks[index];
 }
 
-uint64_t nest_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
+/* Takes the news of any shared read out of a hook's argument, and returns the rest. */
+static uint32_t catch_up(struct thread *thread, uint32_t argument) {
+    shortcut_unfold(thread);
+    for (uint32_t i = 0; (argument & HOOK_FRESH) == 0 && i < thread->attempt.lock_count; i++)
+        thread->attempt.locks[i].has_read = true;
+    return argument & ~(uint32_t)HOOK_FRESH;
+}
+
+static bool is_empty(const struct section *section, const struct joined *joined) {
+    return section->logged
+               ? !section->wrote_shared && !section_read_shared(section, joined->log_start)
+               : !joined->has_read;
+}
+
+uint64_t nest_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t argument) {
     struct thread *thread = thread_self();
+    const uint32_t op = catch_up(thread, argument);
     const struct call call = {lock, first, second, op};
     /* The time that an rwlock would check may still be in the buffer. */
     if (call_form(&call) >= OP_TIMED && (op_kind(op) == KIND_RWLOCK || !call_is_valid(&call)))
@@ -73,25 +88,28 @@ uint64_t nest_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) 
     if (joined != NULL && !can_take_again(joined, &call))
         section_abort(REASON_LOCK_USE);
     joined = joined != NULL ? joined : join(thread, &call);
-    if (joined->depth++ == 0)
+    if (joined->depth++ == 0) {
         joined->log_start = cursor.log;
+        joined->has_read = false;
+    }
     thread->attempt.open_count++;
     cursor.quick = 0;
     return 0;
 }
 
-uint64_t nest_unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t kind) {
+uint64_t nest_unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t argument) {
     (void)first;
     (void)second;
     struct thread *thread = thread_self();
-    struct section *section = &thread->section;
+    const struct section *section = &thread->section;
+    const uint32_t kind = catch_up(thread, argument);
     struct joined *joined = find_joined(&thread->attempt, lock);
     if (joined == NULL || joined->depth == 0 || op_kind(joined->call.op) != kind)
         section_abort(REASON_LOCK_USE);
-    if (--joined->depth == 0 && section->logged && !section->wrote_shared &&
-        !section_read_shared(section, joined->log_start)) {
+    if (--joined->depth == 0 && is_empty(section, joined)) {
         /* Code that runs in place might not notice. */
-        store_relaxed(&thread->attempt.path->checked, 1);
+        if (section->logged)
+            store_relaxed(&thread->attempt.path->checked, 1);
         section_abort(REASON_EMPTY);
     }
     if (--thread->attempt.open_count != 0)

@@ -45,12 +45,12 @@ void path_widen(struct path *path, struct abort_report report) {
         store_relaxed(&path->span, (uint16_t)report.span);
 }
 
-uint32_t path_frames(const struct path *path, uint64_t frames[SHM_FRAMES]) {
+uint32_t path_chain(const struct path *path, const struct path *chain[SHM_FRAMES]) {
     const uint32_t count = path->depth + 1U;
     for (uint32_t i = count; i-- > 0;) {
-        const uint64_t key = path != NULL ? load_relaxed(&path->key) : 0;
-        frames[i] = key & ((UINT64_C(1) << PARENT_SHIFT) - 1);
-        path = parent_of(key);
+        chain[i] = path;
+        const struct path *parent = parent_of(load_relaxed(&path->key));
+        path = parent != NULL ? parent : path; /* null too soon only while paths are forgotten */
     }
     return count;
 }

@@ -7,7 +7,8 @@
 enum { PATHS = 2048 };
 
 struct path {
-    _Atomic uint64_t key;    /* | 1 + the parent's index: 16 bits | return address: 48 bits | */
+    alignas(32) _Atomic uint64_t
+        key;                 /* | 1 + the parent's index: 16 bits | return address: 48 bits | */
     _Atomic uint16_t span;   /* bytes of callers' frames that its sections return through */
     _Atomic uint16_t caller; /* if not 0, the word that ends this many bytes up extends the path */
     _Atomic uint8_t passed;  /* sections completed on probation, up to PATH_TRUSTED */
@@ -52,8 +53,12 @@ static inline struct path *path_find(uint64_t resume, uint64_t stack, uint64_t s
 /* Learns from a section that needed more of the stack. */
 void path_widen(struct path *path, struct abort_report report);
 
-/* Writes the path's return addresses, innermost first, and returns how many. */
-uint32_t path_frames(const struct path *path, uint64_t frames[SHM_FRAMES]);
+/* Writes the steps that lead to the path, from the lock call outwards, and returns how many. */
+uint32_t path_chain(const struct path *path, const struct path *chain[SHM_FRAMES]);
+
+static inline uint64_t path_address(const struct path *path) {
+    return load_relaxed(&path->key) << 16 >> 16;
+}
 
 /* Counts a section on the real lock. Returns true when the path has earned a spell of probation. */
 bool path_count_sighting(struct path *path);

@@ -78,6 +78,16 @@ __attribute__((destructor)) static void report(void) {
         stats_report();
 }
 
+/* These begin with an atomic instruction, for cancellation, which would get the blame. */
+static void add_system_call_hooks(void) {
+    static const char names[][16] = {
+        "read",   "write",    "readv",   "writev",    "pread64",    "pwrite64",       "open",
+        "openat", "close",    "fsync",   "fdatasync", "send",       "sendto",         "sendmsg",
+        "recv",   "recvfrom", "recvmsg", "poll",      "epoll_wait", "clock_nanosleep"};
+    for (size_t i = 0; i < LENGTH(names); i++)
+        pic_add_hook((struct hook){real_find_libc(names[i]), HOOK_STOP, REASON_SYSCALL, NULL});
+}
+
 static void add_hooks(void) {
     for (const struct export *entry = exports_begin; entry < exports_end; entry++) {
         const uint64_t address = (uint64_t)entry + (uint64_t)(int64_t)entry->distance;
@@ -94,6 +104,7 @@ static void add_hooks(void) {
         (struct hook){(uint64_t)real(REAL_MUTEX_UNLOCK), HOOK_UNLOCK, KIND_MUTEX, nest_unlock});
     pic_add_hook(
         (struct hook){(uint64_t)real(REAL_SPIN_UNLOCK), HOOK_UNLOCK, KIND_SPINLOCK, nest_unlock});
+    add_system_call_hooks();
     images_exclude((uint64_t)add_hooks, REASON_LOCK_USE);
     heap_add_hooks();
 }
@@ -151,10 +162,12 @@ void process_start(void) {
 void process_suspend(void) {
     /* The fence pairs with presence_announce(). */
     atomic_fetch_add(&door.suspended, 1);
-    if (door.segment != NULL)
-        presence_drain(
-            &(struct presence_query){door.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot},
-            UINT64_MAX);
+    if (door.segment == NULL)
+        return;
+    gate_disturb_all();
+    presence_drain(
+        &(struct presence_query){door.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot},
+        UINT64_MAX);
 }
 
 void process_resume(void) {

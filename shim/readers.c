@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 /* A copy of the thread's read words. A forked child has only this, since it has no segment. */
-static _Thread_local uint64_t holds[SHM_READ_WORDS];
+_Thread_local uint64_t reader_holds[SHM_READ_WORDS];
 
 static void set_hold(uint32_t index, uint64_t word) {
-    holds[index] = word;
+    reader_holds[index] = word;
     if (word == 0)
         presence_withdraw(cursor.slot, SHM_SECTION_WORDS + index);
     else
@@ -41,16 +41,16 @@ bool readers_enter(struct thread *thread, uint64_t lock, uint32_t row, union shm
     if (!elide_admit(thread, row, control, SHM_SECTION_WORDS + unused, lock | PRESENCE_ONE,
                      NO_WRITER))
         return false;
-    holds[unused] = lock | PRESENCE_ONE;
+    reader_holds[unused] = lock | PRESENCE_ONE;
     return true;
 }
 
 static bool release_own(uint64_t lock) {
     for (uint32_t i = 0; i < SHM_READ_WORDS; i++) {
-        if (presence_lock(holds[i]) != lock)
+        if (presence_lock(reader_holds[i]) != lock)
             continue;
         if (unlikely(door.segment == NULL)) {
-            holds[i] = without_one(holds[i]);
+            reader_holds[i] = without_one(reader_holds[i]);
             return true;
         }
         const uint64_t word =
@@ -59,7 +59,7 @@ static bool release_own(uint64_t lock) {
             set_hold(i, without_one(word));
             return true;
         }
-        holds[i] = 0;
+        reader_holds[i] = 0;
     }
     return false;
 }
@@ -84,6 +84,6 @@ int readers_unlock(uint64_t lock) {
 
 void readers_after_fork(void) {
     for (uint32_t i = 0; i < SHM_READ_WORDS; i++)
-        for (; holds[i] != 0; holds[i] = without_one(holds[i]))
-            call_try(&(struct call){.lock = presence_lock(holds[i]), .op = OP_READ});
+        for (; reader_holds[i] != 0; reader_holds[i] = without_one(reader_holds[i]))
+            call_try(&(struct call){.lock = presence_lock(reader_holds[i]), .op = OP_READ});
 }

@@ -8,6 +8,12 @@
 
 #include <string.h>
 
+/* Which path a row's record names. */
+static struct ballot {
+    const struct path *_Atomic path;
+    _Atomic uint32_t votes;
+} ballots[SHM_LOCKS];
+
 /* Nobody needs the table enough to queue for it, and a signal handler must not. */
 static bool take_table(void) {
     enum { TRIES = 256 };
@@ -107,6 +113,8 @@ static void fill(uint32_t row, const struct call *call, uint64_t site) {
     state->record.frames[0] = stats_place(site);
     state->record.kind = kind;
     state->record.instances = 1;
+    store_relaxed(&ballots[row].path, NULL);
+    store_relaxed(&ballots[row].votes, 0);
 
     _Atomic uint64_t *cookie = lock_cookie(call->lock, kind);
     const uint64_t value = cookie != NULL ? cpu_ticks() | 1 : 0;
@@ -162,12 +170,22 @@ uint32_t table_track(const struct call *call, uint64_t site, enum reason *reason
 }
 
 void table_describe(uint32_t row, const struct path *path) {
-    struct shm_place *places = door.segment->locks[row].record.frames;
-    if (path == NULL || places[path->depth].offset != 0 || !latch_try(&door.table_busy))
-        return;
-    uint64_t frames[SHM_FRAMES];
-    const uint32_t count = path_frames(path, frames);
-    for (uint32_t i = 0; i < count; i++)
-        places[i] = stats_place(frames[i]);
-    latch_release(&door.table_busy);
+    /* A majority vote among the sampled calls. A lost update only loses a vote. */
+    enum { MOST_VOTES = 16 };
+    struct ballot *ballot = &ballots[row];
+    const uint32_t votes = load_relaxed(&ballot->votes);
+    if (load_relaxed(&ballot->path) == path) {
+        if (votes < MOST_VOTES)
+            store_relaxed(&ballot->votes, votes + 1);
+    } else if (votes > 0) {
+        store_relaxed(&ballot->votes, votes - 1);
+    } else if (path != NULL && latch_try(&door.table_busy)) {
+        const struct path *chain[SHM_FRAMES];
+        const uint32_t count = path_chain(path, chain);
+        for (uint32_t i = 0; i < SHM_FRAMES; i++)
+            door.segment->locks[row].record.frames[i] =
+                stats_place(i < count ? path_address(chain[i]) : 0);
+        store_relaxed(&ballot->path, path);
+        latch_release(&door.table_busy);
+    }
 }

@@ -37,7 +37,7 @@ uint32_t table_track(const struct call *call, uint64_t site, enum reason *reason
 /* Gives up the lock's row, if it has one and no section is using it. */
 void table_forget(uint64_t lock);
 
-/* Records where a lock is taken, if that says more than its record does. */
+/* Takes a sample of where a lock is taken. Its record names the commonest place. */
 void table_describe(uint32_t row, const struct path *path);
 
 /* Sends every lock call to the table from now on. */

@@ -1,6 +1,7 @@
 #include "shim/thread.h"
 
 #include "shim/exports.h"
+#include "shim/gate.h"
 #include "shim/process.h"
 
 #include <link.h>
@@ -87,9 +88,13 @@ static void on_thread_exit(void *unused) {
 
 static void adopt(struct thread *thread, struct range stack, struct range locals) {
     const size_t index = index_of(thread);
-    thread->tallies = door.segment->tallies[index];
+
     thread->member = UINT64_C(1) << index % 64;
     thread->id = gettid();
+    for (size_t i = 0; thread->tallies != NULL && i < SHORTCUT_COUNT; i++)
+        if (thread->shortcuts[i].granted != 0)
+            shortcut_close(thread, &thread->shortcuts[i]);
+    thread->tallies = door.segment->tallies[index];
     thread->section.stack = stack;
     thread->section.locals = locals;
     thread->section.stack_shared = false;
@@ -196,6 +201,7 @@ bool threads_share_stack(uint64_t address, const struct thread *except) {
         struct section *section = &registry->threads[i].section;
         if (&registry->threads[i] != except && section_is_private(section, address, 1)) {
             section->stack_shared = true;
+            gate_disturb_all(); /* its owner's shortcuts would not notice */
             return true;
         }
     }

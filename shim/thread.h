@@ -4,7 +4,7 @@
 
 #include "shim/calls.h"
 #include "shim/door.h"
-#include "shim/paths.h"
+#include "shim/shortcut.h"
 #include "stm/presence.h"
 #include "stm/section.h"
 
@@ -14,6 +14,7 @@
 struct joined {
     struct call call;
     uint32_t depth;
+    bool has_read; /* in place: something shared has been read under it */
     const uint64_t *log_start;
 };
 
@@ -26,12 +27,15 @@ struct attempt {
     uint32_t acquired; /* bit n: the commit holds lock n for real */
     uint16_t *counter; /* where the section has already been counted as complete */
     struct path *path;
+    struct shortcut *shortcut; /* by which it began, or null */
     union shm_control control;
     uint64_t sequence;
     bool checked;
     bool parked;
     volatile bool committed; /* past the point of no return */
 };
+
+enum way { WAY_IN_PLACE, WAY_LOGGED, WAY_COUNT };
 
 /* How a path has been faring in one way of running. */
 struct forecast {
@@ -48,7 +52,9 @@ struct postponed {
 };
 
 struct thread {
-    struct section section; /* first, so that the cursor's pointer serves for both */
+    struct shortcut shortcuts[SHORTCUT_COUNT];
+    struct shortcut *taken; /* if not null, stands in for the attempt: see shortcut_unfold() */
+    alignas(SHM_LINE) struct section section;
     alignas(SHM_LINE) struct attempt attempt;
     struct shm_tally *tallies;
     uint64_t member;
@@ -56,7 +62,7 @@ struct thread {
     int32_t id;
     bool sample_due;
     uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
-    struct forecast forecasts[PATHS][2];
+    struct forecast forecasts[PATHS][WAY_COUNT];
     struct postponed postponed;
 
     void *(*start)(void *);
@@ -65,7 +71,7 @@ struct thread {
 };
 
 static inline struct thread *thread_self(void) {
-    return (struct thread *)cursor.section;
+    return (struct thread *)((uint64_t)cursor.section - offsetof(struct thread, section));
 }
 
 /* Makes room for the threads, and registers the caller. */

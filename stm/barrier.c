@@ -51,9 +51,9 @@ static uint64_t store(struct section *section, uint64_t address, uint32_t size, 
     if (!section_is_private(section, address, size) &&
         !section_is_scratch(section, address, size)) {
         const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
-        if (range_meets(descriptor, address, size))
+        if (!section->may_write || range_meets(descriptor, address, size))
             section_abort(REASON_STORE);
-        section_note_shared_store(section);
+        section->wrote_shared = true;
     }
     uint8_t *data = buffer_add(&section->logs->buffer, address, size, bytes);
     if (data == NULL)

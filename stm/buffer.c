@@ -115,10 +115,12 @@ static uint64_t probe_page(uint64_t address, uint64_t probed_page) {
     return address / PAGE;
 }
 
-void buffer_probe(const struct buffer *buffer) {
-    /* Asking for every line first lets their misses overlap. */
+void buffer_prefetch(const struct buffer *buffer) {
     for (uint32_t i = 0; i < buffer->write_count; i++)
         __asm__ volatile("prefetchw (%0)" ::"r"(buffer->writes[i].address));
+}
+
+void buffer_probe(const struct buffer *buffer) {
     uint64_t page = UINT64_MAX;
     for (uint32_t i = 0; i < buffer->write_count; i++) {
         const struct write *write = &buffer->writes[i];

@@ -49,6 +49,9 @@ uint8_t *buffer_add(struct buffer *buffer, uint64_t address, uint32_t size, uint
 /* Lays what was written to the range over `image`, a copy of it. Returns whether anything was. */
 bool buffer_overlay(struct buffer *buffer, uint64_t address, uint32_t size, uint8_t *image);
 
+/* Asks for the lines that will be written, so that their misses overlap each other. */
+void buffer_prefetch(const struct buffer *buffer);
+
 /* Faults now if applying the writes would. Changes nothing. */
 void buffer_probe(const struct buffer *buffer);
 

@@ -9,9 +9,13 @@
 
 #define CURSOR_PHASE 0
 #define CURSOR_INTERRUPTED 1
+#define CURSOR_FLOAT_SAVED 2
 #define CURSOR_SECTION 8
 #define CURSOR_SLOT 16
 #define CURSOR_QUICK 24
+#define CURSOR_STACK_LOW 32
+#define CURSOR_FLOOR 40
+#define CURSOR_LOG 72
 #define SLOT_SLEEPERS 56
 
 #ifndef __ASSEMBLER__
@@ -64,6 +68,10 @@ _Static_assert(offsetof(struct cursor, interrupted) == CURSOR_INTERRUPTED, "asse
 _Static_assert(offsetof(struct cursor, section) == CURSOR_SECTION, "assembly uses it");
 _Static_assert(offsetof(struct cursor, slot) == CURSOR_SLOT, "assembly uses it");
 _Static_assert(offsetof(struct cursor, quick) == CURSOR_QUICK, "assembly uses it");
+_Static_assert(offsetof(struct cursor, float_saved) == CURSOR_FLOAT_SAVED, "assembly uses it");
+_Static_assert(offsetof(struct cursor, stack_low) == CURSOR_STACK_LOW, "assembly uses it");
+_Static_assert(offsetof(struct cursor, floor) == CURSOR_FLOOR, "assembly uses it");
+_Static_assert(offsetof(struct cursor, log) == CURSOR_LOG, "assembly uses it");
 _Static_assert(offsetof(struct shm_slot, sleepers) == SLOT_SLEEPERS, "assembly uses it");
 
 /* Orders the phase against the thread's other accesses, as its signal handlers see them. */

@@ -78,12 +78,6 @@ bool section_read_shared(const struct section *section, const uint64_t *since) {
     return false;
 }
 
-void section_note_shared_store(struct section *section) {
-    if (!section->may_write)
-        section_abort(REASON_STORE);
-    section->wrote_shared = true;
-}
-
 void section_add_block(struct section *section, struct block block) {
     section->blocks[section->block_count++] = block;
     cursor.block_low = block.range.low;
@@ -112,7 +106,7 @@ void section_roll_back(struct section *section) {
 void section_end(struct section *section, bool committed) {
     if (section->logged) {
         buffer_clear(&section->logs->buffer);
-        section->wrote_shared = false;
+        section->wrote_shared = section->logged = false;
     }
     cursor.log = section->undo;
     section->in_allocator = true;

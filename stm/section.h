@@ -14,7 +14,7 @@
 #include "stm/log.h"
 
 enum {
-    SECTION_SPAN = 2048,    /* bytes of its callers' frames that a section may return through */
+    SECTION_SPAN = 16384,   /* bytes of its callers' frames that a section may return through */
     SECTION_UNDO = 1024,    /* words */
     SECTION_FUEL = 1 << 21, /* words of read log */
     SECTION_BLOCKS = 256,   /* allocations, and as many releases */
@@ -63,18 +63,18 @@ struct section_logs {
 
 struct section {
     struct checkpoint checkpoint; /* first: assembly uses it */
-    bool logged;
+    struct range stack;           /* for threads other than the first, thread-local data too */
+    struct range locals;          /* thread-local data */
+    struct section_logs *logs;
+    bool logged;       /* false between sections */
     bool may_write;    /* a store to shared memory is buffered rather than refused */
     bool wrote_shared; /* one has been */
     bool stack_shared; /* others use this thread's stack or thread-local data */
     volatile bool in_allocator;
     uint32_t block_count;
     uint32_t release_count;
-    struct range stack;  /* for threads other than the first, thread-local data too */
-    struct range locals; /* thread-local data */
-    struct section_logs *logs;
-    uint64_t frames[SECTION_SPAN / 8];
     uint64_t undo[SECTION_UNDO + LOG_ENTRY_WORDS];
+    uint64_t frames[SECTION_SPAN / 8];
     struct block blocks[SECTION_BLOCKS];
     struct release releases[SECTION_BLOCKS];
 };
@@ -122,9 +122,6 @@ enum verdict section_validate(const struct section *section);
 
 /* Whether anything but the thread's own memory was read, from `since` in the log onwards. */
 bool section_read_shared(const struct section *section, const uint64_t *since);
-
-/* A logged section changes shared memory. Aborts it if it may not. */
-void section_note_shared_store(struct section *section);
 
 /* The caller has checked that there is room. */
 void section_add_block(struct section *section, struct block block);

@@ -1,0 +1,167 @@
+/* The start of a lock call for a lock that may be in the table. rdi, rsi and rdx are the program's
+ * arguments and ecx is the operation. */
+#include "pic/glue.h"
+#include "shim/shortcut.h"
+#include "stm/cursor.h"
+
+#define cursor_at(field) %fs:CURSOR_##field(%r8)
+
+    .text
+    .globl enter_known, enter_quickly, enter_reading
+    .hidden enter_known, enter_quickly, enter_reading
+    .type enter_quickly, @function
+
+/* For blocking calls on mutexes and spinlocks, which may have a shortcut. It does what launch() in
+ * elide.c does.   r8: the cursor   r9: the return address   r10: the section   rsi: the shortcut */
+    .p2align 6
+enter_quickly:
+    .cfi_startproc
+    mov cursor@gottpoff(%rip), %r8
+    cmpb $PHASE_IDLE, cursor_at(PHASE)
+    jne holder_lock
+    movb $PHASE_ENTERING, cursor_at(PHASE)
+    mov cursor_at(SECTION), %r10
+    mov (%rsp), %r9
+    lea 8(%rsp), %r11
+    mov %r9, %rax
+.Lfind:
+    lea (%rax, %rdi), %esi
+    imul $SHORTCUT_MULTIPLIER, %esi, %esi
+    shr $SHORTCUT_HASH_SHIFT, %esi
+    shl $SHORTCUT_SHIFT, %esi
+    lea THREAD_SHORTCUTS(%r10, %rsi), %rsi
+    cmp SHORTCUT_KEY(%rsi), %rax
+    jne .Lslowly
+    cmp SHORTCUT_LOCK(%rsi), %rdi
+    jne .Lslowly
+    mov SHORTCUT_SPAN(%rsi), %rdx       /* and the caller's offset above it */
+    test %rdx, %rdx
+    jnz .Lframes
+    mov %r11, %rdx
+    cmp SECTION_STACK_HIGH(%r10), %rdx
+    ja .Lslowly
+.Lannounce:                             /* rdx: the floor */
+    cmp cursor_at(STACK_LOW), %r11
+    jb .Lslowly
+    subl $1, SHORTCUT_CREDIT(%rsi)
+    js .Lslowly
+    mov %rdx, cursor_at(FLOOR)
+    mov SHORTCUT_VACANT(%rsi), %edx
+    cmp (%rdi), %edx
+    jne .Lslowly
+    mov cursor_at(SLOT), %rax
+    mov %rdi, cursor_at(QUICK)
+    xchg %rdi, (%rax)                   /* presence_announce() */
+    mov cursor_at(QUICK), %rdi
+    cmp (%rdi), %edx
+    jne .Lwithdraw
+    mov SHORTCUT_GATE(%rsi), %rdx
+    mov (%rdx), %rdx
+    cmp SHORTCUT_CONTROL(%rsi), %rdx
+    jne .Lwithdraw
+
+    mov %rbx, 0(%r10)
+    mov %rbp, 8(%r10)
+    mov %r12, 16(%r10)
+    mov %r13, 24(%r10)
+    mov %r14, 32(%r10)
+    mov %r15, 40(%r10)
+    mov %r11, CHECKPOINT_STACK(%r10)
+    mov %r9, CHECKPOINT_RESUME(%r10)
+    mov %rsi, THREAD_TAKEN(%r10)
+    lea SECTION_UNDO_LOG(%r10), %rax
+    mov %rax, cursor_at(LOG)
+    mov SHORTCUT_COUNTER(%rsi), %rax
+    incw (%rax)
+    mov SHORTCUT_CODE(%rsi), %rdx
+    mov %r9, %r11
+    movb $0, cursor_at(FLOAT_SAVED)
+    movb $PHASE_RUNNING, cursor_at(PHASE)
+    jmp glue_start
+
+.Lframes:
+    mov SHORTCUT_CALLER(%rsi), %edx
+    test %edx, %edx
+    jz .Lspan
+    add %r11, %rdx
+    cmp SECTION_STACK_HIGH(%r10), %rdx
+    ja .Lslowly
+    cmp cursor_at(STACK_LOW), %r11
+    jb .Lslowly
+    rol $SHORTCUT_ROTATION, %rax
+    xor -8(%rdx), %rax
+    jmp .Lfind
+.Lspan:
+    mov SHORTCUT_SPAN(%rsi), %eax
+    lea (%r11, %rax), %rdx
+    cmp SECTION_STACK_HIGH(%r10), %rdx
+    ja .Lslowly
+    cmp cursor_at(STACK_LOW), %r11
+    jb .Lslowly
+1:  movq -8(%r11, %rax), %xmm0
+    movq %xmm0, SECTION_FRAMES - 8(%r10, %rax)
+    sub $8, %eax
+    jnz 1b
+    jmp .Lannounce
+
+.Lwithdraw:                             /* a sleeping drainer is woken on the slow path */
+    movq $0, (%rax)
+    jmp .Lslowly
+
+    /* For pthread_rwlock_rdlock. It does what readers_enter() does for a thread's first read word. */
+    .type enter_reading, @function
+    .p2align 5
+enter_reading:
+    mov cursor@gottpoff(%rip), %r8
+    cmpb $PHASE_IDLE, cursor_at(PHASE)
+    jne holder_lock
+    mov cursor_at(SECTION), %r10
+    imul $SHORTCUT_MULTIPLIER, %edi, %esi
+    shr $SHORTCUT_HASH_SHIFT, %esi
+    shl $SHORTCUT_SHIFT, %esi
+    lea THREAD_SHORTCUTS(%r10, %rsi), %rsi
+    cmp SHORTCUT_LOCK(%rsi), %rdi
+    jne .Lslowly
+    mov cursor_at(SLOT), %rax
+    mov SLOT_FIRST_READ(%rax), %rdx
+    or SHORTCUT_KEY(%rsi), %rdx
+    jnz .Lslowly
+    mov SHORTCUT_GATE(%rsi), %r9        /* before a signal handler can replace the shortcut */
+    mov SHORTCUT_CONTROL(%rsi), %r11
+    cmp SHORTCUT_LOCK(%rsi), %rdi
+    jne .Lslowly
+    subl $1, SHORTCUT_CREDIT(%rsi)
+    js .Lslowly
+    testb $SHORTCUT_WRITER, (%rdi)
+    jnz .Lslowly
+    mov %rdi, %rdx
+    bts $SHORTCUT_DEPTH_BIT, %rdx
+    mov %rdx, %r10
+    xchg %r10, SLOT_FIRST_READ(%rax)    /* presence_announce() */
+    testb $SHORTCUT_WRITER, (%rdi)
+    jnz 1f
+    cmp (%r9), %r11
+    jne 1f
+    mov reader_holds@gottpoff(%rip), %rax
+    mov %rdx, %fs:(%rax)
+    mov SHORTCUT_COUNTER(%rsi), %rax
+    incw (%rax)
+    xor %eax, %eax
+    ret
+1:  movq $0, SLOT_FIRST_READ(%rax)
+    jmp .Lslowly
+
+    .type enter_known, @function
+enter_known:
+    mov cursor@gottpoff(%rip), %r8
+    cmpb $PHASE_IDLE, cursor_at(PHASE)
+    jne holder_lock
+.Lslowly:
+    lea elide_begin(%rip), %r11
+    jmp pic_begin
+    .cfi_endproc
+    .size enter_quickly, enter_reading - enter_quickly
+    .size enter_reading, enter_known - enter_reading
+    .size enter_known, . - enter_known
+
+    .section .note.GNU-stack, "", @progbits
