@@ -5,7 +5,7 @@
 {
     BUILD_PACKAGES="gcc g++ libc6-dev meson ninja-build pkg-config libzydis-dev libzycore-dev
         libdw-dev libiberty-dev libjansson-dev"
-    TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils"
+    TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin"
     LINT_PACKAGES="clang-format clang-tidy shellcheck mypy"
 }
 

@@ -216,6 +216,8 @@ struct resume elide_begin(uint64_t lock, uint64_t first, uint64_t second, uint32
 
     const union shm_control control = attempt->control =
         gate_read(&door.segment->locks[attempt->row]);
+    if (!plan_elides(control.plan) && control.gate != GATE_QUIESCING)
+        shortcut_offer_real(thread);
     if (!plan_elides(control.plan) || unlikely(control.gate != GATE_OPEN))
         return take_real(thread, control.reason);
     /* The row may have passed to another lock before its control word was read. */

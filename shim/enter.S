@@ -106,7 +106,7 @@ enter_quickly:
 
 .Lwithdraw:                             /* a sleeping drainer is woken on the slow path */
     movq $0, (%rax)
-    jmp .Lslowly
+    jmp .Ldecide
 
     /* For pthread_rwlock_rdlock. It does what readers_enter() does for a thread's first read word. */
     .type enter_reading, @function
@@ -149,14 +149,36 @@ enter_reading:
     xor %eax, %eax
     ret
 1:  movq $0, SLOT_FIRST_READ(%rax)
-    jmp .Lslowly
+    jmp .Ldecide
 
     .type enter_known, @function
 enter_known:
     mov cursor@gottpoff(%rip), %r8
     cmpb $PHASE_IDLE, cursor_at(PHASE)
     jne holder_lock
-.Lslowly:
+.Lslowly:                               /* the lock may have a shortcut to the real call */
+    imul $SHORTCUT_MULTIPLIER, %edi, %eax
+    add $SHORTCUT_MULTIPLIER * SHORTCUT_REAL, %eax
+    shr $SHORTCUT_HASH_SHIFT, %eax
+    shl $SHORTCUT_SHIFT, %eax
+    add cursor_at(SECTION), %rax
+    add $THREAD_SHORTCUTS, %rax
+    cmp SHORTCUT_LOCK(%rax), %rdi
+    jne .Ldecide
+    cmpq $SHORTCUT_REAL, SHORTCUT_KEY(%rax)
+    jne .Ldecide
+    mov SHORTCUT_GATE(%rax), %r9
+    mov (%r9), %r9
+    cmp SHORTCUT_CONTROL(%rax), %r9
+    jne .Ldecide
+    subl $1, SHORTCUT_CREDIT(%rax)
+    js .Ldecide
+    movb $PHASE_IDLE, cursor_at(PHASE)
+    cmpb $0, cursor_at(INTERRUPTED)
+    jne .Ldecide
+    mov %rax, %r8
+    jmp holder_quickly
+.Ldecide:
     lea elide_begin(%rip), %r11
     jmp pic_begin
     .cfi_endproc

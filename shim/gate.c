@@ -37,8 +37,12 @@ void gate_set_checks(uint32_t row, uint32_t set, uint32_t clear) {
            (union shm_control){.checks = (uint8_t)set});
 }
 
+void gate_disturb(uint32_t row) {
+    change(row, (union shm_control){0}, (union shm_control){0});
+}
+
 void gate_disturb_all(void) {
     for (uint32_t row = 0; row < SHM_LOCKS; row++)
         if (load_acquire(&door.segment->keys[row]) != 0)
-            change(row, (union shm_control){0}, (union shm_control){0});
+            gate_disturb(row);
 }

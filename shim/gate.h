@@ -51,5 +51,6 @@ void gate_open(uint32_t row, enum plan plan, enum gate gate, enum reason reason)
 
 /* Anyone may call these at any time. */
 void gate_set_checks(uint32_t row, uint32_t set, uint32_t clear);
-/* Raises the generation of every lock, which voids all shortcuts. */
+/* These only raise the generation, which voids shortcuts. */
+void gate_disturb(uint32_t row);
 void gate_disturb_all(void);

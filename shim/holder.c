@@ -11,8 +11,9 @@
 #define READER_TICKS MICROSECONDS(50)
 #define RECHECK_TICKS MILLISECONDS(1)
 #define SPIN_TICKS MICROSECONDS(60)
-#define LONGEST_BACKOFF MICROSECONDS(12)
-#define FIRST_BACKOFF (MICROSECONDS(1) / 2)
+#define BACKOFF_TICKS MICROSECONDS(250)
+#define FIRST_BACKOFF MICROSECONDS(8)
+#define LONGEST_BACKOFF MICROSECONDS(16)
 #define UNCONTENDED_TICKS 150
 
 enum { TIMED_EVERY = 16 };
@@ -88,7 +89,7 @@ static int settle(const struct call *call) {
 }
 
 /* Takes the lock as glibc would, and tells whether another thread was there. */
-static int acquire_plainly(const struct call *call, bool *met) {
+static inline int acquire_plainly(const struct call *call, bool *met) {
     if (call->op == OP_SPIN && call_try(call))
         return 0;
     if (call_access(call) == OP_WRITE)
@@ -110,16 +111,15 @@ static void pause_for(uint64_t start, uint64_t ticks) {
 
 /* Backing off lets one thread run many sections while the data stays in its cache. Without it, the
  * caller gets in as soon as it can, as it should when others are eliding. */
-static int acquire_spinning(const struct call *call, int32_t self, bool backs_off, bool *met) {
-    if (call_try(call))
-        return 0;
-    *met = true;
+static __attribute__((noinline)) int acquire_spinning(const struct call *call, int32_t self,
+                                                      bool backs_off) {
     const struct vacancy vacancy = call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
-    if (lock_owner(call->lock, op_kind(call->op)) == self)
+    if (!load_relaxed(&door.open) || lock_owner(call->lock, op_kind(call->op)) == self)
         return call_real(call);
     const uint64_t start = cpu_ticks();
     uint64_t backoff = backs_off ? FIRST_BACKOFF : 0;
-    for (uint64_t now = start; now - start < SPIN_TICKS; now = cpu_ticks()) {
+    for (uint64_t now = start; now - start < (backs_off ? BACKOFF_TICKS : SPIN_TICKS);
+         now = cpu_ticks()) {
         cpu_relax();
         pause_for(now, backoff);
         backoff = min_u64(2 * backoff, LONGEST_BACKOFF);
@@ -129,28 +129,59 @@ static int acquire_spinning(const struct call *call, int32_t self, bool backs_of
     return call_real(call);
 }
 
-int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason) {
-    struct shm_tally *tally = &thread->tallies[row];
-    const uint32_t plan = gate_read(&door.segment->locks[row]).plan;
-    const bool open = load_relaxed(&door.open);
+/* The time spent waiting tells the chooser whether the lock is worth any trouble. */
+static __attribute__((noinline)) int acquire_timed(const struct call *call, uint32_t *total,
+                                                   bool *met) {
+    if (!load_relaxed(&door.open))
+        return acquire_plainly(call, met);
+    const uint64_t start = cpu_ticks();
+    const int result = acquire_plainly(call, met);
+    const uint64_t waited = max_u64(cpu_ticks() - start, UNCONTENDED_TICKS) - UNCONTENDED_TICKS;
+    *total = (uint32_t)min_u64(*total + waited * TIMED_EVERY, UINT32_MAX);
+    return result;
+}
+
+static inline bool is_deserted(uint32_t row, uint64_t lock) {
+    const struct shm_segment *segment = door.segment;
+    return load_acquire(&segment->keys[row]) == lock &&
+           load_acquire(&segment->locks[row].members) == 0;
+}
+
+/* `turn` changes by one from call to call. */
+static inline __attribute__((always_inline)) int take(struct thread *thread,
+                                                      const struct call *call, uint32_t row,
+                                                      enum plan plan, enum reason reason,
+                                                      uint32_t turn) {
     bool met = false;
     int result = 0;
-    if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK && open) {
-        result = acquire_spinning(call, thread->id, plan == PLAN_BACKOFF, &met);
-    } else if (tally->countdown % TIMED_EVERY == 0 && open) {
-        const uint64_t start = cpu_ticks();
-        result = acquire_plainly(call, &met);
-        const uint64_t waited = max_u64(cpu_ticks() - start, UNCONTENDED_TICKS) - UNCONTENDED_TICKS;
-        thread->waited[row] =
-            (uint32_t)min_u64(thread->waited[row] + waited * TIMED_EVERY, UINT32_MAX);
+    if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK) {
+        met = !call_try(call);
+        if (met)
+            result = acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
+    } else if (unlikely(turn % TIMED_EVERY == 0)) {
+        result = acquire_timed(call, &thread->waited[row], &met);
     } else {
         result = acquire_plainly(call, &met);
     }
+    if (likely(result == 0) && !is_deserted(row, call->lock))
+        result = settle(call);
+    struct shm_tally *tally = &thread->tallies[row];
     tally->counters[COUNTER_CONTENDED] += met;
-    result = result != 0 ? result : settle(call);
     if (result == 0)
         tally->counters[COUNTER_FALLBACK + reason]++;
     return result;
+}
+
+int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason) {
+    return take(thread, call, row, gate_read(&door.segment->locks[row]).plan, reason,
+                (uint32_t)thread->tallies[row].countdown);
+}
+
+/* A signal handler may replace the shortcut at any time, which can only misplace a count. */
+int holder_quickly(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
+                   const struct shortcut *shortcut) {
+    return take(thread_self(), &(struct call){lock, first, second, op}, shortcut->row,
+                shortcut->control.plan, shortcut->control.reason, (uint32_t)shortcut->credit);
 }
 
 static int finish_untracked(const struct call *call, int result, bool met, uint64_t site) {

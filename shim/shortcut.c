@@ -65,26 +65,37 @@ static uint64_t claim_wrappers(struct thread *thread, const struct path *path, u
     return key;
 }
 
-void shortcut_offer(struct thread *thread, uint64_t code, uint64_t span) {
+static struct shortcut *grant(struct thread *thread, uint64_t key, uint32_t counter) {
     const struct attempt *attempt = &thread->attempt;
-    const struct call *call = &attempt->locks[0].call;
     struct shm_tally *tally = &thread->tallies[attempt->row];
-    if (call_form(call) != OP_BLOCK)
-        return;
-    const uint64_t key = code != 0 ? claim_wrappers(thread, attempt->path, call->lock) : 0;
-    struct shortcut *shortcut = claim(thread, key, call->lock, 0);
+    struct shortcut *shortcut = claim(thread, key, attempt->locks[0].call.lock, 0);
     shortcut->gate = &door.segment->locks[attempt->row].control;
     shortcut->control = attempt->control;
-    shortcut->counter = &tally->counters[COUNTER_SHARED];
+    shortcut->counter = &tally->counters[counter];
+    shortcut->row = attempt->row;
+    shortcut->path = NULL;
+    shortcut->granted = shortcut->credit =
+        tally->countdown < LARGEST_GRANT ? tally->countdown : LARGEST_GRANT;
+    return shortcut;
+}
+
+void shortcut_offer(struct thread *thread, uint64_t code, uint64_t span) {
+    struct attempt *attempt = &thread->attempt;
+    const struct call *call = &attempt->locks[0].call;
+    if (call_form(call) != OP_BLOCK)
+        return;
+    const uint64_t key =
+        code != 0 ? claim_wrappers(thread, attempt->path, call->lock) : SHORTCUT_READER;
+    struct shortcut *shortcut = attempt->shortcut = grant(thread, key, COUNTER_SHARED);
     shortcut->code = code;
     shortcut->vacant = vacancy_of(call->op).value;
     shortcut->span = (uint32_t)span;
-    shortcut->row = attempt->row;
     shortcut->op = call->op;
-    thread->attempt.shortcut = shortcut;
     shortcut->path = code != 0 ? attempt->path : NULL;
-    shortcut->granted = shortcut->credit =
-        tally->countdown < LARGEST_GRANT ? tally->countdown : LARGEST_GRANT;
+}
+
+void shortcut_offer_real(struct thread *thread) {
+    grant(thread, SHORTCUT_REAL, COUNTER_FALLBACK + thread->attempt.control.reason);
 }
 
 void shortcut_unfold(struct thread *thread) {

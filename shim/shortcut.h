@@ -1,6 +1,7 @@
-/* A thread's memory of lock calls that it has lately elided without a log. While the lock's control
- * word stays the same, such a call skips every look-up and decision. Lock-bound programs overlap
- * the cache misses of neighbouring sections, so each instruction saved here shows in their speed.
+/* A thread's memory of lock calls that it has lately elided without a log, and of locks that are
+ * not being elided. While the lock's control word stays the same, a call skips every look-up and
+ * decision. Lock-bound programs overlap the cache misses of neighbouring sections, so each
+ * instruction saved here shows in their speed.
  *
  * A shortcut is good for a number of uses. The slow path then takes over and accounts for them. */
 #pragma once
@@ -10,6 +11,10 @@
 #define SHORTCUT_SHIFT 7
 #define SHORTCUT_MULTIPLIER 0x2c1b3c6d
 #define SHORTCUT_ROTATION 17
+
+/* The keys of shortcuts that serve every call site. */
+#define SHORTCUT_READER 0
+#define SHORTCUT_REAL 1
 
 #define SHORTCUT_KEY 0
 #define SHORTCUT_LOCK 8
@@ -38,8 +43,8 @@
 #include "shim/paths.h"
 
 struct shortcut {
-    alignas(
-        1 << SHORTCUT_SHIFT) uint64_t key; /* the return address, mixed with those of wrappers */
+    /* The return address, mixed with those of wrappers. */
+    alignas(1 << SHORTCUT_SHIFT) uint64_t key;
     uint64_t lock;
     const _Atomic uint64_t *gate;
     union shm_control control;
@@ -53,7 +58,7 @@ struct shortcut {
     int32_t granted;
     uint32_t row;
     uint32_t op;
-    struct path *path; /* null for a native reader */
+    struct path *path; /* null unless it leads to translated code */
 };
 
 static inline uint32_t shortcut_index(uint64_t key, uint64_t lock) {
@@ -64,6 +69,9 @@ struct thread;
 
 /* Remembers the lock call that the thread's attempt has just passed the gate with. */
 void shortcut_offer(struct thread *thread, uint64_t code, uint64_t span);
+
+/* Remembers that the attempt's lock is to be taken for real. */
+void shortcut_offer_real(struct thread *thread);
 
 /* If the running section began through a shortcut, fills in the attempt as the slow path would. */
 void shortcut_unfold(struct thread *thread);

@@ -83,7 +83,12 @@ static bool retire(uint32_t row) {
 }
 
 void table_forget(uint64_t lock) {
-    if (table_find(lock) == NO_ROW || !take_table())
+    const uint32_t found = table_find(lock);
+    if (found == NO_ROW)
+        return;
+    /* If the row cannot be retired now, the next lock call must find out from the cookie. */
+    gate_disturb(found);
+    if (!take_table())
         return;
     const uint32_t row = table_find(lock);
     if (row != NO_ROW)
