@@ -38,22 +38,20 @@ void commit_let_go(struct attempt *attempt) {
     attempt->acquired = 0;
 }
 
-static bool meets_lock(const struct attempt *attempt, uint64_t address, uint64_t size) {
+static void list_locks(const struct attempt *attempt, struct exemptions *locks) {
+    locks->count = attempt->lock_count;
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
-        if (range_meets((struct range){call->lock, call->lock + lock_size(op_kind(call->op))},
-                        address, size))
-            return true;
+        locks->ranges[i] = (struct range){call->lock, call->lock + lock_size(op_kind(call->op))};
     }
-    return false;
 }
 
 /* Looks for the habits that an unchecked section could not detect. */
-static void inspect_reads(const struct thread *thread) {
+static void inspect_reads(const struct thread *thread, const struct exemptions *locks) {
     bool found = false;
     LOG_EACH(entry, thread->section.logs->reads, cursor.log) {
         if (entry_size(entry) < 16 &&
-            meets_lock(&thread->attempt, entry_address(entry), entry_size(entry)))
+            exemptions_meet(locks, entry_address(entry), entry_size(entry)))
             section_abort(REASON_LOCK_USE);
         found |= threads_share_stack(entry_address(entry), thread);
     }
@@ -61,11 +59,11 @@ static void inspect_reads(const struct thread *thread) {
         section_abort(REASON_NEW_PATH);
 }
 
-static void inspect_writes(const struct thread *thread) {
+static void inspect_writes(const struct thread *thread, const struct exemptions *locks) {
     const struct buffer *buffer = &thread->section.logs->buffer;
     for (uint32_t i = 0; i < buffer->write_count; i++) {
         const struct write *write = &buffer->writes[i];
-        if (meets_lock(&thread->attempt, write->address, write->size))
+        if (exemptions_meet(locks, write->address, write->size))
             section_abort(REASON_LOCK_USE);
         threads_share_stack(write->address, thread);
     }
@@ -112,9 +110,11 @@ static void publish(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     const struct buffer *buffer = &section->logs->buffer;
+    struct exemptions own_locks;
+    list_locks(attempt, &own_locks);
     if (attempt->checked)
-        inspect_reads(thread);
-    inspect_writes(thread);
+        inspect_reads(thread, &own_locks);
+    inspect_writes(thread, &own_locks);
 
     /* Under checks not even the thread's own stack is taken to be private. */
     const bool locks =
@@ -122,7 +122,7 @@ static void publish(struct thread *thread) {
     buffer_prefetch(buffer);
     const bool stale = locks && acquire_all(attempt);
     const enum verdict verdict =
-        stale || attempt->checked ? section_validate(section) : VERDICT_VALID;
+        stale || attempt->checked ? section_validate(section, &own_locks) : VERDICT_VALID;
     const bool still_announced = load_relaxed(&cursor.slot->words[0]) != 0;
     if (verdict != VERDICT_VALID)
         section_abort(verdict == VERDICT_CHANGED && still_announced ? REASON_RACE

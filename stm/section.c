@@ -49,21 +49,30 @@ bool section_is_private(const struct section *section, uint64_t address, uint64_
     return !section->stack_shared && is_own(section, address, size);
 }
 
+bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t size) {
+    for (uint32_t i = 0; i < exempt->count; i++)
+        if (range_meets(exempt->ranges[i], address, size))
+            return true;
+    return false;
+}
+
 /* A vector load may lie partly in scratch memory, which the section itself changes. */
-static bool changed_outside_scratch(const struct section *section, const uint64_t *entry) {
+static bool change_matters(const struct section *section, const struct exemptions *exempt,
+                           const uint64_t *entry) {
     const uint64_t address = entry_address(entry);
     if (section_is_scratch(section, address, entry_size(entry)))
         return false;
     const uint8_t *seen = (const uint8_t *)&entry[1];
     for (uint64_t i = 0; i < entry_size(entry); i++)
-        if (seen[i] != bytes_get(address + i, 1) && !section_is_scratch(section, address + i, 1))
+        if (seen[i] != bytes_get(address + i, 1) && !section_is_scratch(section, address + i, 1) &&
+            !exemptions_meet(exempt, address + i, 1))
             return true;
     return false;
 }
 
-enum verdict section_validate(const struct section *section) {
+enum verdict section_validate(const struct section *section, const struct exemptions *exempt) {
     LOG_EACH(entry, section->logs->reads, cursor.log) {
-        if (unlikely(!entry_is_current(entry)) && changed_outside_scratch(section, entry))
+        if (unlikely(!entry_is_current(entry)) && change_matters(section, exempt, entry))
             return entry_size(entry) >= 16 ? VERDICT_CHANGED_WIDE : VERDICT_CHANGED;
     }
     return VERDICT_VALID;

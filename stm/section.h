@@ -9,6 +9,7 @@
  * a section is announced on it (stm/presence.h). So there are no doomed sections to contain. */
 #pragma once
 
+#include "shm/segment.h"
 #include "stm/buffer.h"
 #include "stm/cursor.h"
 #include "stm/log.h"
@@ -116,9 +117,17 @@ bool section_is_scratch(const struct section *section, uint64_t address, uint64_
 /* Memory that only this thread uses but that a restart must leave as it was. */
 bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
 
+/* Memory whose changes mean nothing to a section: its own locks, which a vector load may span. */
+struct exemptions {
+    struct range ranges[SHM_SECTION_WORDS];
+    uint32_t count;
+};
+
+bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t size);
+
 /* Checks the reads in program order. Stopping at the first change means that it touches only what
  * running the section again would, so memory freed in the meantime is safe. */
-enum verdict section_validate(const struct section *section);
+enum verdict section_validate(const struct section *section, const struct exemptions *exempt);
 
 /* Whether anything but the thread's own memory was read, from `since` in the log onwards. */
 bool section_read_shared(const struct section *section, const uint64_t *since);
