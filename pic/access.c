@@ -102,7 +102,7 @@ static void emit_mask(const struct site *site) {
     const struct access *access = site->access;
     const uint8_t mask = access->mask_register;
     const uint8_t modrm = (uint8_t)(0xc0 | (site->other & 7) << 3 | (mask & 7));
-    const uint8_t map = (uint8_t)(0xe1 ^ (site->other & 8) << 4 ^ (mask & 8) << 2);
+    const uint8_t map = (uint8_t)(0xe1 ^ (site->other & 8) << 4 ^ (mask & 8U) << 2);
     if (access->masking == MASK_SIGNS)
         /* vmovmskps or vmovmskpd other, mask */
         EMIT(site->out, 0xc4, map,
