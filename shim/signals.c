@@ -175,7 +175,7 @@ static void run_in_section(struct thread *thread, handler_function *handler, int
 void signals_deliver(int number, siginfo_t *info, void *context, uint32_t stub) {
     handler_function *handler = (handler_function *)(load_acquire(&entries[stub]) & ~WITHOUT_INFO);
     struct thread *thread = thread_self_checked();
-    if (thread != NULL && thread->postponed.first.si_signo == number && info != NULL)
+    if (thread != NULL && thread->postponed.first.si_signo == number)
         restore_order(&thread->postponed, info);
     if (thread == NULL || cursor.phase <= PHASE_IDLE) {
         handler(number, info, context);

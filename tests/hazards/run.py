@@ -12,6 +12,7 @@ The comment at the top of a program holds its directives, one a line:
 
   cases: NAME...            run it once with each name as its argument
   expect [WHEN...]: TERM... what the statistics must show; A|B accepts either term
+  instead WHEN...: TERM...  the same, in place of what the lines above expect
   preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
   install: setuid           run a setuid copy (needs root)
   skip: if it fails natively
@@ -80,7 +81,7 @@ class Program:
         if not self.path.exists():
             sys.exit(f"run.py: {self.path} has not been built")
         comment = sources[0].read_text().split("*/")[0]
-        pattern = r"^ \* (cases|expect|preload|install|skip)((?: \w+)*): (.+)$"
+        pattern = r"^ \* (cases|expect|instead|preload|install|skip)((?: \w+)*): (.+)$"
         self.directives = [
             (verb, set(when.split()), words.split())
             for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
@@ -100,13 +101,12 @@ class Program:
 
     def expected(self, setting):
         facts = {"all", *dataclasses.astuple(setting)}
-        return [
-            term
-            for verb, when, terms in self.directives
-            if verb == "expect" and when <= facts
-            if setting.mode in ELIDING_MODES or when & {"all", setting.mode}
-            for term in terms
-        ]
+        expected = []
+        for verb, when, terms in self.directives:
+            applies = setting.mode in ELIDING_MODES or when & {"all", setting.mode}
+            if verb in ("expect", "instead") and when <= facts and applies:
+                expected = terms if verb == "instead" else expected + terms
+        return expected
 
 
 class Figures:

@@ -7,12 +7,17 @@
 \name:
 .endm
 
-/* Loads, stores and an indirect jump. Changes rax, and neither the flags nor the red zone. */
-.macro disturb
+/* Loads and stores. Changes rax, and neither the flags nor the red zone. */
+.macro access
     mov 1(%rsi), %rax
     mov %rax, 2040(%rdx)
     movzwl 2041(%rdx), %eax
     mov %al, 2039(%rdx)
+.endm
+
+/* As above, with an indirect jump. */
+.macro disturb
+    access
     lea 1f(%rip), %rax
     jmp *%rax
 1:  mov 64(%rsi), %rax
@@ -50,11 +55,11 @@ routine keep_general
     .endr
     ret
 
-routine keep_flags
+.macro flags_across first, second
     mov %edi, %ecx
     shr $32, %rdi
     add %dil, %cl
-    disturb_with_calls
+    \first
     lahf
     seto %al
     movzwl %ax, %r8d
@@ -62,12 +67,19 @@ routine keep_flags
     and $1, %ecx
     cmp %dil, (%rsi)
     incq 8(%rdx)
-    disturb
+    \second
     shlq %cl, 16(%rdx)
     setc 24(%rdx)
     adc %r8, (%rdx)
     mov %r8, %rax
     ret
+.endm
+
+routine keep_flags
+    flags_across access, access
+
+routine keep_flags_indirect
+    flags_across disturb_with_calls, disturb
 
 routine keep_red_zone
     .irp n, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16

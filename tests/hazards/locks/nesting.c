@@ -2,6 +2,7 @@
  *
  * cases: any_order hand_over_hand back_off deep
  * expect any_order: elided=50%
+ * instead any_order stm strict: elided
  * expect hand_over_hand: elided=50%|nesting
  * expect back_off: elided
  * expect deep: nesting

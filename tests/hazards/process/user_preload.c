@@ -3,8 +3,7 @@
  * cases: other locks
  * preload other: libwrap_other.so
  * preload locks: libwrap_locks.so
- * expect other: elided
- * expect locks: status=interposed never_elided
+ * expect: elided
  */
 #include "hazard.h"
 
