@@ -5,7 +5,8 @@
 {
     BUILD_PACKAGES="gcc g++ libc6-dev meson ninja-build pkg-config libzydis-dev libzycore-dev
         libdw-dev libiberty-dev libjansson-dev"
-    TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin"
+    TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin libssl3
+        libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4"
     LINT_PACKAGES="clang-format clang-tidy shellcheck mypy"
 }
 
@@ -28,6 +29,16 @@ apt_get() {
     as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 "$@"
 }
 
+# Keeps packages from starting their services until the calling shell exits. A host that has a
+# policy of its own keeps it.
+forbid_services() {
+    policy=/usr/sbin/policy-rc.d
+    [ ! -e "$policy" ] || return 0
+    trap 'as_root rm -f "$policy"' EXIT
+    trap 'exit 1' HUP INT TERM
+    printf '#!/bin/sh\nexit 101\n' | as_root install -m 755 /dev/stdin "$policy"
+}
+
 # install_packages PKG...
 # Installs those that are missing. An argument may be a list, such as "$BUILD_PACKAGES".
 install_packages() (
@@ -43,6 +54,7 @@ install_packages() (
     done
     [ -n "$missing" ] || return 0
     echo "Installing$missing" >&2
+    case "$missing " in *" memcached "*) forbid_services ;; esac
     # shellcheck disable=SC2086
     set -- install -y --no-install-recommends $missing
     # The first attempt fails when the package lists are absent or stale.

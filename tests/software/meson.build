@@ -1,0 +1,24 @@
+python = find_program('python3')
+product = [sle_exec, sle_report, shim_lib]
+
+# The programs whose packages are small. scripts/test-software runs all of them.
+foreach name : [
+    'kyoto-proto',
+    'kyoto-cache-wicked',
+    'pigz',
+    'zstd',
+    'python',
+    'jemalloc',
+    'tcmalloc',
+    'asan',
+    'lsan',
+]
+    test(
+        'software-' + name,
+        python,
+        args: ['-B', files('compare.py'), '--sle-exec', sle_exec.full_path(), name],
+        depends: product,
+        suite: 'software',
+        timeout: 600,
+    )
+endforeach
