@@ -1,36 +1,27 @@
 /* Barriers for an instruction's memory operand. The instruction itself always does the access: as
  * it stands, or through a register that points to the operand or to its stand-in in the buffer. */
-#include "pic/glue.h"
 #include "pic/images.h"
-#include "pic/unit.h"
+#include "pic/site.h"
+#include "stm/buffer.h"
+#include "stm/log.h"
 
 /* The start of the thread descriptor holds its own address and the stack guard. */
 enum { DESCRIPTOR_CONSTANTS = 0x38 };
 
-/* What one lowering works with. */
-struct site {
-    struct unit *unit;
-    struct emitter *out;
-    const struct insn *insn;
-    const struct access *access;
-    struct scratch scratch;
-    enum reg address;
-    enum reg other;
-    enum reg third;
-};
-
-static bool is_transfer(const struct insn *insn) {
-    return insn->class != INSN_PLAIN;
+/* Whether all that it touches is within `size` bytes of its address. */
+static bool is_bounded(const struct access *access) {
+    return access->shape == SHAPE_PLAIN || access->shape == SHAPE_MASKED ||
+           access->shape == SHAPE_PACKED;
 }
 
 static bool is_known_scratch(const struct unit *unit, const struct access *access) {
-    return !access->absolute && !access->opaque && !access->mem.fs && access->mem.base == RSP &&
+    return !access->absolute && is_bounded(access) && !access->mem.fs && access->mem.base == RSP &&
            access->mem.index == NO_REG && access->mem.displacement + access->size <= unit->slack;
 }
 
 static bool is_constant(const struct access *access) {
     const struct mem *mem = &access->mem;
-    if (access->writes || access->opaque)
+    if (access->writes || !is_bounded(access))
         return false;
     if (access->absolute)
         return images_hold_constant(access->address, access->size);
@@ -45,91 +36,8 @@ static bool looks_private(const struct access *access) {
            (mem->fs || mem->base == RSP || (mem->base == RBP && mem->displacement < 0));
 }
 
-static void site_open(struct site *site, uint32_t registers, bool needs_flags) {
-    const struct insn *insn = site->insn;
-    const regset keep = insn->touches | (is_transfer(insn) ? REG_BIT(R11) : 0);
-    site->scratch = scratch_take(site->unit, insn->pc, registers, insn_bases(insn), keep,
-                                 needs_flags || site->access->mem.fs);
-    site->address = site->scratch.regs[0];
-    site->other = site->scratch.regs[1];
-    site->third = site->scratch.regs[2];
-}
-
-static void emit_address(const struct site *site, enum reg reg) {
-    const struct access *access = site->access;
-    if (access->absolute) {
-        emit_load(site->out, reg, emit_literal(site->out, access->address));
-        return;
-    }
-    emit_lea(site->out, reg, access->mem);
-    if (access->mem.fs)
-        emit_op(site->out, OP_ADD, WIDTH_64, reg, mem_fs(0));
-}
-
-/* Runs the instruction, on [address] if `redirected`, and gives back what was borrowed. */
-static void site_close(const struct site *site, bool redirected) {
-    const struct insn *insn = site->insn;
-    scratch_restore_flags(site->unit, &site->scratch);
-    if (is_transfer(insn)) {
-        emit_load(site->out, R11, redirected ? mem_at(site->address, 0) : site->access->mem);
-    } else if (redirected) {
-        uint8_t bytes[INSN_LONGEST];
-        emit_bytes(site->out, bytes, insn_rebase(insn, site->address, bytes));
-    } else {
-        emit_bytes(site->out, (const void *)insn->pc, insn->length);
-    }
-    scratch_restore_registers(site->unit, &site->scratch);
-}
-
-/* For barriers that only inspect the address, and may have overwritten it. */
-static void site_close_unmoved(const struct site *site) {
-    if (site->access->absolute)
-        emit_address(site, site->address);
-    site_close(site, site->access->absolute);
-}
-
-void emit_barrier_call(struct unit *unit, union barrier_request request) {
-    struct emitter *out = &unit->out;
-    emit_lea(out, RSP, mem_at(RSP, -RED_ZONE));
-    /* push request */
-    EMIT(out, 0x68);
-    emit_value(out, request.word, 4);
-    emit_group(out, GROUP_CALL, WIDTH_32, emit_literal(out, (uint64_t)glue_barrier), 0);
-    emit_lea(out, RSP, mem_at(RSP, RED_ZONE + 8));
-}
-
-static void emit_mask(const struct site *site) {
-    const struct access *access = site->access;
-    const uint8_t mask = access->mask_register;
-    const uint8_t modrm = (uint8_t)(0xc0 | (site->other & 7) << 3 | (mask & 7));
-    const uint8_t map = (uint8_t)(0xe1 ^ (site->other & 8) << 4 ^ (mask & 8U) << 2);
-    if (access->masking == MASK_SIGNS)
-        /* vmovmskps or vmovmskpd other, mask */
-        EMIT(site->out, 0xc4, map,
-             (uint8_t)(0x78 | (access->size == 32) << 2 | (access->element == 8)), 0x50, modrm);
-    else if (access->size / access->element > 16)
-        /* kmovq other, mask */
-        EMIT(site->out, 0xc4, map, 0xfb, 0x93, modrm);
-    else
-        /* kmovw other, mask */
-        EMIT(site->out, 0xc4, map, 0x78, 0x93, modrm);
-    emit_store(site->out, CURSOR(mask), site->other);
-}
-
-/* Hands the address to the slow half of a barrier, and replaces it with the result. */
-static void emit_slow_barrier(const struct site *site, enum barrier_kind kind) {
-    union barrier_request request = {.kind = (uint8_t)kind, .size = site->access->size};
-    if (site->access->masking != MASK_NONE) {
-        request.element = site->access->element;
-        emit_mask(site);
-    }
-    emit_store(site->out, CURSOR(operand), site->address);
-    emit_barrier_call(site->unit, request);
-    emit_load(site->out, site->address, CURSOR(operand));
-}
-
 static bool can_log_inline(const struct access *access) {
-    return access->masking == MASK_NONE && (access->size & (access->size - 1)) == 0;
+    return access->shape == SHAPE_PLAIN && (access->size & (access->size - 1)) == 0;
 }
 
 /* Appends a log entry for [address]. `log` holds cursor.log. `value` may be the address register
@@ -217,7 +125,7 @@ static void store_watched(struct site *site) {
 }
 
 static void store_buffered(struct site *site) {
-    const bool updates = site->access->reads && site->access->masking == MASK_NONE;
+    const bool updates = site->access->reads && site->access->shape == SHAPE_PLAIN;
     const label done = begin_store_barrier(site, 2);
     emit_slow_barrier(site, updates ? BARRIER_UPDATE : BARRIER_STORE);
     end_cold_path(site, done);
@@ -256,31 +164,47 @@ static void load_buffered(struct site *site) {
     site_close(site, true);
 }
 
-static void load_slowly(struct site *site) {
+static void access_slowly(struct site *site, enum barrier_kind kind) {
     site_open(site, 2, false);
     emit_address(site, site->address);
-    emit_slow_barrier(site, BARRIER_LOAD);
+    emit_slow_barrier(site, kind);
     site_close(site, true);
 }
 
 static void pass_through(struct site *site) {
-    if (site->access->absolute && is_transfer(site->insn))
+    if (site->access->absolute && loads_r11(site->insn))
         site->address = R11;
     else if (site->access->absolute)
         site_open(site, 1, false);
     site_close_unmoved(site);
 }
 
+/* For operands whose address does not say what they touch, so that no inline check applies. */
+static void lower_unbounded(struct site *site) {
+    struct unit *unit = site->unit;
+    const struct access *access = site->access;
+    if (access->shape == SHAPE_OPAQUE)
+        unit_end_for(unit, REASON_INSTRUCTION);
+    else if (access->writes && unit->variant == VARIANT_WATCHED)
+        unit_end_at(unit, site->insn->pc, VARIANT_BUFFERED);
+    else if (access->shape == SHAPE_LANES)
+        lower_lanes(site);
+    else if (!access->writes)
+        access_slowly(site, BARRIER_LOAD);
+    else
+        access_slowly(site, unit_logs(unit) ? BARRIER_UPDATE : BARRIER_KEEP);
+}
+
 static void lower_logged(struct site *site) {
     const struct access *access = site->access;
     const bool buffered = site->unit->variant == VARIANT_BUFFERED;
     site->unit->fuel += (uint32_t)entry_words(access->size);
-    if (access->opaque)
-        unit_end_for(site->unit, REASON_INSTRUCTION);
+    if (!is_bounded(access))
+        lower_unbounded(site);
     else if (access->writes)
         (buffered ? store_buffered : store_watched)(site);
     else if (!can_log_inline(access) || (buffered && access->size > 8))
-        load_slowly(site);
+        access_slowly(site, BARRIER_LOAD);
     else
         (buffered ? load_buffered : load_watched)(site);
 }
@@ -301,6 +225,8 @@ void lower_access(struct unit *unit, const struct insn *insn) {
         pass_through(&site);
     else if (unit_logs(unit))
         lower_logged(&site);
+    else if (!is_bounded(access))
+        lower_unbounded(&site);
     else
         store_in_place(&site);
 }

@@ -30,7 +30,9 @@ static struct pending_exit *open_exit(struct unit *unit, label stub, uint64_t pc
 void emit_exit(struct unit *unit, enum condition condition, uint64_t pc, enum variant variant) {
     struct emitter *out = &unit->out;
     const struct block_entry *block = cache_find(pc, variant);
-    if (pc == unit->start && variant == unit->start_variant) {
+    if (unit->backwards) {
+        emit_jump(out, condition, unit_stop(unit, REASON_INSTRUCTION));
+    } else if (pc == unit->start && variant == unit->start_variant) {
         emit_jump(out, condition, unit->head);
     } else if (block != NULL) {
         emit_jump(out, condition, label_in_cache(out, block->head));
@@ -129,7 +131,7 @@ static void lower_branch(struct unit *unit, const struct insn *insn) {
     if (insn->counts) {
         /* loop or jrcxz 1f; jmp on; 1: exit; on: */
         const label on = label_new(out);
-        emit_bytes(out, (const void *)insn->pc, insn->length - 1U);
+        emit_bytes(out, insn->bytes, insn->length - 1U);
         EMIT(out, 0x05);
         emit_jump(out, ALWAYS, on);
         emit_exit(unit, ALWAYS, insn->target, unit->variant);
@@ -143,6 +145,10 @@ static void lower_branch(struct unit *unit, const struct insn *insn) {
 }
 
 void lower_transfer(struct unit *unit, const struct insn *insn) {
+    if (unit->backwards && insn->class != INSN_BRANCH) {
+        unit_end_for(unit, REASON_INSTRUCTION);
+        return;
+    }
     if (insn->class == INSN_RETURN) {
         lower_return(unit);
         return;

@@ -43,6 +43,7 @@ static enum reason by_category(ZydisInstructionCategory category) {
     case ZYDIS_CATEGORY_PUSH:
     case ZYDIS_CATEGORY_RET:
     case ZYDIS_CATEGORY_ROTATE:
+    case ZYDIS_CATEGORY_SCATTER:
     case ZYDIS_CATEGORY_SEMAPHORE:
     case ZYDIS_CATEGORY_SETCC:
     case ZYDIS_CATEGORY_SHA:
@@ -79,6 +80,7 @@ static enum reason by_mnemonic(const ZydisDecodedInstruction *info) {
     case ZYDIS_MNEMONIC_STC:
     case ZYDIS_MNEMONIC_CMC:
     case ZYDIS_MNEMONIC_CLD:
+    case ZYDIS_MNEMONIC_STD:
     case ZYDIS_MNEMONIC_LAHF:
     case ZYDIS_MNEMONIC_SAHF:
     case ZYDIS_MNEMONIC_LFENCE:
@@ -94,7 +96,6 @@ static enum reason by_mnemonic(const ZydisDecodedInstruction *info) {
     case ZYDIS_MNEMONIC_RDTSCP:
         return REASON_SYSCALL;
     case ZYDIS_MNEMONIC_PUSHF:
-    case ZYDIS_MNEMONIC_PUSHFQ:
     case ZYDIS_MNEMONIC_POPF:
     case ZYDIS_MNEMONIC_POPFQ:
     case ZYDIS_MNEMONIC_XBEGIN:
@@ -121,6 +122,20 @@ static bool is_ordinary_register(ZydisRegister reg) {
     return !segment && !bound;
 }
 
+/* Taking out the fs prefix would bring an ignored REX or gs prefix to life. */
+static bool has_dormant_prefix(const ZydisDecodedInstruction *info) {
+    enum { PREFIX_FS = 0x64, PREFIX_GS = 0x65, REX = 0x40 };
+    bool fs = false;
+    bool dormant = false;
+    for (uint8_t i = 0; i < info->raw.prefix_count; i++) {
+        const uint8_t prefix = info->raw.prefixes[i].value;
+        fs |= prefix == PREFIX_FS;
+        dormant |=
+            prefix == PREFIX_GS || ((prefix & 0xf0) == REX && i + 1 < info->raw.prefix_count);
+    }
+    return fs && dormant;
+}
+
 enum reason classify_stop(const struct decoded *decoded) {
     const ZydisDecodedInstruction *info = &decoded->info;
     if ((info->attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0)
@@ -128,7 +143,7 @@ enum reason classify_stop(const struct decoded *decoded) {
     const enum reason reason = by_mnemonic(info);
     if (reason != REASON_NONE)
         return reason;
-    if ((info->attributes & ZYDIS_ATTRIB_IS_PRIVILEGED) != 0 ||
+    if ((info->attributes & ZYDIS_ATTRIB_IS_PRIVILEGED) != 0 || has_dormant_prefix(info) ||
         info->meta.branch_type == ZYDIS_BRANCH_TYPE_FAR ||
         (info->encoding != ZYDIS_INSTRUCTION_ENCODING_LEGACY &&
          info->encoding != ZYDIS_INSTRUCTION_ENCODING_VEX &&
@@ -146,10 +161,37 @@ enum reason classify_stop(const struct decoded *decoded) {
     return REASON_NONE;
 }
 
+/* The manuals sort vector instructions by the exceptions that they can raise. */
+static bool may_raise_float_exception(ZydisExceptionClass class) {
+    switch (class) {
+    case ZYDIS_EXCEPTION_CLASS_SSE2:
+    case ZYDIS_EXCEPTION_CLASS_SSE3:
+    case ZYDIS_EXCEPTION_CLASS_AVX2:
+    case ZYDIS_EXCEPTION_CLASS_AVX3:
+    case ZYDIS_EXCEPTION_CLASS_AVX11:
+    case ZYDIS_EXCEPTION_CLASS_E2:
+    case ZYDIS_EXCEPTION_CLASS_E2NF:
+    case ZYDIS_EXCEPTION_CLASS_E3:
+    case ZYDIS_EXCEPTION_CLASS_E3NF:
+    case ZYDIS_EXCEPTION_CLASS_E11:
+    case ZYDIS_EXCEPTION_CLASS_E11NF:
+        return true;
+    default:
+        return false;
+    }
+}
+
+static bool sets_float_state(ZydisMnemonic mnemonic) {
+    return mnemonic == ZYDIS_MNEMONIC_LDMXCSR || mnemonic == ZYDIS_MNEMONIC_VLDMXCSR ||
+           mnemonic == ZYDIS_MNEMONIC_FXRSTOR || mnemonic == ZYDIS_MNEMONIC_FXRSTOR64 ||
+           mnemonic == ZYDIS_MNEMONIC_EMMS || mnemonic == ZYDIS_MNEMONIC_FEMMS;
+}
+
+/* Zydis leaves gaps in both the classes and the element types, so either is enough. */
 bool classify_floating(const struct decoded *decoded) {
     const ZydisDecodedInstruction *info = &decoded->info;
     if (info->meta.isa_ext == ZYDIS_ISA_EXT_X87 || info->meta.category == ZYDIS_CATEGORY_X87_ALU ||
-        info->mnemonic == ZYDIS_MNEMONIC_LDMXCSR || info->mnemonic == ZYDIS_MNEMONIC_VLDMXCSR)
+        sets_float_state(info->mnemonic) || may_raise_float_exception(info->meta.exception_class))
         return true;
     const bool only_moves = info->meta.category == ZYDIS_CATEGORY_DATAXFER ||
                             info->meta.category == ZYDIS_CATEGORY_LOGICAL_FP ||

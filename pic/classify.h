@@ -1,15 +1,7 @@
 /* Which instructions may run speculatively. Anything not listed as safe ends speculation. */
 #pragma once
 
-#include "shm/reason.h"
-
-#include <Zydis/Zydis.h>
-#include <stdbool.h>
-
-struct decoded {
-    ZydisDecodedInstruction info;
-    ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
-};
+#include "pic/describe.h"
 
 /* Why the instruction must end speculation, or REASON_NONE. */
 enum reason classify_stop(const struct decoded *decoded);

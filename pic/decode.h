@@ -3,6 +3,7 @@
 
 #include "pic/x86.h"
 #include "shm/reason.h"
+#include "stm/barrier.h"
 
 #include <stddef.h>
 
@@ -17,6 +18,8 @@ enum insn_class {
     INSN_CALL,
     INSN_RETURN,
     INSN_STRING,
+    INSN_BACKWARDS, /* std */
+    INSN_FORWARDS,  /* cld */
 };
 
 enum stack_effect {
@@ -26,31 +29,40 @@ enum stack_effect {
     STACK_SUBTRACT, /* rsp shrinks by the register stack.base */
 };
 
-enum masking {
-    MASK_NONE,
-    MASK_K,     /* by an AVX-512 mask register */
-    MASK_SIGNS, /* by the sign bits of a vector register */
-};
-
 enum repeat { REPEAT_NONE, REPEAT_COUNT, REPEAT_EQUAL, REPEAT_UNEQUAL };
+
+/* The registers of a gather or scatter. */
+struct vectors {
+    uint8_t size;
+    uint8_t index_size;
+    uint8_t indices;
+    uint8_t values;
+};
 
 struct access {
     bool present; /* there is a memory operand, if only as an address */
     bool reads;
     bool writes;
-    bool opaque;   /* `mem` and `size` do not describe the bytes that it touches */
     bool absolute; /* it is at `address`, not at `mem` */
     uint8_t size;
-    uint8_t element;
-    uint8_t mask_register;
-    enum masking masking;
+    enum shape shape;
     struct mem mem;
     uint64_t address;
+
+    /* For the shapes that have a mask. */
+    uint8_t element;
+    uint8_t lanes; /* how many of its bits count */
+    uint8_t mask_register;
+    bool sign_mask; /* it is the signs of a vector register, not an AVX-512 mask register */
+
+    enum reg bit_offset;    /* SHAPE_BITS */
+    struct vectors vectors; /* SHAPE_LANES */
 };
 
 struct insn {
     uint64_t pc;
     uint8_t length;
+    uint8_t bytes[INSN_LONGEST]; /* as decoded: a debugger may change the program's at any time */
     enum insn_class class;
     enum reason reason; /* why it stops */
 
@@ -63,6 +75,7 @@ struct insn {
     enum stack_effect stack_effect;
     struct mem stack;
     bool pushes;
+    bool loads_stack; /* rsp depends on the memory operand, for which r11 stands in `stack` */
 
     uint64_t target; /* of a direct transfer, else 0 */
     enum reg via;    /* of a transfer through a register, else NO_REG */
@@ -75,7 +88,7 @@ struct insn {
 
     /* Offsets in the encoding, for insn_rebase(). */
     uint8_t prefix_count;
-    uint8_t modrm;
+    uint8_t modrm;     /* or 0 if there is none */
     uint8_t tail;      /* of what follows the address */
     uint8_t extension; /* 1 + that of the byte with the X and B bits, or 0 */
     bool inverted;     /* those bits are stored inverted */

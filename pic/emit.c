@@ -11,6 +11,7 @@ enum {
     RM_NO_BASE = 5,
     PREFIX_FS = 0x64,
     PREFIX_CS = 0x2e,
+    PREFIX_WORD = 0x66,
 };
 
 void emit_reset(struct emitter *out) {
@@ -155,6 +156,13 @@ static void emit_with_register(struct emitter *out, uint32_t opcode, enum width 
 void emit_op(struct emitter *out, enum opcode opcode, enum width width, enum reg reg,
              struct mem mem) {
     emit_with_memory(out, opcode, width, reg, mem, 0);
+}
+
+void emit_op_sized(struct emitter *out, enum opcode opcode, uint32_t size, enum reg reg,
+                   struct mem mem) {
+    if (size == 2)
+        EMIT(out, PREFIX_WORD);
+    emit_with_memory(out, opcode - (size == 1), size == 8 ? WIDTH_64 : WIDTH_32, reg, mem, 0);
 }
 
 void emit_op_registers(struct emitter *out, enum opcode opcode, enum width width, enum reg reg,

@@ -91,6 +91,9 @@ void emit_value(struct emitter *out, uint64_t value, size_t count);
 
 void emit_op(struct emitter *out, enum opcode opcode, enum width width, enum reg reg,
              struct mem mem);
+/* On 1, 2, 4 or 8 bytes. With 1, the register must not be one of rsp to rdi. */
+void emit_op_sized(struct emitter *out, enum opcode opcode, uint32_t size, enum reg reg,
+                   struct mem mem);
 void emit_op_registers(struct emitter *out, enum opcode opcode, enum width width, enum reg reg,
                        enum reg other);
 

@@ -44,7 +44,9 @@ void frame_prepare(struct unit *unit, const struct insn *insn) {
     if (!needs_check_before(unit, insn))
         return;
 
-    const struct scratch scratch = scratch_take(unit, insn->pc, 1, ALL_REGS, insn->touches, true);
+    const regset loaded = insn->loads_stack ? REG_BIT(R11) : 0;
+    const struct scratch scratch =
+        scratch_take(unit, insn->pc, 1, ALL_REGS & ~loaded, insn->touches, true);
     const enum reg next = scratch.regs[0];
     if (insn->stack_effect == STACK_SUBTRACT) {
         emit_move(out, next, RSP);

@@ -48,6 +48,16 @@ static void save_float_state(struct unit *unit, uint64_t pc) {
     unit->float_saved = true;
 }
 
+/* The new rsp must be checked before it is set, so the operand goes through r11. */
+static void lower_stack_load(struct unit *unit, const struct insn *insn) {
+    emit_store(&unit->out, CURSOR(spills[SPILL_TARGET]), R11);
+    lower_access(unit, insn);
+    frame_prepare(unit, insn);
+    emit_op_registers(&unit->out, insn->opcode, WIDTH_64, RSP, R11);
+    emit_load(&unit->out, R11, CURSOR(spills[SPILL_TARGET]));
+    frame_advance(unit, insn);
+}
+
 static void lower_plain(struct unit *unit, const struct insn *insn) {
     if (insn->floating && !unit->float_saved)
         save_float_state(unit, insn->pc);
@@ -55,7 +65,7 @@ static void lower_plain(struct unit *unit, const struct insn *insn) {
     if (insn->access.present)
         lower_access(unit, insn);
     else
-        emit_bytes(&unit->out, (const void *)insn->pc, insn->length);
+        emit_bytes(&unit->out, insn->bytes, insn->length);
     frame_advance(unit, insn);
 }
 
@@ -71,10 +81,18 @@ static bool lower_next(struct unit *unit) {
     unit->pc += insn.length;
     if (insn.class == INSN_STOP)
         unit_end_for(unit, insn.reason);
+    else if (unit->backwards && insn.pushes) /* pushf would show the direction flag clear */
+        unit_end_for(unit, REASON_INSTRUCTION);
+    else if (insn.loads_stack)
+        lower_stack_load(unit, &insn);
     else if (insn.class == INSN_PLAIN)
         lower_plain(unit, &insn);
     else if (insn.class == INSN_STRING)
         lower_string(unit, &insn);
+    else if (insn.class == INSN_BACKWARDS)
+        lower_backwards(unit, &insn);
+    else if (insn.class == INSN_FORWARDS)
+        unit->backwards = false;
     else if (insn.class != INSN_SKIP)
         lower_transfer(unit, &insn);
     /* A tail call through the PLT goes backwards too, but closes no loop. */
@@ -110,7 +128,7 @@ static void record_exits(const struct unit *unit, uint32_t first) {
 struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant variant) {
     unit->start = unit->pc = pc;
     unit->start_variant = unit->variant = variant;
-    unit->ended = unit->float_saved = false;
+    unit->ended = unit->float_saved = unit->backwards = false;
     unit->slack = 0;
     unit->fuel = 1;
     unit->call_depth = unit->exit_count = 0;
@@ -120,8 +138,8 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
 
     for (uint32_t count = 1; !unit->ended; count++) {
         const bool looped = lower_next(unit);
-        if (!unit->ended &&
-            (looped || count == UNIT_INSTRUCTIONS || !has_room(unit) || is_head(unit)))
+        if (!unit->ended && (looped || count == UNIT_INSTRUCTIONS || !has_room(unit) ||
+                             (!unit->backwards && is_head(unit))))
             unit_end_at(unit, unit->pc, unit->variant);
     }
     if (cost != NULL)

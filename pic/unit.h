@@ -32,8 +32,9 @@ struct unit {
     enum variant variant;
     bool ended;
     bool float_saved;
-    int64_t slack; /* the floor is known to be at least this far above rsp */
-    uint32_t fuel; /* the most log words that one pass appends */
+    bool backwards; /* the program has set the direction flag */
+    int64_t slack;  /* the floor is known to be at least this far above rsp */
+    uint32_t fuel;  /* the most log words that one pass appends */
     uint32_t call_depth;
     uint64_t returns[UNIT_CALLS];
     uint32_t exit_count;
@@ -81,13 +82,16 @@ void frame_check(struct unit *unit, enum reg stack, bool returned);
 void frame_prepare(struct unit *unit, const struct insn *insn);
 void frame_advance(struct unit *unit, const struct insn *insn);
 
-/* access.c. Emits the instruction with its barrier. For an indirect transfer, it emits the load of
- * the target into r11 instead. */
+/* access.c. Emits the instruction with its barrier. For an indirect transfer or a load of rsp, it
+ * emits a load of the operand into r11 instead. */
 void lower_access(struct unit *unit, const struct insn *insn);
+
+/* site.c */
 void emit_barrier_call(struct unit *unit, union barrier_request request);
 
 /* strings.c */
 void lower_string(struct unit *unit, const struct insn *insn);
+void lower_backwards(struct unit *unit, const struct insn *insn);
 
 /* branch.c */
 void lower_transfer(struct unit *unit, const struct insn *insn);

@@ -27,15 +27,21 @@ static void burn(uint64_t fuel) {
         section_abort(REASON_BUDGET);
 }
 
-/* Logs a read, and returns where its bytes now are as the section should see them. */
-static uint64_t load(struct section *section, uint64_t address, uint32_t size) {
+/* Logs a read. Returns whether `image` now holds its bytes, as the section's stores left them. */
+static bool log_read(struct section *section, uint64_t address, uint32_t size, uint8_t *image) {
     struct buffer *buffer = &section->logs->buffer;
     const uint64_t *entry = cursor.log;
     cursor.log = log_append(cursor.log, address, size);
     if (buffer->write_count == 0)
-        return address;
-    bytes_copy((uint64_t)buffer->view, (uint64_t)&entry[1], size);
-    return buffer_overlay(buffer, address, size, buffer->view) ? (uint64_t)buffer->view : address;
+        return false;
+    bytes_copy((uint64_t)image, (uint64_t)&entry[1], size);
+    return buffer_overlay(buffer, address, size, image);
+}
+
+/* Returns where the bytes now are as the section should see them. */
+static uint64_t load(struct section *section, uint64_t address, uint32_t size) {
+    uint8_t *view = section->logs->buffer.view;
+    return log_read(section, address, size, view) ? (uint64_t)view : address;
 }
 
 /* Returns where the store should go. `bytes` says which of them it writes. */
@@ -69,104 +75,165 @@ static uint64_t update(struct section *section, uint64_t address, uint32_t size)
     return to;
 }
 
-static uint64_t written_bytes(union barrier_request request) {
-    if (request.element == 0)
-        return low_bits(request.size);
+static __attribute__((noinline)) uint64_t masked_bytes(union barrier_request request) {
+    const uint64_t mask = cursor.mask & low_bits(request.lanes);
+    if (request.shape == SHAPE_MASKED && request.element == 1 && request.lanes == request.size)
+        return mask;
     uint64_t bytes = 0;
-    for (uint32_t i = 0; i * request.element < request.size; i++)
-        if ((cursor.mask >> i & 1) != 0)
-            bytes |= low_bits(request.element) << (i * request.element);
+    uint64_t count = 0;
+    for (uint64_t left = mask; left != 0; left &= left - 1, count++) {
+        const uint64_t lane =
+            request.shape == SHAPE_PACKED ? count : (uint64_t)__builtin_ctzll(left);
+        bytes |= low_bits(request.element) << (lane * request.element & (request.size - 1U));
+    }
     return bytes;
 }
 
-/* Whether a masked load reads at all. Its other elements may be unmapped, so it can be logged whole
- * only if it is known to touch each of its pages. */
-static bool masked_load_reads(union barrier_request request, uint64_t address) {
-    if (cursor.mask == 0)
-        return false;
-    const uint64_t bytes = written_bytes(request);
-    const uint64_t in_first_page = low_bits(PAGE - address % PAGE);
-    const bool crosses = address % PAGE + request.size > PAGE;
-    if ((bytes & in_first_page) == 0 || (crosses && (bytes & ~in_first_page) == 0))
-        section_abort(REASON_INSTRUCTION);
-    return true;
+static inline uint64_t touched_bytes(union barrier_request request) {
+    const bool masked = request.shape == SHAPE_MASKED || request.shape == SHAPE_PACKED;
+    return unlikely(masked) ? masked_bytes(request) : low_bits(request.size);
 }
 
-static void keep_masked(struct section *section, union barrier_request request, uint64_t address) {
-    const uint64_t bytes = written_bytes(request);
+/* The offsets from the first of the bytes to the last. What lies outside may be unmapped. */
+static struct range extent_of(uint64_t bytes) {
+    return (struct range){(uint64_t)__builtin_ctzll(bytes), 64 - (uint64_t)__builtin_clzll(bytes)};
+}
+
+static uint64_t load_some(struct section *section, uint64_t address, uint64_t bytes) {
+    if (bytes == 0)
+        return address;
+    const struct range extent = extent_of(bytes);
+    uint8_t *view = section->logs->buffer.view;
+    return log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low),
+                    &view[extent.low])
+               ? (uint64_t)view
+               : address;
+}
+
+static void keep_some(struct section *section, uint64_t address, uint64_t bytes) {
     if (bytes == 0)
         return;
-    const uint64_t first = (uint64_t)__builtin_ctzll(bytes);
-    keep(section, address + first, 64 - (uint64_t)__builtin_clzll(bytes) - first);
+    const struct range extent = extent_of(bytes);
+    keep(section, address + extent.low, extent.high - extent.low);
 }
 
-/* Moves one piece of a string, from the program's memory or else from `pattern`. */
-static void move_piece(struct section *section, uint64_t to, uint64_t from, uint32_t size,
-                       const uint64_t *pattern) {
-    uint64_t piece[LOG_LARGEST / 8];
-    if (pattern == NULL) {
-        if (section->logged) {
-            burn(entry_words(size));
-            from = load(section, from, size);
-        }
-        bytes_copy((uint64_t)piece, from, size);
-        pattern = piece;
+static uint64_t sign_extend(uint64_t value, uint32_t size) {
+    const uint32_t unused = 64 - 8 * size;
+    return (uint64_t)((int64_t)(value << unused) >> unused);
+}
+
+/* How far from its operand a bit-string instruction finds its word. */
+static uint64_t bit_distance(uint32_t size) {
+    return (uint64_t)((int64_t)sign_extend(cursor.mask, size) >> 3) & -(uint64_t)size;
+}
+
+/* These two do an access themselves, for the instructions that the barrier stands in for. */
+static void read_piece(struct section *section, void *into, uint64_t from, uint32_t size) {
+    if (section->logged) {
+        burn(entry_words(size));
+        from = load(section, from, size);
     }
+    bytes_copy((uint64_t)into, from, size);
+}
+
+/* In place, the caller has kept the old bytes. */
+static void write_piece(struct section *section, uint64_t to, const void *from, uint32_t size) {
     if (section->logged)
         to = store(section, to, size, low_bits(size));
-    bytes_copy(to, (uint64_t)pattern, size);
+    bytes_copy(to, (uint64_t)from, size);
 }
 
-static void run_string(struct section *section, union barrier_request request,
-                       struct string_registers *string) {
+static __attribute__((noinline)) void run_string(struct section *section,
+                                                 union barrier_request request,
+                                                 struct string_registers *string) {
     const bool fills = request.kind == BARRIER_FILL;
+    const bool once = (request.manner & STRING_ONCE) != 0;
+    const bool backwards = (request.manner & STRING_BACKWARDS) != 0;
     uint64_t total = 0;
-    if (__builtin_mul_overflow(request.once ? 1 : string->count, request.size, &total))
+    if (__builtin_mul_overflow(once ? 1 : string->count, request.size, &total))
         section_abort(REASON_CAPACITY);
+    const uint64_t lowest = backwards ? request.size - total : 0;
     if (!section->logged && total != 0)
-        keep(section, string->target, total);
+        keep(section, string->target + lowest, total);
 
-    uint64_t pattern[LOG_LARGEST / 8];
+    uint64_t piece[LOG_LARGEST / 8];
     const uint64_t element = low_bits(UINT64_C(8) * request.size);
-    for (size_t i = 0; i < LENGTH(pattern); i++)
-        pattern[i] = (string->value & element) * (UINT64_MAX / element);
-    /* A target just above its source reads back what earlier elements wrote. */
-    const bool feeds_itself = !fills && string->target - string->source < LOG_LARGEST;
-    const uint64_t step = feeds_itself ? request.size : LOG_LARGEST;
-    for (uint64_t done = 0; done < total; done += step)
-        move_piece(section, string->target + done, string->source + done,
-                   (uint32_t)min_u64(total - done, step), fills ? pattern : NULL);
+    for (size_t i = 0; i < LENGTH(piece); i++)
+        piece[i] = (string->value & element) * (UINT64_MAX / element);
+    /* A target just ahead of its source reads back what earlier elements wrote. */
+    const uint64_t lead =
+        backwards ? string->source - string->target : string->target - string->source;
+    const uint64_t step = !fills && lead < LOG_LARGEST ? request.size : LOG_LARGEST;
+    for (uint64_t done = 0; done < total; done += step) {
+        const uint32_t size = (uint32_t)min_u64(total - done, step);
+        const uint64_t offset = backwards ? request.size - done - size : done;
+        if (!fills)
+            read_piece(section, piece, string->source + offset, size);
+        write_piece(section, string->target + offset, piece, size);
+    }
 
-    string->source += fills ? 0 : total;
-    string->target += total;
-    string->count = request.once ? string->count : 0;
+    const uint64_t advance = backwards ? -total : total;
+    string->source += fills ? 0 : advance;
+    string->target += advance;
+    string->count = once ? string->count : 0;
+}
+
+static __attribute__((noinline)) void
+run_lanes(struct section *section, union barrier_request request, struct lanes *lanes) {
+    for (uint32_t i = 0; i < request.lanes; i++) {
+        if ((cursor.mask >> i & 1) == 0)
+            continue;
+        const uint64_t index = bytes_get((uint64_t)&lanes->indices[i * request.size], request.size);
+        const uint64_t address = lanes->base + (sign_extend(index, request.size) << lanes->scale);
+        uint8_t *value = &lanes->values[i * request.element];
+        if (request.kind == BARRIER_GATHER) {
+            read_piece(section, value, address, request.element);
+            continue;
+        }
+        if (!section->logged)
+            keep(section, address, request.element);
+        write_piece(section, address, value, request.element);
+    }
+    /* A gather clears the part of its register that has no lanes. */
+    for (uint32_t at = (uint32_t)request.lanes * request.element; at < sizeof lanes->values;
+         at += 8)
+        bytes_put((uint64_t)&lanes->values[at], 8, 0);
+}
+
+static __attribute__((noinline)) uint64_t peek(struct section *section, uint64_t address,
+                                               uint32_t size) {
+    burn(entry_words(size));
+    return bytes_get(load(section, address, size), size);
 }
 
 void barrier_run(union barrier_request request, struct string_registers *string) {
     struct section *section = cursor.section;
-    const uint64_t address = cursor.operand;
+    /* The instruction adds this again to the address that it is given back. */
+    const uint64_t distance = request.shape == SHAPE_BITS ? bit_distance(request.size) : 0;
+    const uint64_t address = cursor.operand + distance;
     switch ((enum barrier_kind)request.kind) {
     case BARRIER_KEEP:
-        keep_masked(section, request, address);
+        keep_some(section, address, touched_bytes(request));
         break;
     case BARRIER_LOAD:
-        if (request.element == 0 || masked_load_reads(request, address))
-            cursor.operand = load(section, address, request.size);
+        cursor.operand = load_some(section, address, touched_bytes(request)) - distance;
         break;
     case BARRIER_PEEK:
-        burn(entry_words(request.size));
-        if (load(section, address, request.size) != address)
-            section_abort(REASON_INSTRUCTION);
+        cursor.operand = peek(section, address, request.size);
         break;
     case BARRIER_STORE:
-        cursor.operand = store(section, address, request.size, written_bytes(request));
+        cursor.operand = store(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_UPDATE:
-        cursor.operand = update(section, address, request.size);
+        cursor.operand = update(section, address, request.size) - distance;
         break;
     case BARRIER_COPY:
     case BARRIER_FILL:
         run_string(section, request, string);
+        break;
+    case BARRIER_GATHER:
+    case BARRIER_SCATTER:
+        run_lanes(section, request, (struct lanes *)address);
         break;
     }
 }

@@ -4,23 +4,49 @@
 #include <stdint.h>
 
 enum barrier_kind {
-    BARRIER_KEEP,   /* in place: a store is about to happen; keep the old bytes or abort */
-    BARRIER_LOAD,   /* logged: the result is where to load from */
-    BARRIER_PEEK,   /* logged: a load that cannot be redirected */
-    BARRIER_STORE,  /* logged: the result is where to store */
-    BARRIER_UPDATE, /* logged: both, for a read-modify-write */
-    BARRIER_COPY,   /* does the whole of a repeated move, and updates the string registers */
-    BARRIER_FILL,   /* likewise for a repeated store */
+    BARRIER_KEEP,    /* in place: a store is about to happen; keep the old bytes or abort */
+    BARRIER_LOAD,    /* logged: the result is where to load from */
+    BARRIER_PEEK,    /* logged: the result is the value itself */
+    BARRIER_STORE,   /* logged: the result is where to store */
+    BARRIER_UPDATE,  /* logged: both, for a read-modify-write */
+    BARRIER_COPY,    /* does the whole of a repeated move, and updates the string registers */
+    BARRIER_FILL,    /* likewise for a repeated store */
+    BARRIER_GATHER,  /* does the whole of a gather, on the struct lanes at the operand */
+    BARRIER_SCATTER, /* likewise */
 };
+
+/* Which bytes an operand touches. The mask and the bit offset come in cursor.mask. */
+enum shape {
+    SHAPE_PLAIN,  /* all of them */
+    SHAPE_MASKED, /* an element for each bit that is set; a broadcast goes round them again */
+    SHAPE_PACKED, /* as many elements, from the first on, as there are bits set */
+    SHAPE_BITS,   /* a word at a distance given in bits */
+    SHAPE_LANES,  /* an element at its own address for each bit that is set */
+    SHAPE_OPAQUE, /* unknown, so there is no barrier for it */
+};
+
+enum { STRING_ONCE = 1, STRING_BACKWARDS = 2 };
 
 union barrier_request {
     uint32_t word;
     struct {
-        uint8_t kind;    /* enum barrier_kind */
-        uint8_t size;    /* of the operand, or of one element of a string */
-        uint8_t element; /* if not 0, cursor.mask has one bit for each element of this size */
-        uint8_t once;    /* a string instruction without a repeat prefix */
+        uint8_t kind : 4;  /* enum barrier_kind */
+        uint8_t shape : 4; /* enum shape */
+        uint8_t size;      /* of the operand, of a string's element or of a lane's index */
+        uint8_t element;
+        union {
+            uint8_t lanes;  /* how many bits of the mask count */
+            uint8_t manner; /* of a string instruction */
+        };
     };
+};
+
+/* The registers of a gather or scatter. */
+struct lanes {
+    uint8_t indices[64];
+    uint8_t values[64];
+    uint64_t base;
+    uint8_t scale; /* as a shift */
 };
 
 /* The registers of a string instruction. */

@@ -1,0 +1,150 @@
+#include "tests/translator/compare.h"
+
+#include "pic/x86.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static const char *const engine_names[] = {"native", "in place", "fuelled", "logged", "refusing"};
+
+void world_randomise(struct world *world) {
+    for (size_t at = 0; at < sizeof *world; at += 8)
+        bytes_put((uint64_t)world + at, 8, random_next());
+    struct float_state *floats = &world->state.floats;
+    memset(floats, 0, offsetof(struct float_state, stack));
+    floats->control = 0x37f | random_below(4) << 10;
+    floats->mxcsr = 0x1f80 | random_below(4) << 13;
+    for (size_t i = 0; i < LENGTH(world->state.masks); i++) {
+        uint64_t *mask = &world->state.masks[i];
+        const uint64_t choices[] = {*mask, *mask, *mask << 16, 0, UINT64_MAX, *mask & 0xff};
+        *mask = choices[random_below(LENGTH(choices))];
+    }
+}
+
+static bool same_bytes(const char *what, const void *expected, const void *found, size_t size) {
+    const uint8_t *a = expected;
+    const uint8_t *b = found;
+    if (memcmp(a, b, size) == 0)
+        return true;
+    size_t at = 0;
+    while (a[at] == b[at])
+        at++;
+    fprintf(stderr, "byte %zu of %s is %02x, not %02x: ", at, what, b[at], a[at]);
+    return false;
+}
+
+static bool same_world(const struct program *program, struct world *expected, struct world *found) {
+    const uint64_t flags = ALL_FLAGS >> FLAGS_SHIFT & ~program->undefined_flags;
+    expected->state.registers[RSP] &= flags;
+    found->state.registers[RSP] &= flags;
+#define SAME(part) same_bytes(#part, &expected->part, &found->part, sizeof found->part)
+    return SAME(state.registers) && SAME(state.vectors) && SAME(state.masks) &&
+           SAME(state.floats.control) && SAME(state.floats.status) && SAME(state.floats.tags) &&
+           SAME(state.floats.mxcsr) && SAME(state.floats.stack) &&
+           (program->returns || SAME(state.floats.xmm)) && SAME(memory.data) &&
+           SAME(memory.outer) && SAME(memory.local);
+#undef SAME
+}
+
+static bool ended_for(const struct outcome *outcome, enum reason reason) {
+    if (outcome->damage != NULL)
+        fprintf(stderr, "%s: ", outcome->damage);
+    else if (outcome->reason != reason)
+        fprintf(stderr, "it ended with '%s': ",
+                outcome->reason == REASON_NONE ? "none" : reason_key(outcome->reason));
+    return outcome->damage == NULL && outcome->reason == reason;
+}
+
+static bool agrees(const struct program *program, struct outcome *native, struct outcome *outcome) {
+    return ended_for(outcome, REASON_NONE) && same_world(program, &native->world, &outcome->world);
+}
+
+/* Changing every byte that is not in the read log must change nothing but those bytes. */
+static bool read_log_is_complete(const struct program *program, const struct world *start,
+                                 const struct outcome *logged) {
+    struct world changed = *start;
+    struct outcome expected = *logged;
+    struct outcome found;
+    for (size_t i = 0; i < sizeof(struct memory); i++) {
+        uint8_t *byte = (uint8_t *)&changed.memory + i;
+        if (((uint8_t *)&client_read)[i] == 0)
+            *byte = ~*byte;
+        if (((uint8_t *)&client_written)[i] == 0)
+            ((uint8_t *)&expected.world.memory)[i] = *byte;
+    }
+    client_run(program, ENGINE_NATIVE, &changed, NULL, &found);
+    if (agrees(program, &expected, &found))
+        return true;
+    fputs("the read log is incomplete: ", stderr);
+    return false;
+}
+
+static bool survives_restarts(struct tally *tally, const struct program *program,
+                              enum engine engine, const struct world *start,
+                              struct outcome *native) {
+    struct outcome outcome;
+    struct stepping stepping = {0};
+    client_run(program, engine, start, &stepping, &outcome);
+    tally->restarts += stepping.points;
+    if (!agrees(program, native, &outcome) || stepping.points == 0)
+        return false;
+    stepping.last_point = 1 + random_below(stepping.points);
+    client_run(program, engine, start, &stepping, &outcome);
+    if (!ended_for(&outcome, REASON_SIGNAL))
+        return false;
+    client_run(program, engine, start, NULL, &outcome);
+    return agrees(program, native, &outcome);
+}
+
+static bool refuses_shared_stores(const struct program *program, const struct world *start,
+                                  struct outcome *native, struct outcome *outcome) {
+    if (outcome->reason == REASON_STORE)
+        return ended_for(outcome, REASON_STORE);
+    return agrees(program, native, outcome) &&
+           same_bytes("shared data", start->memory.data, outcome->world.memory.data, DATA_BYTES);
+}
+
+bool compare_runs(struct tally *tally, const struct program *program, const struct world *start,
+                  bool step) {
+    struct outcome native;
+    struct outcome outcome;
+    bool stopped = false;
+    client_run(program, ENGINE_NATIVE, start, NULL, &native);
+    if (native.reason != REASON_NONE) {
+        tally->crashed++;
+        return false;
+    }
+    pic_flush();
+    for (enum engine engine = ENGINE_IN_PLACE; engine <= ENGINE_REFUSING; engine++) {
+        bool good;
+        client_run(program, engine, start, NULL, &outcome);
+        if (outcome.reason == REASON_INSTRUCTION) {
+            stopped = true;
+            good = ended_for(&outcome, REASON_INSTRUCTION);
+        } else if (engine == ENGINE_REFUSING) {
+            good = refuses_shared_stores(program, start, &native, &outcome);
+        } else {
+            good = agrees(program, &native, &outcome) &&
+                   (engine != ENGINE_LOGGED || read_log_is_complete(program, start, &outcome)) &&
+                   (!step || survives_restarts(tally, program, engine, start, &native));
+        }
+        if (!good) {
+            fprintf(stderr, "%s, %s\n", program->name, engine_names[engine]);
+            tally->differed++;
+            return false;
+        }
+    }
+    tally->stopped += stopped;
+    tally->agreed += !stopped;
+    return !stopped;
+}
+
+void tally_check(const struct tally *tally) {
+    print_message("%lu agree, %lu differ, %lu stop, %lu fault natively; %lu forced restarts\n",
+                  tally->agreed, tally->differed, tally->stopped, tally->crashed, tally->restarts);
+    assert_int_equal(tally->differed, 0);
+    assert_true(tally->stopped <= tally->agreed / 100);
+    /* Random bytes include every extension that the CPU lacks. */
+    assert_true(tally->agreed > tally->crashed);
+    assert_true(tally->restarts > 0);
+}
