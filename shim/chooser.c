@@ -1,7 +1,5 @@
-/* One plan is the incumbent, and is measured window after window in sections per unit of time.
- * Between windows a rival may get a trial: a warm-up, then a window of its own. A loser waits
- * longer each time, and for long enough that its trials cost a small share of the run. A change in
- * the incumbent's speed means that the load has changed, and brings the rivals forward. */
+/* Runs a lock's plans window by window, and shows each window to its contest. A trial is a warm-up,
+ * a glance, and, unless that is hopeless, the rest of a window. */
 #include "shim/chooser.h"
 
 #include "shim/gate.h"
@@ -17,33 +15,20 @@
 #define LONGEST_WINDOW MILLISECONDS(500)
 #define TRIAL_BATCH_TICKS MICROSECONDS(30)
 #define STEADY_BATCH_TICKS MICROSECONDS(250)
-#define FIRST_PAUSE MILLISECONDS(6)
-#define LONGEST_PAUSE MILLISECONDS(2000)
-#define QUIET_TICKS MILLISECONDS(10)
+#define QUIET_TICKS MILLISECONDS(6)
 #define IDLE_TICKS MILLISECONDS(100)
+#define TICK_GAP MICROSECONDS(20)
+#define TRIAL_CREDIT MILLISECONDS(2)
 
 enum {
-    RATE_SHIFT = 32, /* rates are sections per 2^32 ticks */
     FEWEST_SECTIONS = 24,
     LARGEST_BATCH = 4096,
+    LARGEST_FLOOR = 255,
     FORCED_BATCH = 1024,
     PROBATION_SECTIONS = 256,
     BLACKLIST_SECTIONS = 2048,
-};
-
-struct rival {
-    uint64_t last;  /* when its last trial ended */
-    uint64_t pause; /* how long after that the next may start */
-    uint64_t cost;  /* the time that the last one lost */
-    bool promising; /* it won narrowly, and must win again */
-};
-
-/* Counts since the start of a window. */
-struct window {
-    uint64_t ticks;
-    uint64_t sections;
-    uint64_t elided;
-    enum reason top_reason;
+    BUSY_SHARE = 16,  /* a lock is busy if its waits add up to this fraction of the time */
+    TRIAL_SHARE = 32, /* and lost trials may cost the process this fraction */
 };
 
 struct chooser {
@@ -55,7 +40,7 @@ struct chooser {
     alignas(SHM_LINE) latch busy;
     _Atomic int32_t probation;
     _Atomic uint64_t waited;
-    enum plan best;
+    struct contest contest;
     enum plan running;
     bool warming;
     enum reason reason;    /* why the best plan is not to elide */
@@ -63,15 +48,18 @@ struct chooser {
     uint64_t switched;
     uint64_t started;
     uint64_t translations;
-    uint64_t rate;         /* the incumbent's */
-    uint64_t settled_rate; /* the same, when the rivals were last brought forward */
-    uint64_t quiet;        /* ticks for which there has been next to no waiting */
-    uint64_t failures;     /* sections in a row that could not be elided */
-    struct rival rivals[PLAN_COUNT];
+    uint64_t spent;    /* the time that the running trial has lost so far */
+    uint64_t watched;  /* recent time on the plain lock, */
+    uint64_t waiting;  /* how much of it threads have waited, */
+    uint64_t meetings; /* and how often */
+    uint64_t failures; /* sections in a row that could not be elided */
     uint64_t counters[COUNTER_ABORT];
 };
 
 static struct chooser *choosers;
+
+/* No trial on any lock starts before this time. Updates race, which can only misplace a trial. */
+static _Atomic uint64_t next_trial;
 
 bool chooser_init(void) {
     choosers = sys_arena(SHM_LOCKS * sizeof *choosers);
@@ -151,15 +139,6 @@ static struct window read_window(uint32_t row, uint64_t now) {
     return window;
 }
 
-static uint64_t rate_of(const struct window *window) {
-    return (window->sections << RATE_SHIFT) / window->ticks;
-}
-
-/* A plan that elides next to nothing is just another way of spinning. */
-static bool elides_too_little(enum plan plan, const struct window *window) {
-    return plan_elides(plan) && window->elided * 8 < window->sections;
-}
-
 /* Whether the code itself is in the way, so that no translated plan would do better. */
 static bool calls_for_blacklist(enum plan plan, const struct window *window) {
     const uint32_t lasting = 1U << REASON_SYSCALL | 1U << REASON_ATOMIC | 1U << REASON_WAIT |
@@ -179,7 +158,8 @@ static void run_plan(uint32_t row, enum plan plan) {
     struct chooser *chooser = &choosers[row];
     chooser->running = plan;
     chooser->warming = true;
-    record_of(row)->plan = chooser->best;
+    chooser->spent = 0;
+    record_of(row)->plan = chooser->contest.best;
     if (!gate_quiesce(row))
         return;
     const bool blacklisted = !plan_elides(plan) && chooser->blacklist != REASON_NONE;
@@ -202,15 +182,14 @@ void chooser_start(uint32_t row, uint32_t op) {
     store_relaxed(&chooser->users, 0);
     store_relaxed(&chooser->batch, mode_is_forced() ? FORCED_BATCH : 0);
     store_relaxed(&chooser->has_readers, (op & OP_ACCESS) == OP_READ);
-    chooser->best = mode_is_forced() ? forced_plan(chooser) : PLAN_PLAIN;
+    chooser->contest =
+        (struct contest){.best = mode_is_forced() ? forced_plan(chooser) : PLAN_PLAIN};
     chooser->reason = settings.mode == MODE_LOCK ? REASON_POLICY : REASON_UNCONTENDED;
     chooser->blacklist = REASON_NONE;
-    chooser->rate = chooser->settled_rate = chooser->quiet = chooser->failures = 0;
-    for (uint32_t plan = 0; plan < PLAN_COUNT; plan++)
-        chooser->rivals[plan] = (struct rival){0};
+    chooser->watched = chooser->waiting = chooser->meetings = chooser->failures = 0;
     gate_set_checks(row, settings.safety == SAFETY_STRICT ? CHECKS_ALWAYS : 0, UINT8_MAX);
     chooser_start_probation(row);
-    run_plan(row, chooser->best);
+    run_plan(row, chooser->contest.best);
 }
 
 /* A forced mode measures nothing, but still blacklists a lock for a share of its sections. */
@@ -218,10 +197,10 @@ static void step_forced(uint32_t row, uint64_t now, const struct window *window)
     struct chooser *chooser = &choosers[row];
     const bool blacklisted = !plan_elides(chooser->running);
     store_relaxed(&chooser->deadline, now);
-    if (chooser->best != forced_plan(chooser) ||
+    if (chooser->contest.best != forced_plan(chooser) ||
         (blacklisted && window->sections >= chooser->failures / 4)) {
-        chooser->best = forced_plan(chooser);
-        run_plan(row, chooser->best);
+        chooser->contest.best = forced_plan(chooser);
+        run_plan(row, chooser->contest.best);
     } else if (blacklisted || window->sections < BLACKLIST_SECTIONS) {
         return;
     } else if (calls_for_blacklist(chooser->running, window)) {
@@ -233,20 +212,6 @@ static void step_forced(uint32_t row, uint64_t now, const struct window *window)
         set_blacklist(row, window->elided != 0 ? REASON_NONE : chooser->blacklist);
         start_window(row, now, 0);
     }
-}
-
-/* Of two plans that are about as fast, the simpler one wins. */
-static uint64_t score(enum plan plan, uint64_t rate) {
-    return rate * (plan == PLAN_PLAIN ? 108 : !plan_elides(plan) ? 103 : 100);
-}
-
-static void defer(struct rival *rival, uint64_t now, uint64_t cost) {
-    rival->last = now;
-    rival->cost = cost;
-    rival->promising = false;
-    rival->pause =
-        min_u64(max_u64(4 * rival->pause, FIRST_PAUSE), max_u64(LONGEST_PAUSE, 200 * cost));
-    rival->pause = max_u64(rival->pause, 10 * cost);
 }
 
 static void note_elision(uint32_t row, uint64_t now, const struct window *window, uint64_t cost) {
@@ -264,98 +229,99 @@ static void note_elision(uint32_t row, uint64_t now, const struct window *window
     for (enum plan other = PLAN_SHARED; other < PLAN_COUNT; other++)
         if (other != plan &&
             (few_stores || (plan_translates(plan) && chooser->blacklist != REASON_NONE)))
-            defer(&chooser->rivals[other], now, cost);
+            contest_defer(&chooser->contest, other, cost, now);
 }
 
 static void judge_trial(uint32_t row, uint64_t now, const struct window *window) {
     struct chooser *chooser = &choosers[row];
+    struct contest *contest = &chooser->contest;
     const enum plan plan = chooser->running;
-    struct rival *rival = &chooser->rivals[plan];
-    const uint64_t rate = rate_of(window);
-    const uint64_t mine = elides_too_little(plan, window) ? 0 : score(plan, rate);
-    const uint64_t theirs = score(chooser->best, chooser->rate);
-    if (window->ticks < WINDOW_TICKS && 3 * mine > 2 * theirs) {
+    if (window->ticks < WINDOW_TICKS && !contest_is_hopeless(contest, plan, window)) {
         store_relaxed(&chooser->deadline, chooser->started + WINDOW_TICKS);
         return;
     }
 
-    const uint64_t length = now - chooser->switched;
-    const uint64_t cost = rate < chooser->rate ? length / 64 * (64 - 64 * rate / chooser->rate) : 0;
+    const uint64_t cost = contest_loss(contest, window);
     if (plan_elides(plan))
         note_elision(row, now, window, cost);
-    if (mine <= theirs) {
-        defer(rival, now, cost);
-    } else if (!rival->promising && 3 * mine < 4 * theirs) {
-        rival->promising = true;
-    } else {
-        chooser->rivals[chooser->best].pause = 0;
-        defer(&chooser->rivals[chooser->best], now, 0);
-        *rival = (struct rival){0};
-        chooser->best = record_of(row)->plan = plan;
-        chooser->rate = chooser->settled_rate = rate;
+    if (contest_judge(contest, plan, window, cost, now)) {
+        record_of(row)->plan = plan;
         start_window(row, now, WINDOW_TICKS);
         return;
     }
-    run_plan(row, chooser->best);
+    const uint64_t paid_until =
+        max_u64(load_relaxed(&next_trial), now - TRIAL_SHARE * TRIAL_CREDIT);
+    const uint64_t lost = min_u64(chooser->spent + cost, 2 * TRIAL_CREDIT);
+    store_relaxed(&next_trial, paid_until + TRIAL_SHARE * lost);
+    run_plan(row, contest->best);
 }
 
-static bool is_candidate(const struct chooser *chooser, enum plan plan) {
-    if (settings.mode == MODE_LOCK && plan_elides(plan))
-        return false;
-    return plan != chooser->best && (plan != PLAN_READERS || load_relaxed(&chooser->has_readers));
+static uint32_t allowed_plans(const struct chooser *chooser) {
+    if (settings.mode == MODE_LOCK)
+        return (1U << PLAN_READERS) - 1;
+    return load_relaxed(&chooser->has_readers) ? UINT32_MAX : ~(1U << PLAN_READERS);
 }
 
-static enum plan next_rival(const struct chooser *chooser, uint64_t now) {
-    static const uint8_t order[] = {PLAN_READERS, PLAN_SHARED, PLAN_MIXED, PLAN_BACKOFF,
-                                    PLAN_SPIN,    PLAN_STM,    PLAN_PLAIN};
-    for (size_t i = 0; i < LENGTH(order); i++) {
-        const struct rival *rival = &chooser->rivals[order[i]];
-        if (is_candidate(chooser, order[i]) && now - rival->last >= rival->pause)
-            return order[i];
-    }
-    return chooser->best;
+/* glibc's locks are unfair, so a thread can wait through many windows before it reports. */
+static bool starves_a_thread(uint32_t row, uint64_t since) {
+    const struct shm_segment *segment = door.segment;
+    const uint32_t slots = load_acquire(&segment->header.slots_used);
+    for (const struct shm_slot *slot = segment->slots; slot < &segment->slots[slots]; slot++)
+        if (load_relaxed(&slot->awaited) == load_relaxed(&segment->keys[row]) &&
+            load_relaxed(&slot->awaited_since) < since)
+            return true;
+    return false;
 }
 
-static void follow_load(struct chooser *chooser, const struct window *window) {
-    const uint64_t rate = elides_too_little(chooser->best, window) ? 0 : rate_of(window);
-    /* A slow window is more often a lost CPU than a slower plan. */
-    chooser->rate =
-        rate > chooser->rate ? (chooser->rate + 3 * rate) / 4 : (3 * chooser->rate + rate) / 4;
-    if (2 * chooser->rate < 3 * chooser->settled_rate &&
-        3 * chooser->rate > 2 * chooser->settled_rate)
-        return;
-    chooser->settled_rate = chooser->rate;
-    for (uint32_t plan = 0; plan < PLAN_COUNT; plan++) {
-        struct rival *rival = &chooser->rivals[plan];
-        rival->pause = min_u64(rival->pause, max_u64(50 * rival->cost, FIRST_PAUSE));
-    }
+static bool waits_matter(const struct chooser *chooser) {
+    return chooser->waiting * BUSY_SHARE >= max_u64(chooser->watched, QUIET_TICKS / 2);
+}
+
+/* Takes in a window on the plain lock, and returns whether any plan could gain much on it. */
+static bool is_busy(uint32_t row, const struct window *window) {
+    struct chooser *chooser = &choosers[row];
+    const uint64_t users = load_relaxed(&chooser->users);
+    chooser->watched += window->ticks;
+    chooser->meetings += load_relaxed(&record_of(row)->counters[COUNTER_CONTENDED]) -
+                         chooser->counters[COUNTER_CONTENDED];
+    chooser->waiting += load_relaxed(&chooser->waited);
+    /* Readers wait for no one, but pass the lock's cache line to and fro. */
+    if (load_relaxed(&chooser->has_readers) && (users & (users - 1)) != 0)
+        chooser->waiting += window->sections * TRANSFER_TICKS;
+    if (!waits_matter(chooser) && starves_a_thread(row, chooser->started))
+        chooser->waiting += window->ticks;
+    return waits_matter(chooser);
 }
 
 /* Returns false if the lock has been quiet for so long that it should lose its row. */
 static bool step_incumbent(uint32_t row, uint64_t now, const struct window *window) {
     struct chooser *chooser = &choosers[row];
-    if (chooser->rate == 0)
-        chooser->rate = rate_of(window);
-    follow_load(chooser, window);
-    const bool quiet =
-        chooser->best == PLAN_PLAIN && load_relaxed(&chooser->waited) * 32 < window->ticks;
-    chooser->quiet = quiet ? chooser->quiet + window->ticks : 0;
-    if (chooser->quiet > QUIET_TICKS) {
-        chooser->quiet = 0;
-        /* Sections of other locks have joined this one. It stays if they come back. */
-        if (load_relaxed(&door.segment->locks[row].members) == 0)
+    const enum plan best = chooser->contest.best;
+    contest_follow(&chooser->contest, window);
+    const bool busy = best != PLAN_PLAIN || is_busy(row, window);
+    if (chooser->watched > QUIET_TICKS) {
+        if (!busy && load_relaxed(&door.segment->locks[row].members) == 0) {
+            heat_rest(load_relaxed(&door.segment->keys[row]), chooser->meetings, chooser->watched);
             return false;
-        run_plan(row, PLAN_PLAIN);
-        return true;
+        }
+        chooser->watched /= 2;
+        chooser->waiting /= 2;
+        chooser->meetings /= 2;
+        /* Sections of other locks have joined this one. It stays if they come back. */
+        if (!busy) {
+            run_plan(row, PLAN_PLAIN);
+            return true;
+        }
     }
-    const enum plan rival = quiet ? chooser->best : next_rival(chooser, now);
-    if (rival == chooser->best) {
-        start_window(row, now, WINDOW_TICKS);
-        return true;
-    }
-    if (chooser->reason == REASON_UNCONTENDED)
+    const enum plan rival = busy && now >= load_relaxed(&next_trial)
+                                ? contest_next(&chooser->contest, allowed_plans(chooser), now)
+                                : best;
+    if (busy && chooser->reason == REASON_UNCONTENDED)
         chooser->reason = REASON_NO_GAIN;
-    run_plan(row, rival);
+    if (rival == best)
+        start_window(row, now, WINDOW_TICKS);
+    else
+        run_plan(row, rival);
     return true;
 }
 
@@ -371,9 +337,9 @@ static bool is_still_cold(uint32_t row, uint64_t now, const struct window *windo
 }
 
 static void size_batch(struct chooser *chooser, const struct window *window) {
-    const bool steady = chooser->running == chooser->best && !chooser->warming;
+    const bool steady = chooser->running == chooser->contest.best && !chooser->warming;
     const uint64_t batch =
-        rate_of(window) * (steady ? STEADY_BATCH_TICKS : TRIAL_BATCH_TICKS) >> (RATE_SHIFT + 1);
+        window_rate(window) * (steady ? STEADY_BATCH_TICKS : TRIAL_BATCH_TICKS) >> (RATE_SHIFT + 1);
     store_relaxed(&chooser->batch, (int16_t)min_u64(batch, LARGEST_BATCH));
 }
 
@@ -394,18 +360,31 @@ static bool step(uint32_t row, uint64_t now) {
     }
     bool keep = true;
     if (chooser->warming) {
+        chooser->spent += contest_loss(&chooser->contest, &window);
         chooser->warming = is_still_cold(row, now, &window);
         start_window(row, now,
-                     chooser->warming                    ? WARM_TICKS
-                     : chooser->running == chooser->best ? WINDOW_TICKS
-                                                         : GLANCE_TICKS);
-    } else if (chooser->running != chooser->best) {
+                     chooser->warming                            ? WARM_TICKS
+                     : chooser->running == chooser->contest.best ? WINDOW_TICKS
+                                                                 : GLANCE_TICKS);
+    } else if (chooser->running != chooser->contest.best) {
         judge_trial(row, now, &window);
     } else {
         keep = step_incumbent(row, now, &window);
     }
     size_batch(chooser, &window);
     return keep;
+}
+
+/* A thread that uses many locks would tick often if each lock alone set the pace. */
+static int16_t next_batch(struct thread *thread, int16_t wanted, uint64_t now) {
+    const uint64_t gap = now - thread->last_tick;
+    thread->last_tick = now;
+    if (gap < TICK_GAP)
+        thread->least_batch =
+            (int16_t)min_u64((uint64_t)thread->least_batch * 5 / 4 + 1, LARGEST_FLOOR);
+    else
+        thread->least_batch = (int16_t)(thread->least_batch * 3 / 4);
+    return wanted > thread->least_batch ? wanted : thread->least_batch;
 }
 
 bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
@@ -422,16 +401,14 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
         store_relaxed(&chooser->has_readers, true);
 
     bool keep = true;
-    if (load_relaxed(&door.open) && cpu_ticks() >= load_relaxed(&chooser->deadline) &&
-        chooser_take(row)) {
+    const uint64_t now = load_relaxed(&door.open) ? cpu_ticks() : 0;
+    if (now != 0 && now >= load_relaxed(&chooser->deadline) && chooser_take(row)) {
         if (load_acquire(&door.segment->keys[row]) == lock)
             keep = step(row, cpu_ticks());
         chooser_release(row);
     }
-    tally->countdown = load_relaxed(&chooser->batch);
-    if (!keep) {
-        heat_rest(lock, 100 * QUIET_TICKS);
+    tally->countdown = next_batch(thread, load_relaxed(&chooser->batch), now);
+    if (!keep)
         table_forget(lock);
-    }
     return keep;
 }

@@ -4,6 +4,9 @@
 
 #include "shim/thread.h"
 
+/* About what it costs to fetch a lock's cache line from another core. */
+#define TRANSFER_TICKS (MICROSECONDS(1) / 8)
+
 bool chooser_init(void);
 
 /* Whoever quiesces or reopens a row must hold its chooser. */

@@ -1,6 +1,7 @@
 /* The start of a lock call for a lock that may be in the table. rdi, rsi and rdx are the program's
  * arguments and ecx is the operation. */
 #include "pic/glue.h"
+#include "shim/real.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
 
@@ -151,33 +152,60 @@ enter_reading:
 1:  movq $0, SLOT_FIRST_READ(%rax)
     jmp .Ldecide
 
+    /* For every other call, and for those whose shortcut did not hold. */
     .type enter_known, @function
 enter_known:
     mov cursor@gottpoff(%rip), %r8
     cmpb $PHASE_IDLE, cursor_at(PHASE)
     jne holder_lock
 .Lslowly:                               /* the lock may have a shortcut to the real call */
+    movb $PHASE_ENTERING, cursor_at(PHASE)
     imul $SHORTCUT_MULTIPLIER, %edi, %eax
     add $SHORTCUT_MULTIPLIER * SHORTCUT_REAL, %eax
     shr $SHORTCUT_HASH_SHIFT, %eax
     shl $SHORTCUT_SHIFT, %eax
     add cursor_at(SECTION), %rax
-    add $THREAD_SHORTCUTS, %rax
-    cmp SHORTCUT_LOCK(%rax), %rdi
+    cmp THREAD_SHORTCUTS + SHORTCUT_LOCK(%rax), %rdi
     jne .Ldecide
-    cmpq $SHORTCUT_REAL, SHORTCUT_KEY(%rax)
+    cmpq $SHORTCUT_REAL, THREAD_SHORTCUTS + SHORTCUT_KEY(%rax)
     jne .Ldecide
-    mov SHORTCUT_GATE(%rax), %r9
-    mov (%r9), %r9
-    cmp SHORTCUT_CONTROL(%rax), %r9
+    mov THREAD_SHORTCUTS + SHORTCUT_GATE(%rax), %r10
+    mov (%r10), %r9
+    cmp THREAD_SHORTCUTS + SHORTCUT_CONTROL(%rax), %r9
     jne .Ldecide
-    subl $1, SHORTCUT_CREDIT(%rax)
+    subl $1, THREAD_SHORTCUTS + SHORTCUT_CREDIT(%rax)
     js .Ldecide
+    mov THREAD_SHORTCUTS + SHORTCUT_COUNTER(%rax), %r11
     movb $PHASE_IDLE, cursor_at(PHASE)
     cmpb $0, cursor_at(INTERRUPTED)
     jne .Ldecide
-    mov %rax, %r8
-    jmp holder_quickly
+    cmp $OP_ACCESS, %ecx
+    ja .Lhold
+
+    /* What holder_take() does for a blocking call that meets nobody.
+     * r9: the control word   r10: where it is   r11: the counter */
+    lea OP_TRY(%rcx), %eax
+    .irp reg, %rdi, %rcx, %r9, %r10, %r11
+    push \reg
+    .cfi_adjust_cfa_offset 8
+    .endr
+    lea real_table(%rip), %rdx
+    call *(%rdx, %rax, 8)
+    .irp reg, %r11, %r8, %r9, %rcx, %rdi
+    pop \reg
+    .cfi_adjust_cfa_offset -8
+    .endr
+    test %eax, %eax
+    jnz holder_wait
+    incw (%r11)
+    xor (%r8), %r9
+    or GATE_MEMBERS(%r8), %r9
+    jnz holder_settle
+    ret
+
+.Lhold:
+    mov %r10, %r8
+    jmp holder_known
 .Ldecide:
     lea elide_begin(%rip), %r11
     jmp pic_begin

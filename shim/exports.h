@@ -36,11 +36,6 @@ struct resume elide_begin(uint64_t lock, uint64_t first, uint64_t second, uint32
 int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op);
 int holder_notice(uint64_t lock, uint32_t op);
 
-/* A lock call whose shortcut says to take the real lock. */
-struct shortcut;
-int holder_quickly(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
-                   const struct shortcut *shortcut);
-
 int readers_unlock(uint64_t lock);
 
 /* These get the function's arguments, and then which function it is. */

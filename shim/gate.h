@@ -10,23 +10,12 @@
  * So sections of two plans never overlap, and a row that has been quiesced can be given away. */
 #pragma once
 
+#include "shim/contest.h"
 #include "shim/door.h"
 #include "stm/presence.h"
 
 static inline union shm_control gate_read(const struct shm_lock *state) {
     return (union shm_control){.word = load_acquire(&state->control)};
-}
-
-static inline bool plan_elides(uint32_t plan) {
-    return plan >= PLAN_READERS;
-}
-
-static inline bool plan_translates(uint32_t plan) {
-    return plan >= PLAN_SHARED;
-}
-
-static inline bool plan_buffers(uint32_t plan) {
-    return plan >= PLAN_MIXED;
 }
 
 /* Announces the caller in one word of its slot. Returns false, with the word withdrawn, if the gate

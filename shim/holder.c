@@ -1,5 +1,6 @@
 #include "shim/holder.h"
 
+#include "shim/chooser.h"
 #include "shim/exports.h"
 #include "shim/gate.h"
 #include "shim/heat.h"
@@ -14,9 +15,6 @@
 #define BACKOFF_TICKS MICROSECONDS(250)
 #define FIRST_BACKOFF MICROSECONDS(8)
 #define LONGEST_BACKOFF MICROSECONDS(16)
-#define UNCONTENDED_TICKS 150
-
-enum { TIMED_EVERY = 16 };
 
 /* Returns false if nobody can be announced on the lock. */
 static bool make_query(struct presence_query *query, uint64_t lock, enum presence_words words,
@@ -104,6 +102,10 @@ static inline int acquire_plainly(const struct call *call, bool *met) {
     return result;
 }
 
+static struct vacancy vacancy_for(const struct call *call) {
+    return call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
+}
+
 static void pause_for(uint64_t start, uint64_t ticks) {
     while (cpu_ticks() - start < ticks)
         cpu_relax();
@@ -113,8 +115,8 @@ static void pause_for(uint64_t start, uint64_t ticks) {
  * caller gets in as soon as it can, as it should when others are eliding. */
 static __attribute__((noinline)) int acquire_spinning(const struct call *call, int32_t self,
                                                       bool backs_off) {
-    const struct vacancy vacancy = call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
-    if (!load_relaxed(&door.open) || lock_owner(call->lock, op_kind(call->op)) == self)
+    const struct vacancy vacancy = vacancy_for(call);
+    if (lock_owner(call->lock, op_kind(call->op)) == self)
         return call_real(call);
     const uint64_t start = cpu_ticks();
     uint64_t backoff = backs_off ? FIRST_BACKOFF : 0;
@@ -129,16 +131,30 @@ static __attribute__((noinline)) int acquire_spinning(const struct call *call, i
     return call_real(call);
 }
 
+static void count_wait(struct thread *thread, uint32_t row, uint64_t ticks) {
+    thread->waited[row] = (uint32_t)min_u64(thread->waited[row] + ticks, UINT32_MAX);
+}
+
 /* The time spent waiting tells the chooser whether the lock is worth any trouble. */
-static __attribute__((noinline)) int acquire_timed(const struct call *call, uint32_t *total,
-                                                   bool *met) {
-    if (!load_relaxed(&door.open))
-        return acquire_plainly(call, met);
+static int acquire_timed(struct thread *thread, const struct call *call, uint32_t row) {
     const uint64_t start = cpu_ticks();
-    const int result = acquire_plainly(call, met);
-    const uint64_t waited = max_u64(cpu_ticks() - start, UNCONTENDED_TICKS) - UNCONTENDED_TICKS;
-    *total = (uint32_t)min_u64(*total + waited * TIMED_EVERY, UINT32_MAX);
+    store_relaxed(&cursor.slot->awaited_since, start);
+    store_relaxed(&cursor.slot->awaited, call->lock);
+    const int result = call_real(call);
+    store_relaxed(&cursor.slot->awaited, 0);
+    if (load_relaxed(&door.open))
+        count_wait(thread, row, cpu_ticks() - start);
     return result;
+}
+
+static int acquire_contended(struct thread *thread, const struct call *call, uint32_t row,
+                             enum plan plan) {
+    thread->tallies[row].counters[COUNTER_CONTENDED]++;
+    if (!load_relaxed(&door.open))
+        return call_real(call);
+    return plan == PLAN_PLAIN || call_form(call) != OP_BLOCK
+               ? acquire_timed(thread, call, row)
+               : acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
 }
 
 static inline bool is_deserted(uint32_t row, uint64_t lock) {
@@ -147,41 +163,50 @@ static inline bool is_deserted(uint32_t row, uint64_t lock) {
            load_acquire(&segment->locks[row].members) == 0;
 }
 
-/* `turn` changes by one from call to call. */
-static inline __attribute__((always_inline)) int take(struct thread *thread,
-                                                      const struct call *call, uint32_t row,
-                                                      enum plan plan, enum reason reason,
-                                                      uint32_t turn) {
-    bool met = false;
-    int result = 0;
-    if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK) {
-        met = !call_try(call);
-        if (met)
-            result = acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
-    } else if (unlikely(turn % TIMED_EVERY == 0)) {
-        result = acquire_timed(call, &thread->waited[row], &met);
-    } else {
-        result = acquire_plainly(call, &met);
-    }
+static inline int finish_tracked(struct thread *thread, const struct call *call, uint32_t row,
+                                 enum reason reason, int result) {
     if (likely(result == 0) && !is_deserted(row, call->lock))
         result = settle(call);
-    struct shm_tally *tally = &thread->tallies[row];
-    tally->counters[COUNTER_CONTENDED] += met;
-    if (result == 0)
-        tally->counters[COUNTER_FALLBACK + reason]++;
+    if (likely(result == 0))
+        thread->tallies[row].counters[COUNTER_FALLBACK + reason]++;
     return result;
 }
 
-int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason) {
-    return take(thread, call, row, gate_read(&door.segment->locks[row]).plan, reason,
-                (uint32_t)thread->tallies[row].countdown);
+static int take(struct thread *thread, const struct call *call, uint32_t row, enum plan plan,
+                enum reason reason) {
+    int result = 0;
+    if (call_form(call) == OP_BLOCK) {
+        result = call_try(call) ? 0 : acquire_contended(thread, call, row, plan);
+    } else if (call_form(call) != OP_TRY && !lock_is_vacant(call->lock, vacancy_for(call))) {
+        result = acquire_contended(thread, call, row, plan);
+    } else if ((result = call_real(call)) != 0) {
+        thread->tallies[row].counters[COUNTER_CONTENDED]++;
+        count_wait(thread, row, TRANSFER_TICKS);
+    }
+    return finish_tracked(thread, call, row, reason, result);
 }
 
-/* A signal handler may replace the shortcut at any time, which can only misplace a count. */
-int holder_quickly(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
-                   const struct shortcut *shortcut) {
-    return take(thread_self(), &(struct call){lock, first, second, op}, shortcut->row,
-                shortcut->control.plan, shortcut->control.reason, (uint32_t)shortcut->credit);
+int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason) {
+    return take(thread, call, row, gate_read(&door.segment->locks[row]).plan, reason);
+}
+
+int holder_known(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
+                 const struct shm_lock *state, union shm_control control) {
+    return take(thread_self(), &(struct call){lock, first, second, op},
+                (uint32_t)(state - door.segment->locks), control.plan, control.reason);
+}
+
+int holder_wait(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
+                const struct shm_lock *state, union shm_control control) {
+    struct thread *thread = thread_self();
+    const struct call call = {lock, first, second, op};
+    const uint32_t row = (uint32_t)(state - door.segment->locks);
+    return finish_tracked(thread, &call, row, control.reason,
+                          acquire_contended(thread, &call, row, control.plan));
+}
+
+int holder_settle(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
+    return settle(&(struct call){lock, first, second, op});
 }
 
 static int finish_untracked(const struct call *call, int result, bool met, uint64_t site) {

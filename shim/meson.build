@@ -3,6 +3,7 @@ shim_lib = shared_module(
     'calls.c',
     'chooser.c',
     'commit.c',
+    'contest.c',
     'elide.c',
     'enter.S',
     'exports.S',

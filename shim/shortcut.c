@@ -20,6 +20,9 @@ _Static_assert(offsetof(struct section, frames) == SECTION_FRAMES, "assembly use
 _Static_assert(SHORTCUT_WRITER == RWLOCK_WRITER && SHORTCUT_DEPTH_BIT == PRESENCE_SHIFT &&
                    SLOT_FIRST_READ == 8 * SHM_SECTION_WORDS,
                "assembly uses them");
+_Static_assert(offsetof(struct shm_lock, control) == 0 &&
+                   offsetof(struct shm_lock, members) == GATE_MEMBERS,
+               "assembly uses them");
 _Static_assert(SHORTCUT_COUNT == 1 << (32 - SHORTCUT_HASH_SHIFT),
                "shortcut_index() covers the table");
 _Static_assert((int64_t)offsetof(struct thread, taken) -

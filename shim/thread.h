@@ -61,6 +61,8 @@ struct thread {
     uint64_t serial;
     int32_t id;
     bool sample_due;
+    int16_t least_batch;
+    uint64_t last_tick;
     uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
     struct forecast forecasts[PATHS][WAY_COUNT];
     struct postponed postponed;
@@ -81,8 +83,15 @@ bool threads_init(void);
 struct thread *thread_self_checked(void);
 
 /* If the address is on the stack or in the thread-local data of a thread other than `except` that
- * was thought to keep them private, corrects that and returns true. */
+ * was thought to keep them private, corrects that and returns true. If a section of `except` made
+ * the access and the owner is not the main thread, that goes for all threads but the main one. */
 bool threads_share_stack(uint64_t address, const struct thread *except);
 
-/* The caller runs a second stack inside its own, so what lies below rsp is not always dead. */
-void threads_note_inner_stack(void);
+/* Drops the caller's record without touching it. */
+void threads_forget_self(void);
+
+/* From now on the caller takes real locks. */
+void threads_excuse(enum reason reason);
+
+/* Why the caller, which is in PHASE_UNKNOWN, takes real locks. */
+enum reason threads_why_excused(void);

@@ -127,6 +127,9 @@ struct shm_lock {
 struct shm_slot {
     alignas(SHM_LINE) _Atomic uint64_t words[SHM_WORDS];
     _Atomic uint32_t sleepers; /* futex: someone sleeps until a word changes */
+
+    alignas(SHM_LINE / 2) _Atomic uint64_t awaited; /* the plain lock that it waits for, or 0 */
+    _Atomic uint64_t awaited_since;                 /* in ticks */
 };
 
 /* One thread's counts for one lock that have not yet been added to its record. */

@@ -29,6 +29,7 @@ struct cursor {
     volatile uint8_t phase;
     volatile uint8_t interrupted; /* a signal is waiting for the section to end */
     uint8_t float_saved;          /* the floating-point control state has been checkpointed */
+    uint8_t meetings;             /* with other threads, at locks that are resting */
     uint32_t flags;               /* the program's flags during a barrier */
     struct section *section;
     struct shm_slot *slot;

@@ -18,6 +18,8 @@ bool section_reserve_logs(struct section *section) {
     if (likely(section->logs != NULL))
         return true;
     section->logs = sys_arena(sizeof *section->logs);
+    if (section->logs != NULL)
+        sys_advise(section->logs, sizeof *section->logs, MADV_DONTDUMP);
     section_adopt(section);
     return section->logs != NULL;
 }

@@ -1,0 +1,84 @@
+#include "shim/contest.h"
+
+#define FIRST_PAUSE MILLISECONDS(6)
+#define LONGEST_PAUSE MILLISECONDS(2000)
+
+/* A plan that elides next to nothing is just another way of spinning, and scores nothing. */
+static uint64_t useful_rate(enum plan plan, const struct window *window) {
+    return plan_elides(plan) && window->elided * 8 < window->sections ? 0 : window_rate(window);
+}
+
+/* Of two plans that are about as fast, the simpler one wins. Backing off must be clearly faster,
+ * because it keeps threads waiting for a lock that is often free. */
+static uint64_t score(enum plan plan, uint64_t rate) {
+    static const uint8_t weights[PLAN_COUNT] = {
+        [PLAN_PLAIN] = 108,  [PLAN_SPIN] = 103,  [PLAN_BACKOFF] = 90, [PLAN_READERS] = 104,
+        [PLAN_SHARED] = 100, [PLAN_MIXED] = 100, [PLAN_STM] = 100,
+    };
+    return rate * weights[plan];
+}
+
+void contest_follow(struct contest *contest, const struct window *window) {
+    const uint64_t rate = useful_rate(contest->best, window);
+    const uint64_t old = contest->rate != 0 ? contest->rate : rate;
+    /* A slow window is more often a lost CPU than a slower plan. */
+    contest->rate = rate > old ? (old + 3 * rate) / 4 : (3 * old + rate) / 4;
+    if (2 * contest->rate < 3 * contest->settled_rate &&
+        3 * contest->rate > 2 * contest->settled_rate)
+        return;
+    contest->settled_rate = contest->rate;
+    for (uint32_t plan = 0; plan < PLAN_COUNT; plan++) {
+        struct rival *rival = &contest->rivals[plan];
+        rival->pause = min_u64(rival->pause, max_u64(50 * rival->cost, FIRST_PAUSE));
+    }
+}
+
+enum plan contest_next(const struct contest *contest, uint32_t allowed, uint64_t now) {
+    static const uint8_t order[] = {PLAN_READERS, PLAN_SHARED, PLAN_MIXED, PLAN_BACKOFF,
+                                    PLAN_SPIN,    PLAN_STM,    PLAN_PLAIN};
+    for (size_t i = 0; i < LENGTH(order); i++) {
+        const struct rival *rival = &contest->rivals[order[i]];
+        if (order[i] != contest->best && (allowed >> order[i] & 1) != 0 &&
+            now - rival->last >= rival->pause)
+            return order[i];
+    }
+    return contest->best;
+}
+
+bool contest_is_hopeless(const struct contest *contest, enum plan plan,
+                         const struct window *window) {
+    return 3 * score(plan, useful_rate(plan, window)) <= 2 * score(contest->best, contest->rate);
+}
+
+uint64_t contest_loss(const struct contest *contest, const struct window *window) {
+    const uint64_t rate = window_rate(window);
+    return rate < contest->rate ? window->ticks / 64 * (64 - 64 * rate / contest->rate) : 0;
+}
+
+void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint64_t now) {
+    struct rival *rival = &contest->rivals[plan];
+    const uint64_t pause =
+        min_u64(max_u64(4 * rival->pause, FIRST_PAUSE), max_u64(LONGEST_PAUSE, 200 * cost));
+    *rival = (struct rival){.last = now, .pause = max_u64(pause, 10 * cost), .cost = cost};
+}
+
+bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,
+                   uint64_t cost, uint64_t now) {
+    struct rival *rival = &contest->rivals[plan];
+    const uint64_t mine = score(plan, useful_rate(plan, window));
+    const uint64_t theirs = score(contest->best, contest->rate);
+    if (mine <= theirs) {
+        contest_defer(contest, plan, cost, now);
+        return false;
+    }
+    if (!rival->promising && 3 * mine < 4 * theirs) {
+        rival->promising = true;
+        return false;
+    }
+    contest->rivals[contest->best].pause = 0;
+    contest_defer(contest, contest->best, 0, now);
+    *rival = (struct rival){0};
+    contest->best = plan;
+    contest->rate = contest->settled_rate = window_rate(window);
+    return true;
+}

@@ -1,0 +1,72 @@
+/* Decides which plan of a lock is fastest, from the windows that it is shown. It has no clock and
+ * touches no lock.
+ *
+ * One plan is the incumbent, and is measured window after window in sections per unit of time.
+ * Between windows a rival may get a trial. A loser waits longer each time, and for long enough that
+ * its trials cost a small share of the run. A change in the incumbent's speed means that the load
+ * has changed, and brings the rivals forward. */
+#pragma once
+
+#include "shm/segment.h"
+#include "stm/sys.h"
+
+enum { RATE_SHIFT = 32 }; /* rates are sections per 2^32 ticks */
+
+/* What happened on a lock between two moments. */
+struct window {
+    uint64_t ticks; /* at least 1 */
+    uint64_t sections;
+    uint64_t elided;
+    enum reason top_reason; /* of the others */
+};
+
+struct rival {
+    uint64_t last;  /* when its last trial ended */
+    uint64_t pause; /* how long after that the next may start */
+    uint64_t cost;  /* the time that the last one lost */
+    bool promising; /* it won narrowly, and must win again */
+};
+
+/* All zeros is a contest that PLAN_PLAIN leads. */
+struct contest {
+    enum plan best;
+    uint64_t rate;         /* the incumbent's */
+    uint64_t settled_rate; /* the same, when the rivals were last brought forward */
+    struct rival rivals[PLAN_COUNT];
+};
+
+static inline bool plan_elides(uint32_t plan) {
+    return plan >= PLAN_READERS;
+}
+
+static inline bool plan_translates(uint32_t plan) {
+    return plan >= PLAN_SHARED;
+}
+
+static inline bool plan_buffers(uint32_t plan) {
+    return plan >= PLAN_MIXED;
+}
+
+static inline uint64_t window_rate(const struct window *window) {
+    return (window->sections << RATE_SHIFT) / window->ticks;
+}
+
+/* Takes in a window of the incumbent's. */
+void contest_follow(struct contest *contest, const struct window *window);
+
+/* The plan that is due for a trial, of those whose bits are in `allowed`, or else the incumbent. */
+enum plan contest_next(const struct contest *contest, uint32_t allowed, uint64_t now);
+
+/* Whether the first part of a trial is so bad that the rest can be spared. */
+bool contest_is_hopeless(const struct contest *contest, enum plan plan,
+                         const struct window *window);
+
+/* The time that running as in the window loses against the incumbent. */
+uint64_t contest_loss(const struct contest *contest, const struct window *window);
+
+/* Ends a trial, which lost `cost` ticks. Returns whether the plan is now the incumbent. */
+bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,
+                   uint64_t cost, uint64_t now);
+
+/* Treats a plan as having just lost a trial. */
+void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint64_t now);
