@@ -95,3 +95,6 @@ void threads_excuse(enum reason reason);
 
 /* Why the caller, which is in PHASE_UNKNOWN, takes real locks. */
 enum reason threads_why_excused(void);
+
+/* The caller runs a second stack inside its own, so what lies below rsp is not always dead. */
+void threads_note_inner_stack(void);
