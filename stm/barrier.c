@@ -44,20 +44,30 @@ static uint64_t load(struct section *section, uint64_t address, uint32_t size) {
     return log_read(section, address, size, view) ? (uint64_t)view : address;
 }
 
+/* The offsets from the first of the bytes to the last. What lies outside may be unmapped. */
+static struct range extent_of(uint64_t bytes) {
+    return (struct range){(uint64_t)__builtin_ctzll(bytes), 64 - (uint64_t)__builtin_clzll(bytes)};
+}
+
 /* Returns where the store should go. `bytes` says which of them it writes. */
 static uint64_t store(struct section *section, uint64_t address, uint32_t size, uint64_t bytes) {
-    const struct range dead = {section->stack.low, cursor.floor};
-    if (range_holds(dead, address, size) || bytes == 0)
+    if (bytes == 0)
         return address;
-    if (range_meets(dead, address, size))
+    const struct range dead = {section->stack.low, cursor.floor};
+    const struct range extent = extent_of(bytes);
+    const uint64_t first = address + extent.low;
+    const uint64_t length = extent.high - extent.low;
+    if (range_holds(dead, first, length))
+        return address;
+    if (range_meets(dead, first, length))
         section_abort(REASON_STACK);
     /* Once a store is buffered a new block may be public, and its stores must keep their order. */
-    if (section->logs->buffer.write_count == 0 && section_is_scratch(section, address, size))
+    if (section->logs->buffer.write_count == 0 && section_is_scratch(section, first, length))
         return address;
-    if (!section_is_private(section, address, size) &&
-        !section_is_scratch(section, address, size)) {
+    if (!section_is_private(section, first, length) &&
+        !section_is_scratch(section, first, length)) {
         const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
-        if (!section->may_write || range_meets(descriptor, address, size))
+        if (!section->may_write || range_meets(descriptor, first, length))
             section_abort(REASON_STORE);
         section->wrote_shared = true;
     }
@@ -94,11 +104,6 @@ static inline uint64_t touched_bytes(union barrier_request request) {
     return unlikely(masked) ? masked_bytes(request) : low_bits(request.size);
 }
 
-/* The offsets from the first of the bytes to the last. What lies outside may be unmapped. */
-static struct range extent_of(uint64_t bytes) {
-    return (struct range){(uint64_t)__builtin_ctzll(bytes), 64 - (uint64_t)__builtin_clzll(bytes)};
-}
-
 static uint64_t load_some(struct section *section, uint64_t address, uint64_t bytes) {
     if (bytes == 0)
         return address;
@@ -118,8 +123,9 @@ static void keep_some(struct section *section, uint64_t address, uint64_t bytes)
 }
 
 static uint64_t sign_extend(uint64_t value, uint32_t size) {
-    const uint32_t unused = 64 - 8 * size;
-    return (uint64_t)((int64_t)(value << unused) >> unused);
+    const uint64_t bits = low_bits(UINT64_C(8) * size);
+    const uint64_t sign = bits ^ bits >> 1;
+    return ((value & bits) ^ sign) - sign;
 }
 
 /* How far from its operand a bit-string instruction finds its word. */

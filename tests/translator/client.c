@@ -255,6 +255,10 @@ void client_run(const struct program *program, enum engine engine, const struct 
     section.locals = (struct range){0, private ? UINT64_MAX : 0};
     for (int i = 0; i < ATTEMPTS; i++) {
         attempt();
+        /* A buffered store cannot straddle the floor, and does not say how far to raise it. */
+        if (engine == ENGINE_LOGGED && run.report.reason == REASON_STACK && run.report.span == 0 &&
+            run.span < frame_bytes())
+            run.report.span = frame_bytes();
         run.span = max_u64(run.span, run.report.span);
         if (run.report.span == 0 && run.report.reason != REASON_NEW_PATH)
             break;
