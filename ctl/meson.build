@@ -71,3 +71,6 @@ sle_check = executable(
     install: true,
     install_dir: shim_dir,
 )
+
+# gdb looks for a script of this name beside the library.
+install_data('sle_gdb.py', rename: 'libsle.so-gdb.py', install_dir: shim_dir)

@@ -7,7 +7,7 @@
         libdw-dev libiberty-dev libjansson-dev"
     TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin libssl3
         libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4"
-    LINT_PACKAGES="clang-format clang-tidy shellcheck mypy"
+    LINT_PACKAGES="clang-format clang-tidy shellcheck mypy python3-typeshed"
 }
 
 die() {

@@ -22,3 +22,24 @@ foreach name : [
         timeout: 600,
     )
 endforeach
+
+patients = []
+foreach level : ['O0', 'O2']
+    patients += executable(
+        'patient_' + level,
+        'guests/patient.cc',
+        cpp_args: ['-' + level, '-g'],
+        dependencies: threads,
+    )
+endforeach
+foreach tool : ['gdb', 'perf']
+    test(
+        'software-' + tool,
+        python,
+        args: ['-B', files('test_' + tool + '.py')],
+        env: {'BUILD_ROOT': meson.project_build_root()},
+        depends: product + patients + sle_check,
+        suite: 'software',
+        timeout: 600,
+    )
+endforeach
