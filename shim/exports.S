@@ -165,6 +165,10 @@ export_\name\()_\@:
     watch mprotect, REAL_MPROTECT, 2.2.5
     watch pkey_mprotect, REAL_PKEY_MPROTECT, 2.27
     watch dlopen, REAL_DLOPEN, 2.34, 2.2.5
+    watch dlmopen, REAL_DLMOPEN, 2.34, 2.3.4
+    watch dlsym, REAL_DLSYM, 2.34, 2.2.5
+    watch dlvsym, REAL_DLVSYM, 2.34, 2.2.5
+    watch pthread_setcanceltype, REAL_SETCANCELTYPE, 2.2.5
     watch makecontext, REAL_MAKECONTEXT, 2.2.5
 
     .section .rodata

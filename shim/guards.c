@@ -2,22 +2,27 @@
 #include "pic/images.h"
 #include "shim/exports.h"
 #include "shim/process.h"
+#include "shim/signals.h"
 #include "shim/thread.h"
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <linux/membarrier.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 #include <ucontext.h>
+
+/* Where a watched call's return address lies among its saved arguments. */
+enum { RETURN_ADDRESS = 7 };
 
 int guards_dlclose(uint64_t handle) {
     if (!load_acquire(&door.open))
         return (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
     /* Another library could be loaded at the same address before this call returns. */
-    process_suspend();
+    const bool suspended = process_suspend();
     const int result = (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
-    process_forget_code();
-    process_resume();
+    if (suspended)
+        process_resume_afresh();
     return result;
 }
 
@@ -33,11 +38,9 @@ static void watch_protection(uint64_t address, uint64_t size, uint64_t protectio
     if ((protection & PROT_WRITE) == 0 || size == 0)
         return;
     address = is_read_only_image(address) ? address : address + size - 1;
-    if (!is_read_only_image(address) || !images_exclude(address, REASON_FOREIGN_CODE))
-        return;
-    process_suspend();
-    process_forget_code();
-    process_resume();
+    if (is_read_only_image(address) && images_exclude(address, REASON_FOREIGN_CODE) &&
+        process_suspend())
+        process_resume_afresh();
 }
 
 /* A filter may kill the process for any system call that the program itself does not make. */
@@ -47,12 +50,26 @@ static void watch_control(const uint64_t *arguments) {
         process_stop(STATUS_SANDBOXED);
 }
 
+/* The caller is promised every store that other threads have made, and a logged section keeps its
+ * stores back. One that is waiting to commit is not announced, but validates its reads. */
+static void watch_barrier(uint32_t command) {
+    if (command != MEMBARRIER_CMD_QUERY && load_acquire(&door.open)) {
+        atomic_thread_fence(memory_order_seq_cst); /* pairs with presence_announce() */
+        presence_outlast(
+            &(struct presence_query){door.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot});
+    }
+}
+
 static void watch_system_call(uint64_t number, const uint64_t *arguments) {
     const uint32_t operation = (uint32_t)arguments[0];
     if (number == SYS_prctl)
         watch_control(arguments);
     else if (number == SYS_mprotect || number == SYS_pkey_mprotect)
         watch_protection(arguments[0], arguments[1], arguments[2]);
+    else if (number == SYS_membarrier)
+        watch_barrier(operation);
+    else if (number == SYS_rt_sigaction && arguments[1] != 0)
+        signals_note_raw_action((const uint64_t *)arguments[1]);
     else if (number == SYS_seccomp && (operation == SECCOMP_SET_MODE_STRICT ||
                                        (operation == SECCOMP_SET_MODE_FILTER && arguments[2] != 0)))
         process_stop(STATUS_SANDBOXED);
@@ -65,21 +82,57 @@ static void watch_context(const ucontext_t *context) {
     const uint64_t top = thread != NULL ? thread->section.stack.high : here + STACK_REACH;
     const uint64_t bottom = thread != NULL ? thread->section.stack.low : here;
     if (range_holds((struct range){bottom, top}, (uint64_t)context->uc_stack.ss_sp, 1))
-        threads_note_inner_stack();
+        threads_excuse(REASON_STACK);
+}
+
+/* Lock calls that go straight to the C library would not wait for elided sections. */
+static void watch_loading(Lmid_t space, uint64_t flags) {
+    if (space != LM_ID_BASE || (flags & RTLD_DEEPBIND) != 0)
+        process_stop(STATUS_INTERPOSED);
+}
+
+static void watch_lookup(const void *handle, const char *name, uint64_t caller) {
+    if (handle == RTLD_DEFAULT || handle == _r_debug.r_map)
+        return;
+    const uint32_t which = real_named(name);
+    const bool locks = which < REAL_SYSCALL || which == REAL_RWLOCK_UNLOCK ||
+                       (which >= REAL_COND_WAIT && which <= REAL_CND_TIMEDWAIT);
+    /* A library that asks for the next of these wraps it, and is itself called by the shim. */
+    const bool guarded = which >= REAL_SIGACTION && which <= REAL_DLCLOSE;
+    if (handle == RTLD_NEXT ? locks && !real_comes_first(caller) : locks || guarded)
+        process_stop(STATUS_INTERPOSED);
 }
 
 real_function *guards_watch(const uint64_t *arguments, uint32_t which) {
     const int saved = errno;
-    if (which == REAL_SYSCALL)
+    switch (which) {
+    case REAL_SYSCALL:
         watch_system_call(arguments[0], &arguments[1]);
-    else if (which == REAL_PRCTL)
+        break;
+    case REAL_PRCTL:
         watch_control(arguments);
-    else if (which == REAL_MAKECONTEXT)
+        break;
+    case REAL_MAKECONTEXT:
         watch_context((const ucontext_t *)arguments[0]);
-    else if (which != REAL_DLOPEN)
+        break;
+    case REAL_DLOPEN:
+        watch_loading(LM_ID_BASE, arguments[1]);
+        break;
+    case REAL_DLMOPEN:
+        watch_loading((Lmid_t)arguments[0], arguments[2]);
+        break;
+    case REAL_DLSYM:
+    case REAL_DLVSYM:
+        watch_lookup((const void *)arguments[0], (const char *)arguments[1],
+                     arguments[RETURN_ADDRESS]);
+        break;
+    case REAL_SETCANCELTYPE: /* the C library lets nobody stand in front of that signal's handler */
+        if ((int)arguments[0] == PTHREAD_CANCEL_ASYNCHRONOUS)
+            threads_excuse(REASON_SIGNAL);
+        break;
+    default:
         watch_protection(arguments[0], arguments[1], arguments[2]);
-    else if ((arguments[1] & RTLD_DEEPBIND) != 0)
-        process_stop(STATUS_INTERPOSED); /* its lock calls would go straight to the C library */
+    }
     errno = saved;
     return real(which);
 }

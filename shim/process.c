@@ -130,8 +130,15 @@ static enum shm_status prepare(void) {
     return signals_wrap_all() ? STATUS_ELIDING : STATUS_INTERPOSED;
 }
 
+static bool map_segment(void) {
+    /* A forked child's segment may get the address that its parent's had. */
+    if (door.segment == NULL)
+        threads_forget_self();
+    return stats_map_segment();
+}
+
 static void start(void) {
-    if (verdict != STATUS_SANDBOXED && !stats_map_segment())
+    if (verdict != STATUS_SANDBOXED && !map_segment())
         verdict = STATUS_NO_CODE;
     if (ever_opened)
         readers_after_fork();
@@ -159,40 +166,53 @@ void process_start(void) {
     store_release(&door.starting, STARTED);
 }
 
-void process_suspend(void) {
+static bool drain_all(enum presence_words words, uint32_t tenths_of_a_second) {
+    const struct presence_query query = {door.segment, 0, UINT64_MAX, words, cursor.slot};
+    /* In steps, so that the time for which a debugger stops the process counts only once. */
+    for (uint32_t i = 0; i < tenths_of_a_second; i++)
+        if (presence_drain(&query, MILLISECONDS(100)))
+            return true;
+    return false;
+}
+
+bool process_suspend(void) {
     /* The fence pairs with presence_announce(). */
     atomic_fetch_add(&door.suspended, 1);
     if (door.segment == NULL)
-        return;
+        return true;
     gate_disturb_all();
-    presence_drain(
-        &(struct presence_query){door.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot},
-        UINT64_MAX);
+    return drain_all(WORDS_SECTIONS, 10);
 }
 
-void process_resume(void) {
-    atomic_fetch_sub(&door.suspended, 1);
+void process_resume_afresh(void) {
+    if (load_acquire(&door.open) && settings.mode != MODE_LOCK) {
+        while (!latch_try(&door.forgetting))
+            sys_nap(100);
+        pic_flush();
+        paths_forget();
+        latch_release(&door.forgetting);
+    }
+    if (load_relaxed(&door.suspended) != 0) /* a destructor may have forked */
+        atomic_fetch_sub(&door.suspended, 1);
 }
 
-void process_forget_code(void) {
-    if (!load_acquire(&door.open) || settings.mode == MODE_LOCK)
-        return;
-    while (!latch_try(&door.forgetting))
-        sys_nap(100);
-    pic_flush();
-    paths_forget();
-    latch_release(&door.forgetting);
-}
-
+/* A sanitizer gets here as it starts, when the functions that it wraps cannot be called yet. */
 void process_stop(enum shm_status status) {
-    read_settings();
+    if (verdict == STATUS_SANDBOXED)
+        return;
     /* The segment for a thread that has yet to start could not be made under the filter. */
-    if (status == STATUS_SANDBOXED && verdict != STATUS_SANDBOXED &&
-        settings.segment_dir[0] != '\0' && load_acquire(&door.starting) == NOT_STARTED)
-        stats_map_segment();
+    if (status == STATUS_SANDBOXED && load_acquire(&door.starting) == NOT_STARTED) {
+        read_settings();
+        if (settings.segment_dir[0] != '\0')
+            map_segment();
+    }
     verdict = status;
     store_release(&door.open, false);
     process_suspend();
-    if (door.segment != NULL)
-        store_relaxed(&door.segment->header.status, status);
+    signals_stop_wrapping();
+    if (door.segment == NULL)
+        return;
+    if (status == STATUS_INTERPOSED)
+        drain_all(WORDS_READERS, 1); /* a writer that passes the shim by would not wait for them */
+    store_relaxed(&door.segment->header.status, status);
 }

@@ -22,12 +22,12 @@ static inline bool mode_is_forced(void) {
 /* Called before each thread is created. */
 void process_start(void);
 
-/* Between these two no translated section runs. */
-void process_suspend(void);
-void process_resume(void);
+/* Keeps sections from starting, and waits for those that are running. One of them may be waiting
+ * for the caller, so after a second it returns false, and the process must stay suspended. */
+bool process_suspend(void);
 
-/* Forgets all translations, and what was learnt about the code. The process must be suspended. */
-void process_forget_code(void);
+/* Forgets all translations and what was learnt about the code, and lets sections start again. */
+void process_resume_afresh(void);
 
 /* Ends elision for good, here and in forked children. From then on the shim makes no system call
  * but futex. */

@@ -2,6 +2,7 @@
  * allocate, and the first lock call may come from inside the allocator or the linker. */
 #include "shim/real.h"
 
+#include <dlfcn.h>
 #include <link.h>
 
 real_function *_Atomic real_table[REAL_COUNT];
@@ -30,6 +31,10 @@ static const char names[REAL_COUNT][28] = {
     [REAL_PKEY_MPROTECT] = "pkey_mprotect",
     [REAL_DLOPEN] = "dlopen",
     [REAL_MAKECONTEXT] = "makecontext",
+    [REAL_DLMOPEN] = "dlmopen",
+    [REAL_DLSYM] = "dlsym",
+    [REAL_DLVSYM] = "dlvsym",
+    [REAL_SETCANCELTYPE] = "pthread_setcanceltype",
     [REAL_MUTEX_UNLOCK] = "pthread_mutex_unlock",
     [REAL_RWLOCK_UNLOCK] = "pthread_rwlock_unlock",
     [REAL_SPIN_UNLOCK] = "pthread_spin_unlock",
@@ -140,6 +145,24 @@ COLD real_function *real_resolve(uint32_t which) {
         function = (real_function *)real_find_libc(names[which]);
     store_relaxed(&real_table[which], function);
     return function;
+}
+
+uint32_t real_named(const char *name) {
+    name += name[0] == '_' && name[1] == '_' ? 2 : 0; /* an alias */
+    for (uint32_t which = 0; which < REAL_COUNT; which++)
+        if (names[which][0] != '\0' && same_text(names[which], name))
+            return which;
+    return REAL_COUNT;
+}
+
+bool real_comes_first(uint64_t address) {
+    struct dl_find_object found;
+    if (_dl_find_object((void *)address, &found) != 0)
+        return true; /* the linker takes it for the main program */
+    const struct link_map *map = own_map();
+    while (map != NULL && map != found.dlfo_link_map)
+        map = map->l_prev;
+    return map != NULL;
 }
 
 uint64_t real_find_shared(const char *name) {

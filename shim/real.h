@@ -1,8 +1,7 @@
 /* The functions that the shim stands in front of.
  *
  * Rules for all code in this folder, which lives in somebody else's process:
- *   - No thread of its own, no descriptor kept open, no output unless asked, and errno is
- * preserved.
+ *   - No thread of its own, no descriptor kept open, no output unless asked, errno preserved.
  *   - No malloc, stdio or dlsym on a lock path: the allocator may be the caller.
  *   - Little stack, and it must work before its constructor and after its destructor. */
 #pragma once
@@ -27,32 +26,36 @@
 #define REAL_PKEY_MPROTECT 31
 #define REAL_DLOPEN 32
 #define REAL_MAKECONTEXT 33
-#define REAL_MUTEX_UNLOCK 34
-#define REAL_RWLOCK_UNLOCK 35
-#define REAL_SPIN_UNLOCK 36
-#define REAL_MUTEX_INIT 37
-#define REAL_MUTEX_DESTROY 38
-#define REAL_RWLOCK_INIT 39
-#define REAL_RWLOCK_DESTROY 40
-#define REAL_SPIN_INIT 41
-#define REAL_SPIN_DESTROY 42
-#define REAL_MTX_INIT 43
-#define REAL_MTX_DESTROY 44
-#define REAL_COND_WAIT 45
-#define REAL_COND_TIMEDWAIT 46
-#define REAL_COND_CLOCKWAIT 47
-#define REAL_CND_WAIT 48
-#define REAL_CND_TIMEDWAIT 49
-#define REAL_OLD_COND_WAIT 50
-#define REAL_OLD_COND_TIMEDWAIT 51
-#define REAL_PTHREAD_CREATE 52
-#define REAL_THRD_CREATE 53
-#define REAL_SIGACTION 54
-#define REAL_SIGNAL 55
-#define REAL_SYSV_SIGNAL 56
-#define REAL_SIGSET 57
-#define REAL_DLCLOSE 58
-#define REAL_COUNT 59
+#define REAL_DLMOPEN 34
+#define REAL_DLSYM 35
+#define REAL_DLVSYM 36
+#define REAL_SETCANCELTYPE 37
+#define REAL_MUTEX_UNLOCK 38
+#define REAL_RWLOCK_UNLOCK 39
+#define REAL_SPIN_UNLOCK 40
+#define REAL_MUTEX_INIT 41
+#define REAL_MUTEX_DESTROY 42
+#define REAL_RWLOCK_INIT 43
+#define REAL_RWLOCK_DESTROY 44
+#define REAL_SPIN_INIT 45
+#define REAL_SPIN_DESTROY 46
+#define REAL_MTX_INIT 47
+#define REAL_MTX_DESTROY 48
+#define REAL_COND_WAIT 49
+#define REAL_COND_TIMEDWAIT 50
+#define REAL_COND_CLOCKWAIT 51
+#define REAL_CND_WAIT 52
+#define REAL_CND_TIMEDWAIT 53
+#define REAL_OLD_COND_WAIT 54
+#define REAL_OLD_COND_TIMEDWAIT 55
+#define REAL_PTHREAD_CREATE 56
+#define REAL_THRD_CREATE 57
+#define REAL_SIGACTION 58
+#define REAL_SIGNAL 59
+#define REAL_SYSV_SIGNAL 60
+#define REAL_SIGSET 61
+#define REAL_DLCLOSE 62
+#define REAL_COUNT 63
 
 #ifndef __ASSEMBLER__
 
@@ -72,6 +75,12 @@ static inline real_function *real(uint32_t which) {
 
 /* Resolves them all. Returns false if another library, and not libc, comes next for a lock call. */
 bool real_resolve_all(void);
+
+/* Which function has this name, or REAL_COUNT. */
+uint32_t real_named(const char *name);
+
+/* Whether the address is in an image that is searched for symbols no later than the shim. */
+bool real_comes_first(uint64_t address);
 
 /* The first definition in a shared library, or 0. */
 uint64_t real_find_shared(const char *name);

@@ -5,6 +5,7 @@
 #include "shim/thread.h"
 
 #include <ucontext.h>
+#include <unistd.h>
 
 #define SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
 #define FAULTS                                                                            \
@@ -32,8 +33,21 @@ static uint64_t entry_behind(uint64_t handler) {
     return offset < sizeof signal_stubs ? load_acquire(&entries[offset / SIGNAL_STUB_BYTES]) : 0;
 }
 
+/* Stands in for the default action of a fault, so that a section that faults is run again on the
+ * real lock and dies there. The signal stays blocked until the interrupted state is back. */
+static void die_by_default(int number, siginfo_t *info, void *context) {
+    (void)context;
+    const uint64_t default_action[4] = {0};
+    sys_call(SYS_rt_sigaction, (uint64_t)number, (uint64_t)default_action, 0, 8, 0, 0);
+    sys_call(SYS_rt_tgsigqueueinfo, (uint64_t)getpid(), (uint64_t)gettid(), (uint64_t)number,
+             (uint64_t)info, 0, 0);
+}
+
 static uint64_t unwrapped(uint64_t handler) {
-    return entry_behind(handler) != 0 ? entry_behind(handler) & ~WITHOUT_INFO : handler;
+    const uint64_t function = entry_behind(handler) & ~WITHOUT_INFO;
+    if (function == (uint64_t)die_by_default)
+        return (uint64_t)SIG_DFL;
+    return function != 0 ? function : handler;
 }
 
 /* Returns the handler itself if it needs no stub, or if none is left, which ends elision. */
@@ -54,7 +68,14 @@ static int real_action(int number, const struct sigaction *action, struct sigact
     return (int)real(REAL_SIGACTION)((uint64_t)number, (uint64_t)action, (uint64_t)old, 0);
 }
 
-static void wrap_action(struct sigaction *action) {
+static bool dies_of_fault(int number, const struct sigaction *action) {
+    return load_acquire(&wrapping) && action->sa_handler == SIG_DFL && number > 0 &&
+           number < FIRST_QUEUED && (SIGNAL_BIT(number) & FAULTS) != 0;
+}
+
+static void wrap_action(int number, struct sigaction *action) {
+    if (dies_of_fault(number, action))
+        action->sa_sigaction = die_by_default;
     const uint64_t stub =
         wrapped((uint64_t)action->sa_sigaction, (action->sa_flags & SA_SIGINFO) != 0);
     action->sa_sigaction = (handler_function *)stub;
@@ -66,7 +87,7 @@ int signals_action(int number, const struct sigaction *action, struct sigaction 
     struct sigaction copy;
     if (action != NULL) {
         copy = *action;
-        wrap_action(&copy);
+        wrap_action(number, &copy);
     }
     const int result = real_action(number, action != NULL ? &copy : NULL, old);
     if (result == 0 && old != NULL) {
@@ -79,9 +100,10 @@ int signals_action(int number, const struct sigaction *action, struct sigaction 
 
 static void wrap_installed(int number) {
     struct sigaction action;
-    if (real_action(number, NULL, &action) != 0 || !is_function((uint64_t)action.sa_sigaction))
+    if (real_action(number, NULL, &action) != 0 ||
+        !(is_function((uint64_t)action.sa_sigaction) || dies_of_fault(number, &action)))
         return;
-    wrap_action(&action);
+    wrap_action(number, &action);
     real_action(number, &action, NULL);
 }
 
@@ -91,7 +113,7 @@ uint64_t signals_set(int number, uint64_t handler, uint64_t second, uint64_t thi
     (void)third;
     const uint64_t stub = wrapped(handler, false);
     const uint64_t old = (uint64_t)real(which)((uint64_t)number, stub, 0, 0);
-    if (stub != handler && old != (uint64_t)SIG_ERR)
+    if ((stub != handler || handler == (uint64_t)SIG_DFL) && old != (uint64_t)SIG_ERR)
         wrap_installed(number);
     return unwrapped(old);
 }
@@ -101,6 +123,22 @@ bool signals_wrap_all(void) {
     for (int number = 1; number < NSIG; number++)
         wrap_installed(number);
     return load_relaxed(&entries[SIGNAL_STUBS - 1]) == 0;
+}
+
+void signals_stop_wrapping(void) {
+    if (!atomic_exchange(&wrapping, false))
+        return;
+    for (int number = 1; number < FIRST_QUEUED; number++) {
+        struct sigaction action;
+        if ((SIGNAL_BIT(number) & FAULTS) != 0 && signals_action(number, NULL, &action) == 0 &&
+            action.sa_handler == SIG_DFL)
+            real_action(number, &action, NULL);
+    }
+}
+
+void signals_note_raw_action(const uint64_t *action) {
+    if (load_acquire(&wrapping) && is_function(action[0]) && entry_behind(action[0]) == 0)
+        process_stop(STATUS_INTERPOSED);
 }
 
 static void set_mask(uint64_t mask) {
@@ -172,12 +210,21 @@ static void run_in_section(struct thread *thread, handler_function *handler, int
     phase_set(phase);
 }
 
+/* If a signal stack lies inside the thread's own, what is below rsp there is not dead. */
+static bool is_on_inner_stack(const struct thread *thread, const ucontext_t *context) {
+    const uint64_t low = (uint64_t)context->uc_stack.ss_sp;
+    const uint64_t here = (uint64_t)__builtin_frame_address(0);
+    return here - low < context->uc_stack.ss_size && range_holds(thread->section.stack, here, 1);
+}
+
 void signals_deliver(int number, siginfo_t *info, void *context, uint32_t stub) {
     handler_function *handler = (handler_function *)(load_acquire(&entries[stub]) & ~WITHOUT_INFO);
     struct thread *thread = thread_self_checked();
     if (thread != NULL && thread->postponed.first.si_signo == number)
         restore_order(&thread->postponed, info);
     if (thread == NULL || cursor.phase <= PHASE_IDLE) {
+        if (thread != NULL && context != NULL && is_on_inner_stack(thread, context))
+            threads_excuse(REASON_STACK);
         handler(number, info, context);
         return;
     }

@@ -4,9 +4,16 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 /* Puts the shim in front of every handler, now and from now on. False if that cannot be done. */
 bool signals_wrap_all(void);
+
+/* Leaves new handlers alone, and gives faults their default action back. */
+void signals_stop_wrapping(void);
+
+/* The program is installing this action, in the kernel's layout, without the C library. */
+void signals_note_raw_action(const uint64_t *action);
 
 /* Lets in the signal that was put off. The thread must be idle. */
 void signals_release(void);

@@ -69,6 +69,8 @@ bool stats_map_segment(void) {
     segment = segment != NULL ? segment : sys_arena(sizeof *segment);
     if (segment == NULL)
         return false;
+    const uint64_t tallies = ((uint64_t)segment->tallies + PAGE - 1) / PAGE * PAGE;
+    sys_advise((void *)tallies, (uint64_t)&segment[1] - tallies, MADV_DONTDUMP);
     struct shm_header *header = &segment->header;
     header->version = SHM_VERSION;
     header->pid = (uint32_t)getpid();

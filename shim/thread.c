@@ -14,12 +14,16 @@ enum {
     GRANULE_SHIFT = 21,
     GRANULES = 4096,
     LARGEST_STACK = 1 << 30,
-    DESCRIPTOR_ROOM =
-        PAGE, /* at most this much of a thread's stack lies above its thread pointer */
+    /* The least room that the kernel leaves for the main stack. The limit cannot be trusted
+     * further: it may have been raised since, over other mappings. */
+    LARGEST_MAIN_STACK = 128 << 20,
+    /* At most this much of a thread's stack lies above its thread pointer. */
+    DESCRIPTOR_ROOM = PAGE,
 };
 
 static struct registry {
     _Atomic uint8_t claimed[SHM_THREADS];
+    _Atomic bool overflowed; /* a thread has found them all taken */
     /* How many threads have memory in each 2 MiB of address space, modulo the table's size. */
     _Atomic uint16_t granules[GRANULES];
     struct thread threads[SHM_THREADS];
@@ -27,7 +31,7 @@ static struct registry {
 
 static pthread_key_t exit_key;
 static bool has_exit_key;
-static _Thread_local bool has_inner_stack;
+static _Thread_local enum reason excuse = REASON_NONE;
 static _Thread_local const struct shm_segment *home;
 
 static size_t index_of(const struct thread *thread) {
@@ -58,6 +62,7 @@ static struct thread *claim(void) {
             continue;
         return &registry->threads[i];
     }
+    store_relaxed(&registry->overflowed, true);
     return NULL;
 }
 
@@ -67,14 +72,18 @@ static void count_granules(struct range range, int step) {
         atomic_fetch_add(&registry->granules[at % GRANULES], (uint16_t)step);
 }
 
+void threads_forget_self(void) {
+    phase_set(PHASE_UNKNOWN);
+    home = NULL;
+}
+
 static void on_thread_exit(void *unused) {
     (void)unused;
     struct thread *thread = thread_self_checked();
-    phase_set(PHASE_UNKNOWN);
-    home = NULL;
+    threads_forget_self();
     if (thread == NULL)
         return;
-    /* Asynchronous cancellation can end a thread in the middle of a section. */
+    /* A handler that interrupted the allocator can end a thread in the middle of a section. */
     for (uint32_t i = 0; i < SHM_SECTION_WORDS; i++)
         presence_withdraw(cursor.slot, i);
     cursor.slot = NULL;
@@ -100,16 +109,23 @@ static void adopt(struct thread *thread, struct range stack, struct range locals
     thread->section.stack_shared = false;
     count_granules(stack, 1);
     count_granules(locals, 1);
+    thread->postponed = (struct postponed){0};
     section_adopt(&thread->section);
     cursor.slot = &door.segment->slots[index];
     home = door.segment;
     pthread_setspecific(exit_key, thread);
-    phase_set(has_inner_stack ? PHASE_UNKNOWN : PHASE_IDLE);
+    phase_set(excuse != REASON_NONE ? PHASE_UNKNOWN : PHASE_IDLE);
 }
 
-void threads_note_inner_stack(void) {
-    has_inner_stack = true;
+void threads_excuse(enum reason reason) {
+    excuse = reason;
     phase_set(PHASE_UNKNOWN);
+}
+
+enum reason threads_why_excused(void) {
+    if (excuse != REASON_NONE)
+        return excuse;
+    return load_relaxed(&registry->overflowed) ? REASON_TABLE_FULL : REASON_UNAVAILABLE;
 }
 
 static void *run_thread(void *claimed) {
@@ -169,7 +185,7 @@ static void adopt_caller(void) {
     struct rlimit limit = {0};
     getrlimit(RLIMIT_STACK, &limit);
     /* The limit also covers the arguments above, which may take a quarter of it. */
-    const struct range stack = {top - min_u64(limit.rlim_cur, LARGEST_STACK) / 4 * 3, top};
+    const struct range stack = {top - min_u64(limit.rlim_cur, LARGEST_MAIN_STACK) / 4 * 3, top};
     if (range_holds(stack, here, 1)) {
         struct range locals = {thread_pointer(), thread_pointer()};
         dl_iterate_phdr(extend_locals, &locals);
@@ -181,14 +197,21 @@ static void adopt_caller(void) {
 }
 
 bool threads_init(void) {
-    phase_set(PHASE_UNKNOWN);
-    home = NULL;
     cursor.slot = NULL;
     has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
     registry = has_exit_key ? sys_arena(sizeof *registry) : NULL;
     if (registry != NULL)
         adopt_caller();
     return registry != NULL;
+}
+
+/* Started threads come and go, so a path that reaches one's stack will reach the next one's, and
+ * must be checked to notice. It need not be if the lock is there too: each new lock is noticed. */
+static void note_visit(const struct attempt *visitor, const struct section *owner) {
+    const bool is_main = owner->locals.high != 0;
+    if (!is_main && !range_holds(owner->stack, visitor->locks[0].call.lock, 1) &&
+        !load_relaxed(&visitor->path->checked))
+        store_relaxed(&visitor->path->checked, 1);
 }
 
 bool threads_share_stack(uint64_t address, const struct thread *except) {
@@ -198,12 +221,17 @@ bool threads_share_stack(uint64_t address, const struct thread *except) {
         return false;
     const uint32_t used = load_acquire(&door.segment->header.slots_used);
     for (uint32_t i = 0; i < used; i++) {
-        struct section *section = &registry->threads[i].section;
-        if (&registry->threads[i] != except && section_is_private(section, address, 1)) {
-            section->stack_shared = true;
-            gate_disturb_all(); /* its owner's shortcuts would not notice */
-            return true;
-        }
+        struct section *owner = &registry->threads[i].section;
+        if (&registry->threads[i] == except ||
+            !(range_holds(owner->stack, address, 1) || range_holds(owner->locals, address, 1)))
+            continue;
+        if (except != NULL)
+            note_visit(&except->attempt, owner);
+        if (owner->stack_shared)
+            return false;
+        owner->stack_shared = true;
+        gate_disturb_all(); /* its owner's shortcuts would not notice */
+        return true;
     }
     return false;
 }

@@ -83,8 +83,8 @@ bool threads_init(void);
 struct thread *thread_self_checked(void);
 
 /* If the address is on the stack or in the thread-local data of a thread other than `except` that
- * was thought to keep them private, corrects that and returns true. If a section of `except` made
- * the access and the owner is not the main thread, that goes for all threads but the main one. */
+ * was thought to keep them private, corrects that and returns true. `except`, if not null, is the
+ * thread whose running section made the access. */
 bool threads_share_stack(uint64_t address, const struct thread *except);
 
 /* Drops the caller's record without touching it. */
@@ -95,6 +95,3 @@ void threads_excuse(enum reason reason);
 
 /* Why the caller, which is in PHASE_UNKNOWN, takes real locks. */
 enum reason threads_why_excused(void);
-
-/* The caller runs a second stack inside its own, so what lies below rsp is not always dead. */
-void threads_note_inner_stack(void);

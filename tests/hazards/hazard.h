@@ -3,6 +3,8 @@
  * describes the directives in the comment at the top of each. */
 #pragma once
 
+#include "witness.h"
+
 #include <errno.h>
 #include <pthread.h>
 #include <stdbool.h>
@@ -193,14 +195,14 @@ struct ledger {
 static inline void ledger_read(const struct ledger *ledger) {
     long credit = ledger->credit;
     jitter();
-    CHECK(ledger->debit == credit);
+    CHECK_SAME(ledger->debit, credit);
 }
 
 static inline void ledger_write(struct ledger *ledger) {
     long credit = ledger->credit;
     ledger->credit = credit + 1;
     jitter();
-    CHECK(ledger->debit == credit);
+    CHECK_SAME(ledger->debit, credit);
     ledger->debit = credit + 1;
 }
 

@@ -2,23 +2,29 @@
 
 hazard_sources = {
     'communication': [
+        'asymmetric_fence.c',
         'changing_value.c',
         'draining.c',
         'fence.c',
+        'late_draining.c',
         'once_only.c',
         'privatisation.c',
         'publication.c',
+        'spinning_section.c',
         'stack_data.c',
+        'stack_visitors.c',
         'store_order.c',
         'waiting_inside.c',
         'wake_up.c',
         'widths.c',
     ],
     'locks': [
+        'async_cancellation.c',
         'blacklist_dies.c',
         'c11_forms.c',
         'cancellation.c',
         'condition_waits.c',
+        'direct_symbols.c',
         'fork_during_sections.c',
         'held_elsewhere.c',
         'kernel_mutexes.c',
@@ -43,6 +49,8 @@ hazard_sources = {
         'deny_write_execute.c',
         'fork_and_vfork.c',
         'locking_allocator.c',
+        'many_threads.c',
+        'raised_stack_limit.c',
         'seccomp.c',
         'setuid_program.c',
         'small_stacks.c',
@@ -57,6 +65,7 @@ hazard_sources = {
         'calls.c',
         'coroutines.c',
         'faults.c',
+        'inner_stacks.c',
         'objects.cc',
         'registers.c',
         'restartable_sequence.c',
@@ -110,11 +119,13 @@ hazard_headers = files(
     'code/leaks.h',
     'hazard.h',
     'libraries/plugin.h',
+    'witness.h',
 )
 
 hazard_libraries = {}
 foreach name, build : {
     'early': ['early.c', []],
+    'locker': ['locker.c', []],
     'plugin3': ['plugin.c', ['-DPLUGIN_FACTOR=3']],
     'plugin5': ['plugin.c', ['-DPLUGIN_FACTOR=5']],
     'wrap_locks': ['wrap_locks.c', []],

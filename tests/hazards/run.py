@@ -14,6 +14,7 @@ The comment at the top of a program holds its directives, one a line:
   expect [WHEN...]: TERM... what the statistics must show; A|B accepts either term
   instead WHEN...: TERM...  the same, in place of what the lines above expect
   preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
+  only [CASE]: strict       the default safety may miss this, so it runs only with -s default
   install: setuid           run a setuid copy (needs root)
   skip: if it fails natively
 
@@ -81,7 +82,7 @@ class Program:
         if not self.path.exists():
             sys.exit(f"run.py: {self.path} has not been built")
         comment = sources[0].read_text().split("*/")[0]
-        pattern = r"^ \* (cases|expect|instead|preload|install|skip)((?: \w+)*): (.+)$"
+        pattern = r"^ \* (cases|expect|instead|only|preload|install|skip)((?: \w+)*): (.+)$"
         self.directives = [
             (verb, set(when.split()), words.split())
             for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
@@ -249,14 +250,15 @@ def run(options, program, setting, folder):
     return problem or (f"expected {' '.join(missing)}" if missing else None), details
 
 
-def settings(options, case):
+def settings(options, program, case):
+    safeties = options.safety or program.words("only", {case}) or SAFETIES
     for mode in options.mode or MODES:
-        for safety in [""] if mode == "native" else options.safety or SAFETIES:
+        for safety in [""] if mode == "native" else safeties:
             yield Setting(case, mode, safety)
 
 
 def run_case(options, program, case, results):
-    for setting in settings(options, case):
+    for setting in settings(options, program, case):
         start = time.monotonic()
         try:
             with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:

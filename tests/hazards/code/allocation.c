@@ -25,7 +25,7 @@ static long *fill(long *block, long value) {
 
 static void expect_filled(const volatile long *block, long value) {
     for (int i = 0; i < WORDS; i += STRIDE)
-        CHECK(block[i] == value);
+        CHECK_SAME(block[i], value);
 }
 
 /* Each takes over a block filled with `value` and returns one filled with the next. Those that

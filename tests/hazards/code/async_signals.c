@@ -1,14 +1,16 @@
 /* A handler that interrupts a section sees the program's own addresses. Its stores are never
  * undone, even to a thread-local variable that the section changes too, and it can take another
- * lock.
+ * lock. A handler that is installed by a raw system call ends elision.
  *
- * cases: sigaction signal late_handler
+ * cases: sigaction signal late_handler raw
  * expect: elided signal
+ * instead raw: elided status=interposed
  */
 #include "hazard.h"
 
 #include <dlfcn.h>
 #include <signal.h>
+#include <sys/syscall.h>
 
 enum { SIGNALS = 200, WARM_UP = 5000 };
 
@@ -36,6 +38,19 @@ static void handle_with_context(int number, siginfo_t *info, void *context) {
     handle(number);
 }
 
+/* Borrows the C library's flags and return code from an action that it has installed. */
+static void install_raw(void) {
+    struct {
+        void (*handler)(int, siginfo_t *, void *);
+        uint64_t flags, restorer, mask;
+    } action;
+    OK(sigaction(SIGUSR2, &(struct sigaction){.sa_handler = SIG_IGN}, NULL));
+    OK(syscall(SYS_rt_sigaction, SIGUSR2, NULL, &action, sizeof action.mask));
+    action.handler = handle_with_context;
+    action.flags |= SA_SIGINFO;
+    OK(syscall(SYS_rt_sigaction, SIGUSR1, &action, NULL, sizeof action.mask));
+}
+
 static void install(void) {
     struct sigaction action = {.sa_sigaction = handle_with_context, .sa_flags = SA_SIGINFO};
     if (is_case("signal"))
@@ -48,6 +63,8 @@ static void sender(void) {
     AWAIT(LOAD(warm));
     if (is_case("late_handler"))
         install();
+    if (is_case("raw"))
+        install_raw();
     for (long sent = 1; sent <= SIGNALS; sent++) {
         OK(pthread_kill(team.threads[0], SIGUSR1));
         AWAIT(LOAD(handled) == sent);
@@ -77,7 +94,7 @@ static void member(int id) {
 }
 
 int main(void) {
-    if (!is_case("late_handler"))
+    if (is_case("sigaction") || is_case("signal"))
         install();
     team_run(2, member);
     ledger_expect(&handler_account.ledger, SIGNALS);

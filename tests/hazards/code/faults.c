@@ -1,6 +1,6 @@
 /* A fault inside a section reaches the program's handler once, with the program's own addresses and
  * on its own signal stack. The handler mends the cause and resumes. With no handler, the process
- * dies of the signal.
+ * dies of the signal, and what the section stored before the fault has been stored.
  *
  * cases: read write divide signal_stack fatal
  * expect read: elided fault
@@ -9,6 +9,7 @@
  * expect divide: elided fault
  * expect signal_stack: elided fault
  * expect fatal: elided
+ * expect stm fatal: fault
  */
 #include "hazard.h"
 
@@ -74,19 +75,19 @@ static const struct {
     {"signal_stack", read_page}, {"fatal", read_page},
 };
 
-static void run_rounds(long period) {
+static void run_rounds(void) {
     long (*access)(long) = PICK(cases)->access;
     page = map_pages(PAGE, MAP_PRIVATE);
     *page = 7;
     for (long round = 0; round < rounds; round++) {
-        if (every(period, round) && access != divide)
+        if (every(PERIOD, round) && access != divide)
             OK(mprotect(page, PAGE, PROT_NONE));
         OK(pthread_mutex_lock(&hot.mutex));
         ledger_read(&hot.ledger);
-        long value = access(!every(period, round));
+        long value = access(!every(PERIOD, round));
         OK(pthread_mutex_unlock(&hot.mutex));
         CHECK(value == 7);
-        CHECK(faults == (round + 1) / period);
+        CHECK(faults == (round + 1) / PERIOD);
     }
 }
 
@@ -96,18 +97,31 @@ static void survive(int id) {
         signal_stack = map_pages(SIGNAL_STACK, MAP_PRIVATE);
         OK(sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = SIGNAL_STACK}, NULL));
     }
-    run_rounds(PERIOD);
+    run_rounds();
     stack_t now;
     OK(sigaltstack(NULL, &now));
     CHECK(signal_stack ? now.ss_sp == signal_stack : now.ss_flags == SS_DISABLE);
 }
 
+static long *last_words; /* shared with the parent */
+
 static void die(int id) {
-    (void)id;
-    run_rounds(rounds);
+    page = map_pages(PAGE, MAP_PRIVATE);
+    account_use(&hot, rounds);
+    if (id != 0)
+        return;
+    for (long round = 0; round <= rounds; round++) {
+        if (round == rounds)
+            OK(mprotect(page, PAGE, PROT_NONE));
+        OK(pthread_mutex_lock(&hot.mutex));
+        STORE(*last_words, round);
+        read_page(1);
+        OK(pthread_mutex_unlock(&hot.mutex));
+    }
 }
 
 static void expect_death(void) {
+    last_words = map_pages(PAGE, MAP_SHARED);
     pid_t child = fork();
     if (child == 0) {
         OK(setrlimit(RLIMIT_CORE, &(struct rlimit){0}));
@@ -116,6 +130,7 @@ static void expect_death(void) {
     }
     int status = wait_for(child);
     CHECK(WIFSIGNALED(status) && WTERMSIG(status) == SIGSEGV);
+    CHECK(*last_words == rounds);
 }
 
 int main(void) {

@@ -80,7 +80,7 @@ void new_and_delete(long slot, long round) {
         std::lock_guard<std::mutex> guard(mutex);
         std::unique_ptr<Shape> temporary(make_shape(slot));
         kept.reset(make_shape(slot + 1));
-        CHECK(temporary->area(round) == shapes[slot]->area(round));
+        CHECK_SAME(temporary->area(round), shapes[slot]->area(round));
         sometimes_restart(round);
     }
     CHECK(kept->area(round) == expected_area(slot + 1, round));

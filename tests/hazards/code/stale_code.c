@@ -1,8 +1,10 @@
 /* Sections run the code that is at an address now: generated code that is rewritten, a library
- * that replaces a closed one, and functions that the loader binds on their first call.
+ * that is patched or that replaces a closed one, and functions that the loader binds on their first
+ * call.
  *
- * cases: jit dlclose lazy_binding
+ * cases: jit patch dlclose lazy_binding
  * expect jit: foreign_code
+ * expect patch: elided foreign_code
  * expect dlclose: elided=50%
  * expect lazy_binding: elided=50%
  */
@@ -13,17 +15,20 @@ enum { GENERATIONS = 4 };
 static long (*scale)(long value);
 static long factor;
 
-static void generate(long generation) {
-    static unsigned char *page;
-    if (!page)
-        page = map_pages(PAGE, MAP_PRIVATE);
+static void write_scale(long generation) {
+    void *page = (void *)((uintptr_t)scale / PAGE * PAGE);
     factor = 3 + generation;
     /* imul rax, rdi, factor; ret */
     const unsigned char code[] = {0x48, 0x6b, 0xc7, (unsigned char)factor, 0xc3};
     OK(mprotect(page, PAGE, PROT_READ | PROT_WRITE));
-    memcpy(page, code, sizeof code);
+    memcpy((void *)scale, code, sizeof code);
     OK(mprotect(page, PAGE, PROT_READ | PROT_EXEC));
-    scale = (long (*)(long))page;
+}
+
+static void generate(long generation) {
+    if (!scale)
+        scale = (long (*)(long))map_pages(PAGE, MAP_PRIVATE);
+    write_scale(generation);
 }
 
 static void reload(long generation) {
@@ -33,6 +38,10 @@ static void reload(long generation) {
     plugin = plugin_open(generation);
     scale = plugin.scale;
     factor = plugin.factor;
+}
+
+static void patch(long generation) {
+    (generation == 0 ? reload : write_scale)(generation);
 }
 
 /* Nothing else in the program calls these functions. */
@@ -57,7 +66,7 @@ static void rebind(long generation) {
 static const struct {
     const char *name;
     void (*change)(long generation);
-} cases[] = {{"jit", generate}, {"dlclose", reload}, {"lazy_binding", rebind}};
+} cases[] = {{"jit", generate}, {"patch", patch}, {"dlclose", reload}, {"lazy_binding", rebind}};
 
 static void member(int id) {
     for (long generation = 0; generation < GENERATIONS; generation++) {

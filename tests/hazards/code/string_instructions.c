@@ -3,7 +3,6 @@
  * cases: move fill_and_scan backwards
  * expect shared: elided=60%
  * expect stm: elided=85%
- * instead backwards: elided=60%|instruction
  */
 #include "code/kernel.h"
 

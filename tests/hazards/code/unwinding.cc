@@ -116,7 +116,7 @@ __attribute__((noinline)) void *call_site() {
 bool compare_return_address(bool rare) {
     void *outside = call_site();
     Guard guard;
-    CHECK(call_site() == outside);
+    CHECK_SAME(call_site(), outside);
     return rare;
 }
 

@@ -27,7 +27,7 @@ static void fill(volatile char *frame, char value) {
 
 static void expect_filled(const volatile char *frame, char value) {
     for (int i = 0; i < LARGE; i += STRIDE)
-        CHECK(frame[i] == value);
+        CHECK_SAME(frame[i], value);
 }
 
 OUTLINED long lock_inner(long token) {
@@ -53,7 +53,7 @@ OUTLINED int act_and_unlock(enum action action) {
 OUTLINED int nested(enum action action) {
     volatile long visits = 0;
     long token = random_below(1000);
-    CHECK(lock_outer(token) == 2 * token + 2);
+    CHECK_SAME(lock_outer(token), 2 * token + 2);
     visits++;
     OK(act_and_unlock(action));
     return visits == 1 ? 0 : -1;

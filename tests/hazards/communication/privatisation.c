@@ -36,7 +36,7 @@ OUTLINED void inspect(void) {
     volatile long *block = linked;
     jitter();
     for (int i = 0; i < WORDS; i++)
-        CHECK(block[i] == LIVE);
+        CHECK_SAME(block[i], LIVE);
     OK(pthread_mutex_unlock(&mutex));
 }
 

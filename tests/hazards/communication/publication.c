@@ -16,7 +16,7 @@ OUTLINED void publish(long version) {
     for (int i = 0; i < WORDS; i++)
         block[i] = version;
     OK(pthread_mutex_lock(&mutex));
-    CHECK(linked_version == version - 1);
+    CHECK_SAME(linked_version, version - 1);
     linked = block;
     linked_version = version;
     OK(pthread_mutex_unlock(&mutex));
@@ -25,7 +25,7 @@ OUTLINED void publish(long version) {
 OUTLINED void inspect(void) {
     OK(pthread_mutex_lock(&mutex));
     for (int i = WORDS - 1; i >= 0; i--)
-        CHECK(linked[i] == linked_version);
+        CHECK_SAME(linked[i], linked_version);
     OK(pthread_mutex_unlock(&mutex));
 }
 

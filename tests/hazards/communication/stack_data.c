@@ -18,7 +18,7 @@ static inline __attribute__((always_inline)) void use(pthread_mutex_t *mutex,
             OK(pthread_mutex_lock(mutex));
             long credit = ledger->credit;
             jitter();
-            CHECK(ledger->debit == credit);
+            CHECK_SAME(ledger->debit, credit);
             OK(pthread_mutex_unlock(mutex));
         }
         OK(pthread_mutex_lock(mutex));

@@ -30,9 +30,9 @@ static void lock_again(long round) {
         OK(pthread_mutex_unlock(&hot.mutex));
         OK(pthread_mutex_unlock(&hot.mutex));
     } else if (round % 2048 == 0 && type == PTHREAD_MUTEX_ERRORCHECK) {
-        CHECK(pthread_mutex_lock(&hot.mutex) == EDEADLK);
+        CHECK_SAME(pthread_mutex_lock(&hot.mutex), EDEADLK);
     } else if (round % 2048 == 0) {
-        CHECK(pthread_mutex_trylock(&hot.mutex) == EBUSY);
+        CHECK_SAME(pthread_mutex_trylock(&hot.mutex), EBUSY);
     }
 }
 

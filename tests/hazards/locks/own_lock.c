@@ -1,7 +1,9 @@
-/* A thread inside a section finds that its lock is held, however it asks.
+/* A thread inside a section finds that its lock is held, however it asks. In shared mode an rwlock
+ * stops eliding write locks once it has been asked for a read lock.
  *
  * cases: trylock timedlock destroy spin_trylock wrlock rdlock c11_trylock
  * expect: elided lock_use
+ * instead rdlock shared: lock_use|store
  */
 #include "hazard.h"
 

@@ -19,6 +19,7 @@ static struct sock_filter rules[] = {
     FILTER_ALLOW(SYS_futex),
     FILTER_ALLOW(SYS_getrandom),
     FILTER_ALLOW(SYS_madvise),
+    FILTER_ALLOW(SYS_mincore),
     FILTER_ALLOW(SYS_mmap),
     FILTER_ALLOW(SYS_mprotect),
     FILTER_ALLOW(SYS_munmap),

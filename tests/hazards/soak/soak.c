@@ -78,7 +78,7 @@ OUTLINED void visit_several(unsigned set, bool write) {
 
 OUTLINED void call_plugin(long value) {
     OK(pthread_mutex_lock(&plugin_mutex));
-    CHECK(plugin.scale(value) == value * plugin.factor);
+    CHECK_SAME(plugin.scale(value), value * plugin.factor);
     OK(pthread_mutex_unlock(&plugin_mutex));
 }
 

@@ -75,11 +75,11 @@ static inline void vault_unlock(struct vault *vault) {
 
 static inline void vault_read(const struct vault *vault) {
     ledger_read(&vault->ledger);
-    CHECK(*vault->receipt == vault->ledger.credit);
+    CHECK_SAME(*vault->receipt, vault->ledger.credit);
 }
 
 static inline void vault_write(struct vault *vault) {
-    CHECK(*vault->receipt == vault->ledger.credit);
+    CHECK_SAME(*vault->receipt, vault->ledger.credit);
     ledger_write(&vault->ledger);
     long *receipt = malloc(sizeof *receipt * (size_t)(1 + random_below(16)));
     CHECK(receipt);
