@@ -264,7 +264,14 @@ void client_run(const struct program *program, enum engine engine, const struct 
             break;
     }
     run.stepping = stepping;
-    if (stepping != NULL)
+    if (stepping != NULL) {
+        /* Restarts must also do no harm on the way to finding the floor too low. */
+        const uint64_t span = run.span;
+        run.span = 0;
+        if (span != 0 && stepping->last_point == 0)
+            attempt();
+        run.span = span;
         attempt();
+    }
     outcome->reason = run.report.reason;
 }

@@ -1,6 +1,11 @@
 #include "tests/translator/random.h"
 
+/* cmocka.h needs these first. */
+#include <setjmp.h>
+#include <stdarg.h>
 #include <stdlib.h>
+
+#include <cmocka.h>
 
 static uint64_t random_state;
 
@@ -22,6 +27,8 @@ uint32_t random_below(uint32_t limit) {
 }
 
 struct campaign campaign_from(int argc, char **argv, uint64_t usual_count) {
+    if (argc > 3)
+        cmocka_set_test_filter(argv[3]);
     return (struct campaign){
         .seed = argc > 1 ? strtoull(argv[1], NULL, 0) : 1,
         .count = argc > 2 ? strtoull(argv[2], NULL, 0) : usual_count,

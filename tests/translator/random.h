@@ -1,4 +1,4 @@
-/* Seeded chance. Each test program takes [SEED [COUNT]]. */
+/* Seeded chance. Each test program takes [SEED [COUNT [TEST]]]. */
 #pragma once
 
 #include <stdbool.h>

@@ -75,10 +75,25 @@ static void aim_string(void) {
     registers[RCX] = random_below(one_in(2) ? 3 : 40);
 }
 
+/* Most random bytes are one of a few mnemonics, so those that are ahead are mostly passed over. */
+static void draw_evenly(enum family family) {
+    static uint32_t draws[FAMILY_EVEX + 1][ZYDIS_MNEMONIC_MAX_VALUE + 1];
+    static uint32_t totals[FAMILY_EVEX + 1];
+    uint32_t *count = NULL;
+    do {
+        encoding_draw(&encoding, family);
+        count = &draws[family][encoding.decoded.info.mnemonic];
+    } while (*count > totals[family] / 500 && !one_in(50));
+    ++*count;
+    totals[family]++;
+}
+
 static bool draw(enum family family) {
     const struct access *access = &encoding.insn.access;
-    encoding_draw(&encoding, family);
+    draw_evenly(family);
     world_randomise(&world);
+    if (one_in(8))
+        memset(&world.memory, 0, sizeof world.memory);
     for (size_t i = 0; i < LENGTH(registers); i++)
         registers[i] = one_in(4) ? random_below(3) * 32 : random_next();
     place = 0;

@@ -78,7 +78,7 @@ static void push_words(uint32_t count) {
 
 static void drop_words(uint32_t count) {
     while (count > 0) {
-        const int32_t words = one_in(2) ? 1 : 1 + random_below(count);
+        const int32_t words = PICK(1, 1, count, 1 + random_below(count));
         if (words == 1) {
             put_short(POP, any_register());
         } else if (one_in(2)) {
@@ -316,7 +316,7 @@ static struct program paint(const char *name) {
         put_short(PUSH, any_register());
 
     const uint64_t over = canvas_jump(ALWAYS, 0);
-    const uint32_t saved = PICK(1, 3, 5, 19);
+    const uint32_t saved = PICK(1, 3, 5, 19, 41);
     for (uint32_t i = 0; i < saved; i++)
         put_short(PUSH, any_register());
     canvas_call((uint64_t)machine_lock);
