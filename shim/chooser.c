@@ -27,7 +27,7 @@ enum {
     FORCED_BATCH = 1024,
     PROBATION_SECTIONS = 256,
     BLACKLIST_SECTIONS = 2048,
-    BUSY_SHARE = 16,  /* a lock is busy if its waits add up to this fraction of the time */
+    BUSY_SHARE = 20,  /* a lock is busy if its waits add up to this fraction of the time */
     TRIAL_SHARE = 32, /* and lost trials may cost the process this fraction */
 };
 
@@ -50,8 +50,7 @@ struct chooser {
     uint64_t translations;
     uint64_t spent;    /* the time that the running trial has lost so far */
     uint64_t watched;  /* recent time on the plain lock, */
-    uint64_t waiting;  /* how much of it threads have waited, */
-    uint64_t meetings; /* and how often */
+    uint64_t waiting;  /* and how much of it threads have waited */
     uint64_t failures; /* sections in a row that could not be elided */
     uint64_t counters[COUNTER_ABORT];
 };
@@ -186,7 +185,7 @@ void chooser_start(uint32_t row, uint32_t op) {
         (struct contest){.best = mode_is_forced() ? forced_plan(chooser) : PLAN_PLAIN};
     chooser->reason = settings.mode == MODE_LOCK ? REASON_POLICY : REASON_UNCONTENDED;
     chooser->blacklist = REASON_NONE;
-    chooser->watched = chooser->waiting = chooser->meetings = chooser->failures = 0;
+    chooser->watched = chooser->waiting = chooser->failures = 0;
     gate_set_checks(row, settings.safety == SAFETY_STRICT ? CHECKS_ALWAYS : 0, UINT8_MAX);
     chooser_start_probation(row);
     run_plan(row, chooser->contest.best);
@@ -282,8 +281,6 @@ static bool is_busy(uint32_t row, const struct window *window) {
     struct chooser *chooser = &choosers[row];
     const uint64_t users = load_relaxed(&chooser->users);
     chooser->watched += window->ticks;
-    chooser->meetings += load_relaxed(&record_of(row)->counters[COUNTER_CONTENDED]) -
-                         chooser->counters[COUNTER_CONTENDED];
     chooser->waiting += load_relaxed(&chooser->waited);
     /* Readers wait for no one, but pass the lock's cache line to and fro. */
     if (load_relaxed(&chooser->has_readers) && (users & (users - 1)) != 0)
@@ -301,12 +298,12 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
     const bool busy = best != PLAN_PLAIN || is_busy(row, window);
     if (chooser->watched > QUIET_TICKS) {
         if (!busy && load_relaxed(&door.segment->locks[row].members) == 0) {
-            heat_rest(load_relaxed(&door.segment->keys[row]), chooser->meetings, chooser->watched);
+            heat_rest(load_relaxed(&door.segment->keys[row]));
             return false;
         }
         chooser->watched /= 2;
         chooser->waiting /= 2;
-        chooser->meetings /= 2;
+
         /* Sections of other locks have joined this one. It stays if they come back. */
         if (!busy) {
             run_plan(row, PLAN_PLAIN);

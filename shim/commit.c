@@ -69,40 +69,71 @@ static void inspect_writes(const struct thread *thread, const struct exemptions 
     }
 }
 
-static void park(struct attempt *attempt) {
-    const struct call *call = &attempt->locks[0].call;
-    /* Once the section has withdrawn, an inner lock could be freed. */
-    if (attempt->lock_count != 1)
-        section_abort(REASON_CONFLICT);
-    withdraw_all(attempt);
-    attempt->parked = true;
-    add_relaxed(&door.segment->locks[attempt->row].parked, 1);
+static void await_lock(struct attempt *attempt, uint32_t index) {
+    const struct call *call = &attempt->locks[index].call;
     for (const uint64_t start = cpu_ticks();
          !lock_is_vacant(call->lock, vacancy_of(call->op)) || !call_try(call); cpu_relax())
         if (cpu_ticks() - start > PARK_TICKS)
             section_abort(REASON_BUSY);
-    unpark(attempt);
+    attempt->acquired |= 1U << index;
 }
 
-/* Takes and drains the locks. Returns whether anyone else may have written under them meanwhile. */
-static bool acquire_all(struct attempt *attempt) {
-    const struct shm_lock *state = &door.segment->locks[attempt->row];
-    bool stale = false;
+static void drain(const struct attempt *attempt, uint32_t index) {
+    if (!holder_drain(attempt->locks[index].call.lock, WORDS_ALL, DRAIN_TICKS))
+        section_abort(REASON_BUSY);
+}
+
+/* Takes and drains the locks if all are free. Staying announced serves for a read lock. */
+static bool acquire_at_once(struct attempt *attempt) {
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
         if (call_access(call) == OP_READ)
-            continue; /* staying announced keeps writers out */
-        if (!call_try(call)) {
-            park(attempt);
-            stale = load_acquire(&state->sequence) != attempt->sequence ||
-                    gate_read(state).word != attempt->control.word;
-        }
+            continue;
+        if (!call_try(call))
+            return false;
         attempt->acquired |= 1U << i;
     }
     for (uint32_t i = 0; i < attempt->lock_count; i++)
-        if ((attempt->acquired >> i & 1) != 0 &&
-            !holder_drain(attempt->locks[i].call.lock, WORDS_ALL, DRAIN_TICKS))
-            section_abort(REASON_BUSY);
+        if ((attempt->acquired >> i & 1) != 0)
+            drain(attempt, i);
+    return true;
+}
+
+/* An inner lock may have been freed since the section withdrew. It has not if the section, run
+ * again now, would come to the same call. */
+static bool is_still_reached(const struct thread *thread, const struct joined *joined,
+                             const struct exemptions *locks) {
+    const struct call *call = &joined->call;
+    if (section_validate_until(&thread->section, joined->log_joined, locks) != VERDICT_VALID)
+        return false;
+    const uint32_t row = table_find(call->lock);
+    return row != NO_ROW && table_row_is_current(row, call->lock, op_kind(call->op));
+}
+
+/* Withdraws, and takes the locks in the program's order. Returns whether anyone else may have
+ * written under them meanwhile. */
+static bool acquire_in_turn(struct thread *thread, const struct exemptions *locks) {
+    struct attempt *attempt = &thread->attempt;
+    struct shm_lock *state = &door.segment->locks[attempt->row];
+    for (uint32_t i = 0; i < attempt->lock_count; i++)
+        if (call_access(&attempt->locks[i].call) == OP_READ)
+            section_abort(REASON_CONFLICT);
+    commit_let_go(attempt);
+    attempt->parked = true;
+    add_relaxed(&state->parked, 1);
+    await_lock(attempt, 0);
+    unpark(attempt);
+    /* Draining raises the sequence number. */
+    const bool stale = attempt->lock_count > 1 ||
+                       load_acquire(&state->sequence) != attempt->sequence ||
+                       gate_read(state).word != attempt->control.word;
+    drain(attempt, 0);
+    for (uint32_t i = 1; i < attempt->lock_count; i++) {
+        if (!is_still_reached(thread, &attempt->locks[i], locks))
+            section_abort(REASON_CONFLICT);
+        await_lock(attempt, i);
+        drain(attempt, i);
+    }
     return stale;
 }
 
@@ -120,7 +151,7 @@ static void publish(struct thread *thread) {
     const bool locks =
         section->wrote_shared || (attempt->control.checks != 0 && buffer->write_count != 0);
     buffer_prefetch(buffer);
-    const bool stale = locks && acquire_all(attempt);
+    const bool stale = locks && !acquire_at_once(attempt) && acquire_in_turn(thread, &own_locks);
     const enum verdict verdict =
         stale || attempt->checked ? section_validate(section, &own_locks) : VERDICT_VALID;
     const bool still_announced = load_relaxed(&cursor.slot->words[0]) != 0;

@@ -1,15 +1,14 @@
-/* The start of a lock call for a lock that may be in the table. rdi, rsi and rdx are the program's
- * arguments and ecx is the operation. */
+/* The start of a lock call that may be elided. rdi, rsi and rdx are the program's arguments and ecx
+ * is the operation. */
 #include "pic/glue.h"
-#include "shim/real.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
 
 #define cursor_at(field) %fs:CURSOR_##field(%r8)
 
     .text
-    .globl enter_known, enter_quickly, enter_reading
-    .hidden enter_known, enter_quickly, enter_reading
+    .globl enter_deciding, enter_quickly, enter_reading
+    .hidden enter_deciding, enter_quickly, enter_reading
     .type enter_quickly, @function
 
 /* For blocking calls on mutexes and spinlocks, which may have a shortcut. It does what launch() in
@@ -32,24 +31,24 @@ enter_quickly:
     shl $SHORTCUT_SHIFT, %esi
     lea THREAD_SHORTCUTS(%r10, %rsi), %rsi
     cmp SHORTCUT_KEY(%rsi), %rax
-    jne .Lslowly
+    jne enter_slowly
     cmp SHORTCUT_LOCK(%rsi), %rdi
-    jne .Lslowly
+    jne enter_slowly
     mov SHORTCUT_SPAN(%rsi), %rdx       /* and the caller's offset above it */
     test %rdx, %rdx
     jnz .Lframes
     mov %r11, %rdx
     cmp SECTION_STACK_HIGH(%r10), %rdx
-    ja .Lslowly
+    ja enter_slowly
 .Lannounce:                             /* rdx: the floor */
     cmp cursor_at(STACK_LOW), %r11
-    jb .Lslowly
+    jb enter_slowly
     subl $1, SHORTCUT_CREDIT(%rsi)
-    js .Lslowly
+    js enter_slowly
     mov %rdx, cursor_at(FLOOR)
     mov SHORTCUT_VACANT(%rsi), %edx
     cmp (%rdi), %edx
-    jne .Lslowly
+    jne enter_slowly
     mov cursor_at(SLOT), %rax
     mov %rdi, cursor_at(QUICK)
     xchg %rdi, (%rax)                   /* presence_announce() */
@@ -86,9 +85,9 @@ enter_quickly:
     jz .Lspan
     add %r11, %rdx
     cmp SECTION_STACK_HIGH(%r10), %rdx
-    ja .Lslowly
+    ja enter_slowly
     cmp cursor_at(STACK_LOW), %r11
-    jb .Lslowly
+    jb enter_slowly
     rol $SHORTCUT_ROTATION, %rax
     xor -8(%rdx), %rax
     jmp .Lfind
@@ -96,9 +95,9 @@ enter_quickly:
     mov SHORTCUT_SPAN(%rsi), %eax
     lea (%r11, %rax), %rdx
     cmp SECTION_STACK_HIGH(%r10), %rdx
-    ja .Lslowly
+    ja enter_slowly
     cmp cursor_at(STACK_LOW), %r11
-    jb .Lslowly
+    jb enter_slowly
 1:  movq -8(%r11, %rax), %xmm0
     movq %xmm0, SECTION_FRAMES - 8(%r10, %rax)
     sub $8, %eax
@@ -107,7 +106,7 @@ enter_quickly:
 
 .Lwithdraw:                             /* a sleeping drainer is woken on the slow path */
     movq $0, (%rax)
-    jmp .Ldecide
+    jmp enter_deciding
 
     /* For pthread_rwlock_rdlock. It does what readers_enter() does for a thread's first read word. */
     .type enter_reading, @function
@@ -122,19 +121,19 @@ enter_reading:
     shl $SHORTCUT_SHIFT, %esi
     lea THREAD_SHORTCUTS(%r10, %rsi), %rsi
     cmp SHORTCUT_LOCK(%rsi), %rdi
-    jne .Lslowly
+    jne enter_slowly
     mov cursor_at(SLOT), %rax
     mov SLOT_FIRST_READ(%rax), %rdx
     or SHORTCUT_KEY(%rsi), %rdx
-    jnz .Lslowly
+    jnz enter_slowly
     mov SHORTCUT_GATE(%rsi), %r9        /* before a signal handler can replace the shortcut */
     mov SHORTCUT_CONTROL(%rsi), %r11
     cmp SHORTCUT_LOCK(%rsi), %rdi
-    jne .Lslowly
+    jne enter_slowly
     subl $1, SHORTCUT_CREDIT(%rsi)
-    js .Lslowly
+    js enter_slowly
     testb $SHORTCUT_WRITER, (%rdi)
-    jnz .Lslowly
+    jnz enter_slowly
     mov %rdi, %rdx
     bts $SHORTCUT_DEPTH_BIT, %rdx
     mov %rdx, %r10
@@ -150,68 +149,15 @@ enter_reading:
     xor %eax, %eax
     ret
 1:  movq $0, SLOT_FIRST_READ(%rax)
-    jmp .Ldecide
+    jmp enter_deciding
 
-    /* For every other call, and for those whose shortcut did not hold. */
-    .type enter_known, @function
-enter_known:
-    mov cursor@gottpoff(%rip), %r8
-    cmpb $PHASE_IDLE, cursor_at(PHASE)
-    jne holder_lock
-.Lslowly:                               /* the lock may have a shortcut to the real call */
-    movb $PHASE_ENTERING, cursor_at(PHASE)
-    imul $SHORTCUT_MULTIPLIER, %edi, %eax
-    add $SHORTCUT_MULTIPLIER * SHORTCUT_REAL, %eax
-    shr $SHORTCUT_HASH_SHIFT, %eax
-    shl $SHORTCUT_SHIFT, %eax
-    add cursor_at(SECTION), %rax
-    cmp THREAD_SHORTCUTS + SHORTCUT_LOCK(%rax), %rdi
-    jne .Ldecide
-    cmpq $SHORTCUT_REAL, THREAD_SHORTCUTS + SHORTCUT_KEY(%rax)
-    jne .Ldecide
-    mov THREAD_SHORTCUTS + SHORTCUT_GATE(%rax), %r10
-    mov (%r10), %r9
-    cmp THREAD_SHORTCUTS + SHORTCUT_CONTROL(%rax), %r9
-    jne .Ldecide
-    subl $1, THREAD_SHORTCUTS + SHORTCUT_CREDIT(%rax)
-    js .Ldecide
-    mov THREAD_SHORTCUTS + SHORTCUT_COUNTER(%rax), %r11
-    movb $PHASE_IDLE, cursor_at(PHASE)
-    cmpb $0, cursor_at(INTERRUPTED)
-    jne .Ldecide
-    cmp $OP_ACCESS, %ecx
-    ja .Lhold
-
-    /* What holder_take() does for a blocking call that meets nobody.
-     * r9: the control word   r10: where it is   r11: the counter */
-    lea OP_TRY(%rcx), %eax
-    .irp reg, %rdi, %rcx, %r9, %r10, %r11
-    push \reg
-    .cfi_adjust_cfa_offset 8
-    .endr
-    lea real_table(%rip), %rdx
-    call *(%rdx, %rax, 8)
-    .irp reg, %r11, %r8, %r9, %rcx, %rdi
-    pop \reg
-    .cfi_adjust_cfa_offset -8
-    .endr
-    test %eax, %eax
-    jnz holder_wait
-    incw (%r11)
-    xor (%r8), %r9
-    or GATE_MEMBERS(%r8), %r9
-    jnz holder_settle
-    ret
-
-.Lhold:
-    mov %r10, %r8
-    jmp holder_known
-.Ldecide:
+    .type enter_deciding, @function
+enter_deciding:
     lea elide_begin(%rip), %r11
     jmp pic_begin
     .cfi_endproc
     .size enter_quickly, enter_reading - enter_quickly
-    .size enter_reading, enter_known - enter_reading
-    .size enter_known, . - enter_known
+    .size enter_reading, enter_deciding - enter_reading
+    .size enter_deciding, . - enter_deciding
 
     .section .note.GNU-stack, "", @progbits

@@ -57,41 +57,20 @@ export_\name\()_\@:
 .macro lock_call name, op, version, old, alias
     begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
     mov $(\op), %ecx
-    .if (\op) == OP_SPIN
-    jump_if_known enter_quickly
-    .elseif (\op) == OP_READ
+    .if ((\op) & OP_FORM) == OP_BLOCK && ((\op) & OP_ACCESS) == OP_READ
     jump_if_known enter_reading
+    .elseif ((\op) & OP_FORM) == OP_BLOCK && ((\op) & OP_ACCESS) != OP_WRITE
+    jump_if_known enter_quickly
     .else
     jump_if_known enter_known
     .endif
+    .if ((\op) & OP_FORM) <= OP_TRY && ((\op) & OP_ACCESS) == OP_MUTEX
+    jmp enter_mutex
+    .elseif ((\op) & OP_ACCESS) == OP_SPIN
+    jmp enter_spinlock
+    .else
     jmp holder_lock
-    .cfi_endproc
-.endm
-
-/* The commonest call has its uncontended case inline. It looks at the door again once it has the
- * lock, which may have entered the table meanwhile; and at the lock word, which is 2 after a wait. */
-.macro mutex_call name, op, version, old, alias
-    begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
-    mov $(\op), %ecx
-    jump_if_known enter_quickly
-    mov real_table + 8 * (\op)(%rip), %rax
-    test %rax, %rax
-    jz holder_lock
-    mov __libc_single_threaded@GOTPCREL(%rip), %rdx
-    cmpb $0, (%rdx)
-    je 1f
-    jmp *%rax
-1:    save %rdi
-    call *%rax
-    restore %rdi
-    test %eax, %eax
-    jnz 5f
-    cmpl $1, (%rdi)
-    jne 4f
-    jump_if_known 4f
-5:  ret
-4:  mov $(\op), %esi
-    jmp holder_notice
+    .endif
     .cfi_endproc
 .endm
 
@@ -110,8 +89,8 @@ export_\name\()_\@:
     .cfi_endproc
 .endm
 
-    mutex_call pthread_mutex_lock, OP_MUTEX, 2.2.5, , __pthread_mutex_lock
-    mutex_call mtx_lock, OP_C11, 2.34, 2.28
+    lock_call pthread_mutex_lock, OP_MUTEX, 2.2.5, , __pthread_mutex_lock
+    lock_call mtx_lock, OP_C11, 2.34, 2.28
     lock_call pthread_mutex_trylock, (OP_MUTEX|OP_TRY), 2.34, 2.2.5, __pthread_mutex_trylock
     lock_call pthread_mutex_timedlock, (OP_MUTEX|OP_TIMED), 2.34, 2.2.5
     lock_call pthread_mutex_clocklock, (OP_MUTEX|OP_CLOCK), 2.34, 2.30

@@ -30,11 +30,10 @@ extern const struct export exports_begin[] HIDDEN;
 extern const struct export exports_end[] HIDDEN;
 extern const char signal_stubs[SIGNAL_STUBS][SIGNAL_STUB_BYTES] HIDDEN;
 
-/* A lock call, for a lock that may be in the table; for one that is not, or a thread that cannot
- * speculate; and the end of a mutex call whose inline part found something to do. */
+/* A lock call, for a lock that may be in the table; and for one that is not, or a thread that
+ * cannot speculate. */
 struct resume elide_begin(uint64_t lock, uint64_t first, uint64_t second, uint32_t op);
 int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op);
-int holder_notice(uint64_t lock, uint32_t op);
 
 int readers_unlock(uint64_t lock);
 

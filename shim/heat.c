@@ -1,72 +1,81 @@
+/* A thread adds up its waits, and charges each grain of them to the lock that completed it. On
+ * average every lock is charged its own share, and the shared gauges are seldom written. */
 #include "shim/heat.h"
 
+#include "shim/process.h"
 #include "shim/table.h"
 #include "stm/cursor.h"
 
-#define WINDOW_TICKS MILLISECONDS(1000)
+#define GRAIN_TICKS MICROSECONDS(20)
+#define SHORTEST_SPELL MILLISECONDS(3)
+#define LONGEST_SPELL MILLISECONDS(10)
 #define REST_TICKS MILLISECONDS(500)
-#define SURGE_TICKS MILLISECONDS(20)
 
-/* A resting lock's gauge is written for only one meeting in SAMPLED. */
-enum { GAUGES = 256, ENOUGH = 4, SAMPLED = 8, LEAST_SURGE = 8, SURGE_FACTOR = 3 };
+/* A lock is hot once its waits add up to this fraction of a spell. */
+enum { HOT_SHARE = 12, GAUGES = 256 };
 
 /* Updates race, which can only make a lock's entry a little early or late. */
 static struct gauge {
     _Atomic uint64_t lock;
     _Atomic uint64_t since;
+    _Atomic uint64_t waited;
     _Atomic uint64_t rest_until;
-    _Atomic uint32_t count;
-    _Atomic uint32_t surge; /* the count that ends a rest */
 } gauges[GAUGES];
 
 static struct gauge *gauge_of(uint64_t lock) {
     return &gauges[door_hash(lock) % GAUGES];
 }
 
-static void restart(struct gauge *gauge, uint64_t now) {
-    store_relaxed(&gauge->since, now);
-    store_relaxed(&gauge->count, 0);
+/* Returns whether the lock is now hot. */
+static bool charge(struct gauge *gauge, uint64_t lock, uint64_t ticks, uint64_t now) {
+    const uint64_t waited = load_relaxed(&gauge->waited);
+    uint64_t spell = now - load_relaxed(&gauge->since);
+    const bool current = spell < LONGEST_SPELL;
+    const bool same = load_relaxed(&gauge->lock) == lock;
+    if (current && !same && waited > ticks) {
+        /* The hotter of two locks that share a gauge wears the other down. */
+        store_relaxed(&gauge->waited, waited - ticks);
+        return false;
+    }
+    if (current && same) {
+        ticks += waited;
+    } else {
+        spell = 0;
+        store_relaxed(&gauge->lock, lock);
+        store_relaxed(&gauge->since, now);
+    }
+    const bool hot = ticks * HOT_SHARE >= max_u64(spell, SHORTEST_SPELL);
+    store_relaxed(&gauge->waited, hot ? 0 : ticks);
+    return hot;
 }
 
-void heat_note(const struct call *call, uint64_t site) {
+static bool stats_are_wanted(void) {
+    return settings.stats || settings.stats_json[0] != '\0' || settings.segment_dir[0] != '\0';
+}
+
+void heat_note(const struct call *call, uint64_t site, uint64_t ticks) {
+    const uint32_t waits = ++cursor.waits;
+    ticks += cursor.waited;
+    if (ticks < GRAIN_TICKS) {
+        cursor.waited = (uint32_t)ticks;
+        return;
+    }
+    cursor.waits = cursor.waited = 0;
     if (!load_acquire(&door.open))
         return;
     struct gauge *gauge = gauge_of(call->lock);
     const uint64_t now = cpu_ticks();
-    const uint32_t count = load_relaxed(&gauge->count);
-    if (load_relaxed(&gauge->lock) != call->lock) {
-        if (now < load_relaxed(&gauge->rest_until) && ++cursor.meetings % SAMPLED != 0)
-            return;
-        /* The hotter of two locks that share a gauge wears the other down. */
-        if (count > 1 && now - load_relaxed(&gauge->since) < WINDOW_TICKS) {
-            store_relaxed(&gauge->count, count - 1);
-            return;
-        }
-        store_relaxed(&gauge->lock, call->lock);
-        store_relaxed(&gauge->rest_until, 0);
-        restart(gauge, now);
-    }
-    const bool resting = now < load_relaxed(&gauge->rest_until);
-    if (resting && ++cursor.meetings % SAMPLED != 0)
+    /* Statistics should also name the locks that are only warm, so those get a row now and then. */
+    const bool shown = stats_are_wanted() && now >= load_relaxed(&gauge->rest_until);
+    if (!charge(gauge, call->lock, ticks, now) && !shown)
         return;
-    if (now - load_relaxed(&gauge->since) > (resting ? SURGE_TICKS : WINDOW_TICKS))
-        restart(gauge, now);
-    if (add_relaxed(&gauge->count, 1) + 1 < (resting ? load_relaxed(&gauge->surge) : ENOUGH))
-        return;
-
-    const uint32_t met = load_relaxed(&gauge->count);
-    restart(gauge, now);
     enum reason reason;
     if (table_track(call, site, &reason) == NO_ROW)
-        add_relaxed(&door.segment->header.counters[COUNTER_FALLBACK + reason], met);
+        add_relaxed(&door.segment->header.counters[COUNTER_FALLBACK + reason], waits);
 }
 
-void heat_rest(uint64_t lock, uint64_t meetings, uint64_t ticks) {
+void heat_rest(uint64_t lock) {
     struct gauge *gauge = gauge_of(lock);
-    const uint64_t now = cpu_ticks();
-    store_relaxed(&gauge->lock, lock);
-    store_relaxed(&gauge->rest_until, now + REST_TICKS);
-    const uint64_t usual = meetings * SURGE_TICKS / ticks / SAMPLED;
-    store_relaxed(&gauge->surge, (uint32_t)max_u64(SURGE_FACTOR * usual, LEAST_SURGE));
-    restart(gauge, now);
+    store_relaxed(&gauge->rest_until, cpu_ticks() + REST_TICKS);
+    store_relaxed(&gauge->waited, 0);
 }

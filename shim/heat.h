@@ -1,11 +1,10 @@
-/* Finds the locks that are contended often enough to deserve a row in the table. */
+/* Finds the locks that threads wait for long enough to deserve a row in the table. */
 #pragma once
 
 #include "shim/calls.h"
 
-/* Counts a call that met another thread at a lock with no row. */
-void heat_note(const struct call *call, uint64_t site);
+/* Counts a call that lost `ticks` to other threads at a lock with no row. */
+void heat_note(const struct call *call, uint64_t site, uint64_t ticks);
 
-/* The chooser found little to gain while threads met this often: leave the lock alone for a while,
- * unless it gets much hotter. */
-void heat_rest(uint64_t lock, uint64_t meetings, uint64_t ticks);
+/* The chooser found little to gain on the lock. */
+void heat_rest(uint64_t lock);

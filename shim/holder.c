@@ -86,22 +86,6 @@ static int settle(const struct call *call) {
     }
 }
 
-/* Takes the lock as glibc would, and tells whether another thread was there. */
-static inline int acquire_plainly(const struct call *call, bool *met) {
-    if (call->op == OP_SPIN && call_try(call))
-        return 0;
-    if (call_access(call) == OP_WRITE)
-        *met = !lock_is_vacant(call->lock, vacancy_of(OP_WRITE));
-    const int result = call_real(call);
-    if (call->op == OP_SPIN || (call_form(call) == OP_TRY && result != 0))
-        *met = true;
-    else if (result == 0 && call_access(call) == OP_MUTEX)
-        *met = lock_word(call->lock) == MUTEX_WAITED;
-    else if (result == 0 && call_access(call) == OP_READ)
-        *met = lock_word(call->lock) >= 2 * RWLOCK_READER;
-    return result;
-}
-
 static struct vacancy vacancy_for(const struct call *call) {
     return call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
 }
@@ -157,6 +141,12 @@ static int acquire_contended(struct thread *thread, const struct call *call, uin
                : acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
 }
 
+static int refuse(struct thread *thread, uint32_t row, int refusal) {
+    thread->tallies[row].counters[COUNTER_CONTENDED]++;
+    count_wait(thread, row, TRANSFER_TICKS);
+    return refusal;
+}
+
 static inline bool is_deserted(uint32_t row, uint64_t lock) {
     const struct shm_segment *segment = door.segment;
     return load_acquire(&segment->keys[row]) == lock &&
@@ -179,9 +169,9 @@ static int take(struct thread *thread, const struct call *call, uint32_t row, en
         result = call_try(call) ? 0 : acquire_contended(thread, call, row, plan);
     } else if (call_form(call) != OP_TRY && !lock_is_vacant(call->lock, vacancy_for(call))) {
         result = acquire_contended(thread, call, row, plan);
-    } else if ((result = call_real(call)) != 0) {
-        thread->tallies[row].counters[COUNTER_CONTENDED]++;
-        count_wait(thread, row, TRANSFER_TICKS);
+    } else {
+        result = call_real(call);
+        result = result != 0 ? refuse(thread, row, result) : 0;
     }
     return finish_tracked(thread, call, row, reason, result);
 }
@@ -201,31 +191,38 @@ int holder_wait(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
     struct thread *thread = thread_self();
     const struct call call = {lock, first, second, op};
     const uint32_t row = (uint32_t)(state - door.segment->locks);
-    return finish_tracked(thread, &call, row, control.reason,
-                          acquire_contended(thread, &call, row, control.plan));
+    const int result = call_form(&call) == OP_TRY
+                           ? refuse(thread, row, call_refusal(&call))
+                           : acquire_contended(thread, &call, row, control.plan);
+    return finish_tracked(thread, &call, row, control.reason, result);
 }
 
 int holder_settle(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
     return settle(&(struct call){lock, first, second, op});
 }
 
-static int finish_untracked(const struct call *call, int result, bool met, uint64_t site) {
-    if (unlikely(met))
-        heat_note(call, site);
-    return result == 0 && unlikely(door_may_know(call->lock)) ? settle(call) : result;
+/* Calls glibc, and sets `lost` to the time that other threads cost, if there were any. */
+static inline int acquire_untracked(const struct call *call, uint64_t *lost) {
+    const bool waits = call_form(call) != OP_TRY && !lock_is_vacant(call->lock, vacancy_for(call));
+    const uint64_t start = unlikely(waits) ? cpu_ticks() : 0;
+    const int result = call_real(call);
+    if (unlikely(waits))
+        *lost = load_relaxed(&door.open) ? cpu_ticks() - start : 0;
+    else if (result != 0
+                 ? call_form(call) == OP_TRY
+                 : call_access(call) == OP_READ && lock_word(call->lock) >= 2 * RWLOCK_READER)
+        *lost = 2 * TRANSFER_TICKS;
+    return result;
 }
 
 int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
     const struct call call = {lock, first, second, op};
     if (__libc_single_threaded)
         return call_real(&call);
-    bool met = false;
-    /* A sanitizer that wraps the lock functions must see the program's own calls. */
-    const int result = load_relaxed(&door.open) ? acquire_plainly(&call, &met) : call_real(&call);
-    return finish_untracked(&call, result, met, (uint64_t)__builtin_return_address(0));
-}
-
-int holder_notice(uint64_t lock, uint32_t op) {
-    return finish_untracked(&(struct call){.lock = lock, .op = op}, 0,
-                            lock_word(lock) == MUTEX_WAITED, (uint64_t)__builtin_return_address(0));
+    uint64_t lost = 0;
+    const int result =
+        load_relaxed(&door.open) ? acquire_untracked(&call, &lost) : call_real(&call);
+    if (unlikely(lost != 0))
+        heat_note(&call, (uint64_t)__builtin_return_address(0), lost);
+    return result == 0 && unlikely(door_may_know(lock)) ? settle(&call) : result;
 }

@@ -7,8 +7,8 @@
 /* Runs the call for a lock with a row, and counts it under `reason` if it gets the lock. */
 int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason);
 
-/* For enter.S, which has found from a shortcut that the lock is not being elided: the whole call;
- * the rest of a blocking call whose try has failed; and the end of one that has the lock. */
+/* For hold.S: the whole of a call on a lock that is not being elided; the rest of one that has
+ * found it held; and the end of one that has a lock in which there may be sections. */
 int holder_known(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
                  const struct shm_lock *state, union shm_control control);
 int holder_wait(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,

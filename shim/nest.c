@@ -55,7 +55,7 @@ static struct joined *join(struct thread *thread, const struct call *call) {
         section_abort(REASON_NESTING);
 
     const uint64_t serial = thread->section.logged ? thread->serial << PRESENCE_SHIFT : 0;
-    attempt->locks[index] = (struct joined){.call = *call};
+    attempt->locks[index] = (struct joined){.call = *call, .log_joined = cursor.log};
     attempt->lock_count++;
     if (!gate_pass(state, control, thread->member, cursor.slot, index, call->lock | serial) ||
         !lock_is_vacant(call->lock, vacancy_of(call->op)))

@@ -4,6 +4,7 @@
 #include "shim/chooser.h"
 #include "shim/elide.h"
 #include "shim/exports.h"
+#include "shim/grab.h"
 #include "shim/heap.h"
 #include "shim/readers.h"
 #include "shim/signals.h"
@@ -114,6 +115,7 @@ static enum shm_status prepare(void) {
         return STATUS_INTERPOSED;
     if (!locks_look_right())
         return STATUS_UNKNOWN_LIBC;
+    grab_init();
     if (settings.mode == MODE_HTM)
         return STATUS_NO_RTM;
     if (!threads_init() || !paths_init() || !chooser_init())

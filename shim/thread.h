@@ -14,8 +14,9 @@
 struct joined {
     struct call call;
     uint32_t depth;
-    bool has_read; /* in place: something shared has been read under it */
-    const uint64_t *log_start;
+    bool has_read;              /* in place: something shared has been read under it */
+    const uint64_t *log_start;  /* where the log stood when it was last taken, */
+    const uint64_t *log_joined; /* and when it was first */
 };
 
 /* The running section, as the lock functions see it. */

@@ -29,7 +29,6 @@ struct cursor {
     volatile uint8_t phase;
     volatile uint8_t interrupted; /* a signal is waiting for the section to end */
     uint8_t float_saved;          /* the floating-point control state has been checkpointed */
-    uint8_t meetings;             /* with other threads, at locks that are resting */
     uint32_t flags;               /* the program's flags during a barrier */
     struct section *section;
     struct shm_slot *slot;
@@ -60,6 +59,10 @@ struct cursor {
     uint32_t mxcsr;
     uint16_t x87_control;
     uint16_t x87_status;
+
+    /* Waits for locks that have no row, not yet passed on: see shim/heat.c. */
+    uint32_t waits;
+    uint32_t waited;
 };
 
 extern _Thread_local struct cursor cursor HIDDEN;

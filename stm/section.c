@@ -72,12 +72,17 @@ static bool change_matters(const struct section *section, const struct exemption
     return false;
 }
 
-enum verdict section_validate(const struct section *section, const struct exemptions *exempt) {
-    LOG_EACH(entry, section->logs->reads, cursor.log) {
+enum verdict section_validate_until(const struct section *section, const uint64_t *end,
+                                    const struct exemptions *exempt) {
+    LOG_EACH(entry, section->logs->reads, end) {
         if (unlikely(!entry_is_current(entry)) && change_matters(section, exempt, entry))
             return entry_size(entry) >= 16 ? VERDICT_CHANGED_WIDE : VERDICT_CHANGED;
     }
     return VERDICT_VALID;
+}
+
+enum verdict section_validate(const struct section *section, const struct exemptions *exempt) {
+    return section_validate_until(section, cursor.log, exempt);
 }
 
 bool section_read_shared(const struct section *section, const uint64_t *since) {

@@ -128,6 +128,8 @@ bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t
 /* Checks the reads in program order. Stopping at the first change means that it touches only what
  * running the section again would, so memory freed in the meantime is safe. */
 enum verdict section_validate(const struct section *section, const struct exemptions *exempt);
+enum verdict section_validate_until(const struct section *section, const uint64_t *end,
+                                    const struct exemptions *exempt);
 
 /* Whether anything but the thread's own memory was read, from `since` in the log onwards. */
 bool section_read_shared(const struct section *section, const uint64_t *since);

@@ -1,0 +1,148 @@
+/* The start of a lock call that ends with the real lock. rdi, rsi and rdx are the program's
+ * arguments and ecx is the operation. Anything but a free lock goes on to holder.c. */
+#include "shim/door.h"
+#include "shim/grab.h"
+#include "shim/real.h"
+#include "shim/shortcut.h"
+#include "stm/cursor.h"
+
+#define cursor_at(field) %fs:CURSOR_##field(%r8)
+#define shortcut_at(field) THREAD_SHORTCUTS + SHORTCUT_##field(%rax)
+
+/* See grab.h. esi is the owner's offset. Uses edx, and leaves eax 0. */
+.macro grab unusual, held
+    prefetchw (%rdi)                    /* or reading the kind would fetch the line once more */
+    mov GRAB_KIND(%rdi), %edx
+    test $~GRAB_KINDS, %edx
+    jnz \unusual
+    mov %fs:(%rsi), %esi
+    and $GRAB_TYPE, %edx
+    cmp $GRAB_RECURSIVE, %edx
+    mov $1, %edx
+    mov $0, %eax
+    jne 8f
+    cmp GRAB_OWNER(%rdi), %esi
+    je \unusual
+    lock cmpxchg %edx, (%rdi)
+    jne \held
+    mov %edx, GRAB_COUNT(%rdi)
+    jmp 9f
+8:  lock cmpxchg %edx, (%rdi)
+    jne \held
+9:  mov %esi, GRAB_OWNER(%rdi)
+    incl GRAB_USERS(%rdi)
+.endm
+
+.macro grab_spinlock held
+    mov $1, %eax
+    xor %edx, %edx
+    lock cmpxchg %edx, (%rdi)
+    jne \held
+    xor %eax, %eax
+.endm
+
+.macro function name
+    .globl \name
+    .hidden \name
+    .type \name, @function
+    .p2align 5
+\name:
+    .cfi_startproc
+.endm
+
+.macro end name
+    .cfi_endproc
+    .size \name, . - \name
+.endm
+
+    .text
+function grab_mutex
+    mov %esi, %esi
+    grab 1f, 1f
+1:  ret
+end grab_mutex
+
+/* For the blocking and try forms, on a lock that the door does not know. It may have entered the
+ * table by the time that it is held.   r9: the door   r8: the lock's place in it */
+function enter_mutex
+    mov DOOR_OWNER_OFFSET(%r9), %esi
+    test %esi, %esi
+    jz .Lcall
+    grab holder_lock, holder_lock
+    cmpb $0, (%r9, %r8)
+    jne holder_settle
+    ret
+.Lcall:
+    lea real_table(%rip), %rax
+    mov (%rax, %rcx, 8), %rax
+    test %rax, %rax
+    jz holder_lock
+    mov __libc_single_threaded@GOTPCREL(%rip), %rdx
+    cmpb $0, (%rdx)
+    je holder_lock
+    jmp *%rax
+end enter_mutex
+
+function enter_spinlock
+    cmpl $0, DOOR_OWNER_OFFSET(%r9)
+    je .Lcall
+    grab_spinlock holder_lock
+    cmpb $0, (%r9, %r8)
+    jne holder_settle
+    ret
+end enter_spinlock
+
+/* For a lock that may be in the table, when no shortcut leads into a section. If it has one to the
+ * real lock, this does what holder_take() does for a call that meets nobody.   r8: the cursor */
+function enter_known
+    mov cursor@gottpoff(%rip), %r8
+    cmpb $PHASE_IDLE, cursor_at(PHASE)
+    jne holder_lock
+    .globl enter_slowly
+    .hidden enter_slowly
+enter_slowly:
+    movb $PHASE_ENTERING, cursor_at(PHASE)
+    imul $SHORTCUT_MULTIPLIER, %edi, %eax
+    add $SHORTCUT_MULTIPLIER * SHORTCUT_REAL, %eax
+    shr $SHORTCUT_HASH_SHIFT, %eax
+    shl $SHORTCUT_SHIFT, %eax
+    add cursor_at(SECTION), %rax
+    cmp shortcut_at(LOCK), %rdi
+    jne enter_deciding
+    cmpq $SHORTCUT_REAL, shortcut_at(KEY)
+    jne enter_deciding
+    mov shortcut_at(GATE), %r10
+    mov (%r10), %r9
+    cmp shortcut_at(CONTROL), %r9
+    jne enter_deciding
+    subl $1, shortcut_at(CREDIT)
+    js enter_deciding
+    mov shortcut_at(COUNTER), %r11
+    movb $PHASE_IDLE, cursor_at(PHASE)
+    cmpb $0, cursor_at(INTERRUPTED)
+    jne enter_deciding
+
+    /* r8: the lock's row   r9: its control word   r11: the counter */
+    mov %r10, %r8
+    test $OP_FORM & ~OP_TRY, %ecx
+    jnz holder_known
+    mov door + DOOR_OWNER_OFFSET(%rip), %esi
+    test %esi, %esi
+    jz holder_known
+    test $OP_ACCESS, %ecx
+    jnz .Lother
+    grab holder_known, holder_wait
+.Lheld:
+    incw (%r11)
+    xor (%r8), %r9
+    or GATE_MEMBERS(%r8), %r9
+    jnz holder_settle
+    ret
+.Lother:
+    cmp $OP_SPIN, %ecx
+    jne holder_known
+    grab_spinlock holder_wait
+    jmp .Lheld
+end enter_known
+
+    .section .note.GNU-stack, "", @progbits
