@@ -9,7 +9,8 @@
 #include "shm/summary.h"
 
 #define WARM_TICKS MICROSECONDS(150)
-#define LONGEST_WARM MILLISECONDS(15)
+#define LONGEST_WARM MILLISECONDS(1000)
+#define DEAREST_WARM MILLISECONDS(8)
 #define GLANCE_TICKS MICROSECONDS(300)
 #define WINDOW_TICKS MICROSECONDS(1500)
 #define LONGEST_WINDOW MILLISECONDS(500)
@@ -48,10 +49,11 @@ struct chooser {
     uint64_t switched;
     uint64_t started;
     uint64_t translations;
-    uint64_t spent;    /* the time that the running trial has lost so far */
-    uint64_t watched;  /* recent time on the plain lock, */
-    uint64_t waiting;  /* and how much of it threads have waited */
-    uint64_t failures; /* sections in a row that could not be elided */
+    uint64_t warm_cost; /* the time that the running trial lost while it warmed up, */
+    uint64_t cost;      /* and since */
+    uint64_t watched;   /* recent time on the plain lock, */
+    uint64_t waiting;   /* and how much of it threads have waited */
+    uint64_t failures;  /* sections in a row that could not be elided */
     uint64_t counters[COUNTER_ABORT];
 };
 
@@ -157,7 +159,7 @@ static void run_plan(uint32_t row, enum plan plan) {
     struct chooser *chooser = &choosers[row];
     chooser->running = plan;
     chooser->warming = true;
-    chooser->spent = 0;
+    chooser->warm_cost = chooser->cost = 0;
     record_of(row)->plan = chooser->contest.best;
     if (!gate_quiesce(row))
         return;
@@ -240,7 +242,11 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
         return;
     }
 
-    const uint64_t cost = contest_loss(contest, window);
+    const uint64_t cost = chooser->cost += contest_loss(contest, window);
+    if (contest_needs_time(contest, plan, window, cost, now - chooser->switched)) {
+        start_window(row, now, WINDOW_TICKS);
+        return;
+    }
     if (plan_elides(plan))
         note_elision(row, now, window, cost);
     if (contest_judge(contest, plan, window, cost, now)) {
@@ -250,7 +256,7 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
     }
     const uint64_t paid_until =
         max_u64(load_relaxed(&next_trial), now - TRIAL_SHARE * TRIAL_CREDIT);
-    const uint64_t lost = min_u64(chooser->spent + cost, 2 * TRIAL_CREDIT);
+    const uint64_t lost = min_u64(chooser->warm_cost + cost, 2 * TRIAL_CREDIT);
     store_relaxed(&next_trial, paid_until + TRIAL_SHARE * lost);
     run_plan(row, contest->best);
 }
@@ -326,7 +332,8 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
 static bool is_still_cold(uint32_t row, uint64_t now, const struct window *window) {
     const struct chooser *chooser = &choosers[row];
     if (!plan_translates(chooser->running) ||
-        now - chooser->switched > max_u64(LONGEST_WARM, 32 * window->ticks))
+        now - chooser->switched > max_u64(LONGEST_WARM, 32 * window->ticks) ||
+        chooser->warm_cost > DEAREST_WARM)
         return false;
     const bool on_probation = (gate_read(&door.segment->locks[row]).checks & CHECKS_PROBATION) != 0;
     return load_relaxed(&door.segment->header.translations) != chooser->translations ||
@@ -357,7 +364,7 @@ static bool step(uint32_t row, uint64_t now) {
     }
     bool keep = true;
     if (chooser->warming) {
-        chooser->spent += contest_loss(&chooser->contest, &window);
+        chooser->warm_cost += contest_loss(&chooser->contest, &window);
         chooser->warming = is_still_cold(row, now, &window);
         start_window(row, now,
                      chooser->warming                            ? WARM_TICKS

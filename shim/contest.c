@@ -1,6 +1,8 @@
 #include "shim/contest.h"
 
 #define FIRST_PAUSE MILLISECONDS(6)
+#define LONGEST_TRIAL MILLISECONDS(100)
+#define LEAST_ALLOWANCE MILLISECONDS(1)
 #define LONGEST_PAUSE MILLISECONDS(2000)
 
 /* A plan that elides next to nothing is just another way of spinning, and scores nothing. */
@@ -55,6 +57,22 @@ uint64_t contest_loss(const struct contest *contest, const struct window *window
     return rate < contest->rate ? window->ticks / 64 * (64 - 64 * rate / contest->rate) : 0;
 }
 
+static bool wins_clearly(const struct contest *contest, enum plan plan,
+                         const struct window *window) {
+    return 3 * score(plan, useful_rate(plan, window)) >= 4 * score(contest->best, contest->rate);
+}
+
+/* Threads that have been queueing start with cold caches, perhaps on one CPU, and can take many
+ * windows to show what running side by side is worth. Waiting for that is cheap if little is lost.
+ */
+bool contest_needs_time(const struct contest *contest, enum plan plan, const struct window *window,
+                        uint64_t cost, uint64_t length) {
+    const uint64_t allowance = max_u64(contest->rivals[plan].pause / 64, LEAST_ALLOWANCE);
+    return !plan_elides(contest->best) && 4 * window->elided >= 3 * window->sections &&
+           2 * window_rate(window) > contest->rate && !wins_clearly(contest, plan, window) &&
+           cost < allowance && length < LONGEST_TRIAL;
+}
+
 void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint64_t now) {
     struct rival *rival = &contest->rivals[plan];
     const uint64_t pause =
@@ -65,13 +83,11 @@ void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint6
 bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,
                    uint64_t cost, uint64_t now) {
     struct rival *rival = &contest->rivals[plan];
-    const uint64_t mine = score(plan, useful_rate(plan, window));
-    const uint64_t theirs = score(contest->best, contest->rate);
-    if (mine <= theirs) {
+    if (score(plan, useful_rate(plan, window)) <= score(contest->best, contest->rate)) {
         contest_defer(contest, plan, cost, now);
         return false;
     }
-    if (!rival->promising && 3 * mine < 4 * theirs) {
+    if (!rival->promising && !wins_clearly(contest, plan, window)) {
         rival->promising = true;
         return false;
     }

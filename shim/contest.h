@@ -64,6 +64,10 @@ bool contest_is_hopeless(const struct contest *contest, enum plan plan,
 /* The time that running as in the window loses against the incumbent. */
 uint64_t contest_loss(const struct contest *contest, const struct window *window);
 
+/* Whether a trial that has not won after `length` ticks, and has lost `cost`, should go on. */
+bool contest_needs_time(const struct contest *contest, enum plan plan, const struct window *window,
+                        uint64_t cost, uint64_t length);
+
 /* Ends a trial, which lost `cost` ticks. Returns whether the plan is now the incumbent. */
 bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,
                    uint64_t cost, uint64_t now);

@@ -119,15 +119,18 @@ static void count_wait(struct thread *thread, uint32_t row, uint64_t ticks) {
     thread->waited[row] = (uint32_t)min_u64(thread->waited[row] + ticks, UINT32_MAX);
 }
 
-/* The time spent waiting tells the chooser whether the lock is worth any trouble. */
-static int acquire_timed(struct thread *thread, const struct call *call, uint32_t row) {
+/* The time spent waiting tells whether a lock is worth any trouble. The door must be open. */
+static __attribute__((noinline)) int acquire_timed(const struct call *call, uint64_t *waited) {
+    struct shm_slot *slot = cursor.phase != PHASE_UNKNOWN ? cursor.slot : NULL;
     const uint64_t start = cpu_ticks();
-    store_relaxed(&cursor.slot->awaited_since, start);
-    store_relaxed(&cursor.slot->awaited, call->lock);
+    if (slot != NULL) {
+        store_relaxed(&slot->awaited_since, start);
+        store_relaxed(&slot->awaited, call->lock);
+    }
     const int result = call_real(call);
-    store_relaxed(&cursor.slot->awaited, 0);
-    if (load_relaxed(&door.open))
-        count_wait(thread, row, cpu_ticks() - start);
+    if (slot != NULL)
+        store_relaxed(&slot->awaited, 0);
+    *waited = load_relaxed(&door.open) ? cpu_ticks() - start : 0;
     return result;
 }
 
@@ -136,9 +139,12 @@ static int acquire_contended(struct thread *thread, const struct call *call, uin
     thread->tallies[row].counters[COUNTER_CONTENDED]++;
     if (!load_relaxed(&door.open))
         return call_real(call);
-    return plan == PLAN_PLAIN || call_form(call) != OP_BLOCK
-               ? acquire_timed(thread, call, row)
-               : acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
+    if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK)
+        return acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
+    uint64_t waited = 0;
+    const int result = acquire_timed(call, &waited);
+    count_wait(thread, row, waited);
+    return result;
 }
 
 static int refuse(struct thread *thread, uint32_t row, int refusal) {
@@ -203,14 +209,11 @@ int holder_settle(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
 
 /* Calls glibc, and sets `lost` to the time that other threads cost, if there were any. */
 static inline int acquire_untracked(const struct call *call, uint64_t *lost) {
-    const bool waits = call_form(call) != OP_TRY && !lock_is_vacant(call->lock, vacancy_for(call));
-    const uint64_t start = unlikely(waits) ? cpu_ticks() : 0;
+    if (call_form(call) != OP_TRY && unlikely(!lock_is_vacant(call->lock, vacancy_for(call))))
+        return acquire_timed(call, lost);
     const int result = call_real(call);
-    if (unlikely(waits))
-        *lost = load_relaxed(&door.open) ? cpu_ticks() - start : 0;
-    else if (result != 0
-                 ? call_form(call) == OP_TRY
-                 : call_access(call) == OP_READ && lock_word(call->lock) >= 2 * RWLOCK_READER)
+    if (result != 0 ? call_form(call) == OP_TRY
+                    : call_access(call) == OP_READ && lock_word(call->lock) >= 2 * RWLOCK_READER)
         *lost = 2 * TRANSFER_TICKS;
     return result;
 }
