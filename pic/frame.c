@@ -37,9 +37,16 @@ static bool needs_check_before(const struct unit *unit, const struct insn *insn)
     return insn->stack_effect != STACK_NONE;
 }
 
+/* A logged section pops without a barrier, so rsp must not come back down unnoticed. */
+static bool must_settle_before(const struct unit *unit, const struct insn *insn) {
+    if (insn->stack_effect == STACK_ADD)
+        return insn->stack.displacement <= 0;
+    return insn->stack_effect != STACK_NONE && unit_logs(unit);
+}
+
 void frame_prepare(struct unit *unit, const struct insn *insn) {
     struct emitter *out = &unit->out;
-    if (insn->pushes || (insn->stack_effect == STACK_ADD && insn->stack.displacement <= 0))
+    if (must_settle_before(unit, insn))
         frame_settle(unit, insn->pc);
     if (!needs_check_before(unit, insn))
         return;

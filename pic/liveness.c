@@ -4,7 +4,7 @@
 #include "pic/pic.h"
 #include "stm/sys.h"
 
-enum { QUICK_LOOK = 40, LONG_LOOK = 400, FORKS = 32 };
+enum { QUICK_LOOK = 40, LONG_LOOK = 400, FORKS = 32, BREAKPOINT = 0xcc };
 
 void fetch(struct insn *insn, uint64_t pc) {
     uint64_t available = 0;
@@ -52,6 +52,8 @@ static void follow(struct search *search, uint64_t pc, regset open) {
         }
         struct insn insn;
         fetch(&insn, pc);
+        if (insn.bytes[0] == BREAKPOINT)
+            break; /* it hides an instruction that may be back before that is translated */
         if (insn.class == INSN_STOP)
             return; /* the restart discards everything */
         search->live |= open & insn.uses;

@@ -28,7 +28,7 @@ translator_harness = declare_dependency(
     dependencies: [cmocka, zydis],
 )
 
-foreach name : ['coverage', 'encodings', 'sequences']
+foreach name : ['coverage', 'encodings', 'sequences', 'stops']
     program = executable('test_' + name, 'test_' + name + '.c', dependencies: translator_harness)
     test(name, program, suite: 'translator', timeout: 300)
 endforeach

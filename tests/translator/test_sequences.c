@@ -158,6 +158,15 @@ static void put_leaf(void) {
     around.frame_high = outside.frame_high;
 }
 
+/* A pop that is taken back may have read above the floor. */
+static void put_glance(void) {
+    if (around.frame_low != 0 || around.frame_high < 8)
+        return;
+    put_registers(LOAD, RDX, RSP);
+    put_short(POP, PICK(RAX, RBX, R11));
+    put_registers(LOAD, RSP, RDX);
+}
+
 static void put_choice(void) {
     if (around.undefined != 0)
         define_flags();
@@ -287,7 +296,7 @@ static void put_string(void) {
 static void put_block(void) {
     static void (*const constructs[])(void) = {
         put_frame, put_moving_frame, put_leaf,       put_choice, put_choice,
-        put_loop,  put_calls,        put_jump_table, put_string,
+        put_loop,  put_calls,        put_jump_table, put_string, put_glance,
     };
     depth++;
     /* A rare long one outgrows a unit and the look-ahead for liveness. */
