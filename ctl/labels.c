@@ -23,7 +23,8 @@ static const struct {
     [STATUS_NO_CODE] = {"no_code", "the kernel refused executable memory"},
     [STATUS_SHADOW_STACK] = {"shadow_stack", "shadow stacks are on"},
     [STATUS_SANDBOXED] = {"sandboxed", "the program runs under a seccomp filter"},
-    [STATUS_INTERPOSED] = {"interposed", "another library, such as a sanitizer, wraps the locks"},
+    [STATUS_INTERPOSED] = {"interposed",
+                           "a sanitizer or other code can take locks or signals unseen"},
     [STATUS_UNKNOWN_LIBC] = {"unknown_libc", "the C library's locks have an unknown layout"},
     [STATUS_NO_RTM] = {"no_rtm", "htm mode is not available"},
 };

@@ -1,5 +1,6 @@
 #include "ctl/report_text.h"
 
+#include "ctl/demangle.h"
 #include "ctl/figures.h"
 #include "ctl/labels.h"
 #include "ctl/text.h"
@@ -94,7 +95,9 @@ static void print_share(FILE *out, const _Atomic uint64_t *counters) {
     fputs(")\n", out);
 }
 
-static void print_name(FILE *out, const char *name) {
+static void print_name(FILE *out, const char *full) {
+    AUTO_FREE char *brief = strlen(full) > NAME_BYTES ? without_template_arguments(full) : NULL;
+    const char *name = brief != NULL ? brief : full;
     int length = (int)strnlen(name, NAME_BYTES);
     while (((uint8_t)name[length] & 0xc0) == 0x80) /* cut between characters */
         length--;
@@ -179,7 +182,7 @@ static const char *advice(const struct shm_header *header) {
     case STATUS_NO_RTM:
         return reason_advice(REASON_POLICY);
     case STATUS_INTERPOSED:
-        return "try a build without sanitizers, and without other preloaded libraries";
+        return "try without sanitizers and other preloaded libraries; the manual has other causes";
     case STATUS_SANDBOXED:
         return "see whether the program's sandbox has a switch, if you can do without it";
     default:

@@ -46,12 +46,27 @@ static void symbols_become_source_names(void **state) {
     assert_demangled("_Znonsense", "_Znonsense");
 }
 
+static void assert_brief(const char *name, const char *expected) {
+    AUTO_FREE char *brief = without_template_arguments(name);
+    assert_string_equal(brief, expected);
+}
+
+static void template_arguments_can_be_left_out(void **state) {
+    assert_brief("Table::find", "Table::find");
+    assert_brief("Db<map<string, vector<int> >, 16>::get<long>", "Db<>::get<>");
+    assert_brief("Log<char>::operator<< <int>", "Log<>::operator<< <>");
+    assert_brief("Pointer<Node>::operator->", "Pointer<>::operator->");
+    assert_brief("Call<&Key::operator<=, int>::run", "Call<>::run");
+    assert_brief("a>b<c", "a>b<");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(valid_text_is_kept),
         cmocka_unit_test(controls_are_spelled_out),
         cmocka_unit_test(invalid_utf8_is_spelled_out),
         cmocka_unit_test(symbols_become_source_names),
+        cmocka_unit_test(template_arguments_can_be_left_out),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
