@@ -2,12 +2,14 @@
 
 import itertools
 import re
+import resource
 import shutil
+import signal
 import subprocess
 import unittest
 
 from patients import PATIENT, UNOPTIMISED, elided_sections, running, skip_all
-from support import BUILD, SLE_EXEC, SOURCE, Case, run
+from support import BUILD, SLE_EXEC, SOURCE, Case, run, sle
 
 SCRIPT = ("-x", SOURCE / "ctl/sle_gdb.py")
 MODES = ("shared", "stm")
@@ -33,14 +35,13 @@ def patient(mode, program=PATIENT, sle_exec=SLE_EXEC):
     return ["--args", *launcher, program, "plain", str(ROUNDS)]
 
 
-def backtraces(output):
-    """The names of the functions in each, innermost first."""
-    frame = r"^#\d+ +(?:0x\w+ in )?([^ (]+)"
-    return [re.findall(frame, text, re.MULTILINE) for text in output.split("\nThread ")[1:]]
-
-
 def in_translated_code(output):
-    return [names for names in backtraces(output) if names[:1] == ["??"]]
+    """The functions in each backtrace that starts outside every image, innermost first."""
+    return [
+        re.findall(r"^#\d+ +(?:0x\w+ in )?([^ (]+)", text, re.MULTILINE)
+        for text in output.split("\nThread ")[1:]
+        if re.search(r"^#0 +0x\w+ in \?\? \(\)$", text, re.MULTILINE)
+    ]
 
 
 class Debugged(Case):
@@ -119,6 +120,33 @@ class Attached(Debugged):
             self.catch_in_section(pid, "generate-core-file core")
         [names, *_] = in_translated_code(gdb(*SCRIPT, PATIENT, "core", commands=[BACKTRACES]))
         self.assert_calls(names, "look_up_wrapped", "work")
+
+
+def allow_core_files():
+    hard = resource.getrlimit(resource.RLIMIT_CORE)[1]
+    resource.setrlimit(resource.RLIMIT_CORE, (hard, hard))
+
+
+class Crashed(Debugged):
+    def assert_dies_in_own_code(self, output):
+        self.assertRegex(output, r"#0 +(0x\w+ in )?sum_list .*\n#1 .* look_up .*\n#2 .* work ")
+        self.assertIn("$1 = (void *) 0x10\n", output)
+
+    def test_the_core_dump_shows_the_fault_without_the_script(self):
+        with open("/proc/sys/kernel/core_pattern", encoding="utf-8") as file:
+            pattern = file.read()
+        if not pattern.startswith("core") or resource.getrlimit(resource.RLIMIT_CORE)[1] == 0:
+            self.skipTest("this host does not put core dumps in the current folder")
+        for mode in MODES:
+            with self.subTest(mode):
+                options = ["--mode", mode, "--stats-json", "stats"]
+                result = sle(*options, PATIENT, "broken", str(ROUNDS), preexec_fn=allow_core_files)
+                self.assertEqual(result.returncode, -signal.SIGSEGV)
+                self.assertGreater(elided_sections("stats"), 0)
+                [core] = self.folder.glob("core*")
+                commands = ["backtrace", "print $_siginfo._sifields._sigfault.si_addr"]
+                self.assert_dies_in_own_code(gdb(PATIENT, core, commands=commands))
+                core.unlink()
 
 
 if shutil.which("gdb") is None:
