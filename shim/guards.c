@@ -53,7 +53,10 @@ static void watch_control(const uint64_t *arguments) {
 /* The caller is promised every store that other threads have made, and a logged section keeps its
  * stores back. One that is waiting to commit is not announced, but validates its reads. */
 static void watch_barrier(uint32_t command) {
-    if (command != MEMBARRIER_CMD_QUERY && load_acquire(&door.open)) {
+    /* Not the commands for restartable sequences: an allocator issues those under its own lock. */
+    const uint32_t fences =
+        MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_GLOBAL_EXPEDITED | MEMBARRIER_CMD_PRIVATE_EXPEDITED;
+    if ((command & fences) != 0 && load_acquire(&door.open)) {
         atomic_thread_fence(memory_order_seq_cst); /* pairs with presence_announce() */
         presence_outlast(
             &(struct presence_query){door.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot});

@@ -22,7 +22,6 @@ struct settings settings;
 
 static bool settings_read;
 static _Atomic enum shm_status verdict = STATUS_ELIDING;
-static bool ever_opened;
 
 static const char *value_of(const char *entry, const char *name) {
     const size_t length = strlen(name);
@@ -132,25 +131,22 @@ static enum shm_status prepare(void) {
     return signals_wrap_all() ? STATUS_ELIDING : STATUS_INTERPOSED;
 }
 
-static bool map_segment(void) {
-    /* A forked child's segment may get the address that its parent's had. */
-    if (door.segment == NULL)
-        threads_forget_self();
-    return stats_map_segment();
+/* A forked child's segment may get the address that its parent's had, so this comes first. */
+static void leave_parent(void) {
+    threads_forget_self();
+    readers_after_fork();
 }
 
 static void start(void) {
-    if (verdict != STATUS_SANDBOXED && !map_segment())
+    leave_parent();
+    if (verdict != STATUS_SANDBOXED && !stats_map_segment())
         verdict = STATUS_NO_CODE;
-    if (ever_opened)
-        readers_after_fork();
     if (verdict == STATUS_ELIDING)
         verdict = prepare();
     if (door.segment != NULL)
         stats_publish(verdict);
     if (verdict != STATUS_ELIDING)
         return;
-    ever_opened = true;
     store_release(&door.open, true);
     if (mode_is_forced())
         table_admit_all();
@@ -205,8 +201,9 @@ void process_stop(enum shm_status status) {
     /* The segment for a thread that has yet to start could not be made under the filter. */
     if (status == STATUS_SANDBOXED && load_acquire(&door.starting) == NOT_STARTED) {
         read_settings();
+        leave_parent();
         if (settings.segment_dir[0] != '\0')
-            map_segment();
+            stats_map_segment();
     }
     verdict = status;
     store_release(&door.open, false);

@@ -12,6 +12,7 @@ hazard_sources = {
         'publication.c',
         'spinning_section.c',
         'stack_data.c',
+        'stack_observer.c',
         'stack_visitors.c',
         'store_order.c',
         'waiting_inside.c',

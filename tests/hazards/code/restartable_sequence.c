@@ -1,7 +1,7 @@
 /* A restartable sequence is atomic only at its own address, so it is never run from a copy. Each
  * thread has its own lock, so nothing else protects the per-CPU counters.
  *
- * expect: never_elided
+ * expect: never_elided store
  */
 #include "hazard.h"
 

@@ -1,7 +1,7 @@
 /* Robust and priority-inheriting mutexes, whose owner the kernel must know, stay real.
  *
  * cases: robust inherit
- * expect: never_elided
+ * expect: never_elided lock_kind
  */
 #define DEFAULT_ROUNDS 5000
 #include "hazard.h"

@@ -4,7 +4,8 @@
  */
 #include "hazard.h"
 
-enum { LOCKS = 640, PASSES = 4, BURST = 8 * WRITE_PERIOD };
+/* Bursts are short, because a lock that has been idle for a while gives up its row. */
+enum { LOCKS = 640, PASSES = 16, BURST = WRITE_PERIOD };
 
 static struct account accounts[LOCKS];
 

@@ -2,7 +2,7 @@
  * one of those.
  *
  * cases: mutex rwlock spinlock
- * expect: never_elided
+ * expect: never_elided lock_kind
  */
 #include "hazard.h"
 
