@@ -23,6 +23,7 @@ struct door {
     alignas(SHM_LINE) _Atomic uint32_t starting;
     latch table_busy;
     latch forgetting;
+    _Atomic uint32_t resumes_owed; /* suspensions that last only until the code is forgotten */
 };
 
 extern struct door door HIDDEN;

@@ -19,10 +19,9 @@ int guards_dlclose(uint64_t handle) {
     if (!load_acquire(&door.open))
         return (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
     /* Another library could be loaded at the same address before this call returns. */
-    const bool suspended = process_suspend();
+    process_suspend();
     const int result = (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
-    if (suspended)
-        process_resume_afresh();
+    process_resume_afresh();
     return result;
 }
 
@@ -38,9 +37,10 @@ static void watch_protection(uint64_t address, uint64_t size, uint64_t protectio
     if ((protection & PROT_WRITE) == 0 || size == 0)
         return;
     address = is_read_only_image(address) ? address : address + size - 1;
-    if (is_read_only_image(address) && images_exclude(address, REASON_FOREIGN_CODE) &&
-        process_suspend())
-        process_resume_afresh();
+    if (!is_read_only_image(address) || !images_exclude(address, REASON_FOREIGN_CODE))
+        return;
+    process_suspend();
+    process_resume_afresh();
 }
 
 /* A filter may kill the process for any system call that the program itself does not make. */

@@ -164,34 +164,56 @@ void process_start(void) {
     store_release(&door.starting, STARTED);
 }
 
-static bool drain_all(enum presence_words words, uint32_t tenths_of_a_second) {
+static bool drain_all(enum presence_words words, uint32_t steps, uint64_t patience) {
     const struct presence_query query = {door.segment, 0, UINT64_MAX, words, cursor.slot};
-    /* In steps, so that the time for which a debugger stops the process counts only once. */
-    for (uint32_t i = 0; i < tenths_of_a_second; i++)
-        if (presence_drain(&query, MILLISECONDS(100)))
+    for (uint32_t i = 0; i < steps; i++)
+        if (presence_drain(&query, patience))
             return true;
     return false;
 }
 
-bool process_suspend(void) {
+void process_suspend(void) {
     /* The fence pairs with presence_announce(). */
     atomic_fetch_add(&door.suspended, 1);
     if (door.segment == NULL)
-        return true;
+        return;
     gate_disturb_all();
-    return drain_all(WORDS_SECTIONS, 10);
+    /* In steps, so that the time for which a debugger stops the process counts only once. */
+    drain_all(WORDS_SECTIONS, 10, MILLISECONDS(100));
+}
+
+/* The caller holds door.forgetting, which this releases. */
+static void resume_if_drained(uint64_t patience) {
+    /* Each of these still counts in door.suspended, so no section can start. */
+    const uint32_t owed = load_acquire(&door.resumes_owed);
+    if (owed != 0 && drain_all(WORDS_SECTIONS, 1, patience)) {
+        if (settings.mode != MODE_LOCK) {
+            pic_flush();
+            paths_forget();
+        }
+        atomic_fetch_sub(&door.resumes_owed, owed);
+        atomic_fetch_sub(&door.suspended, owed);
+    }
+    latch_release(&door.forgetting);
 }
 
 void process_resume_afresh(void) {
-    if (load_acquire(&door.open) && settings.mode != MODE_LOCK) {
-        while (!latch_try(&door.forgetting))
-            sys_nap(100);
-        pic_flush();
-        paths_forget();
-        latch_release(&door.forgetting);
-    }
-    if (load_relaxed(&door.suspended) != 0) /* a destructor may have forked */
+    if (load_relaxed(&door.suspended) == 0) /* a destructor has forked, and this is the child */
+        return;
+    if (!load_acquire(&door.open)) {
         atomic_fetch_sub(&door.suspended, 1);
+        return;
+    }
+    atomic_fetch_add(&door.resumes_owed, 1);
+    while (!latch_try(&door.forgetting))
+        sys_nap(100);
+    resume_if_drained(MILLISECONDS(20));
+}
+
+void process_catch_up(void) {
+    if (load_relaxed(&door.resumes_owed) != 0 && load_acquire(&door.open) &&
+        latch_try(&door.forgetting))
+        resume_if_drained(MICROSECONDS(5));
 }
 
 /* A sanitizer gets here as it starts, when the functions that it wraps cannot be called yet. */
@@ -211,7 +233,7 @@ void process_stop(enum shm_status status) {
     signals_stop_wrapping();
     if (door.segment == NULL)
         return;
-    if (status == STATUS_INTERPOSED)
-        drain_all(WORDS_READERS, 1); /* a writer that passes the shim by would not wait for them */
+    if (status == STATUS_INTERPOSED) /* a writer that passes the shim by would not wait for them */
+        drain_all(WORDS_READERS, 1, MILLISECONDS(100));
     store_relaxed(&door.segment->header.status, status);
 }

@@ -23,11 +23,15 @@ static inline bool mode_is_forced(void) {
 void process_start(void);
 
 /* Keeps sections from starting, and waits for those that are running. One of them may be waiting
- * for the caller, so after a second it returns false, and the process must stay suspended. */
-bool process_suspend(void);
+ * for the caller, so it gives up after a second. */
+void process_suspend(void);
 
-/* Forgets all translations and what was learnt about the code, and lets sections start again. */
+/* Forgets all translations and what was learnt about the code, and lets sections start again. If
+ * one is still running, that is left to a later call of process_catch_up(). */
 void process_resume_afresh(void);
+
+/* Cheap if there is nothing to do. The caller must not be in a section. */
+void process_catch_up(void);
 
 /* Ends elision for good, here and in forked children. From then on the shim makes no system call
  * but futex. */

@@ -149,6 +149,7 @@ static uint64_t stack_size_for(const pthread_attr_t *attributes) {
 int threads_create(uint64_t handle, uint64_t first, uint64_t second, uint64_t third,
                    uint32_t which) {
     process_start();
+    process_catch_up();
     struct thread *thread = load_acquire(&door.open) ? claim() : NULL;
     if (thread == NULL)
         return (int)real(which)(handle, first, second, third);

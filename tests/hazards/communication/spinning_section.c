@@ -1,8 +1,9 @@
 /* A section spins until another thread has done something that needs no lock which the section
- * still holds: closed a library, or taken an inner lock that the section has released.
+ * still holds: closed a library, or taken an inner lock that the section has released. Elision
+ * goes on afterwards.
  *
  * cases: dlclose inner_lock
- * expect: elided
+ * expect: elided=70%
  */
 #include "communication/long_loop.h"
 #include "libraries/plugin.h"
