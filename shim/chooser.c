@@ -4,6 +4,7 @@
 
 #include "shim/gate.h"
 #include "shim/heat.h"
+#include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/table.h"
 #include "shm/summary.h"
@@ -26,7 +27,6 @@ enum {
     LARGEST_BATCH = 4096,
     LARGEST_FLOOR = 255,
     FORCED_BATCH = 1024,
-    PROBATION_SECTIONS = 256,
     BLACKLIST_SECTIONS = 2048,
     BUSY_SHARE = 20,  /* a lock is busy if its waits add up to this fraction of the time */
     TRIAL_SHARE = 32, /* and lost trials may cost the process this fraction */
@@ -39,7 +39,6 @@ struct chooser {
     _Atomic bool has_readers;
 
     alignas(SHM_LINE) latch busy;
-    _Atomic int32_t probation;
     _Atomic uint64_t waited;
     struct contest contest;
     enum plan running;
@@ -59,12 +58,12 @@ struct chooser {
 
 static struct chooser *choosers;
 
-/* No trial on any lock starts before this time. Updates race, which can only misplace a trial. */
+/* No plain lock starts a trial before this time. Updates race, which can only misplace one. */
 static _Atomic uint64_t next_trial;
 
 bool chooser_init(void) {
     choosers = sys_arena(SHM_LOCKS * sizeof *choosers);
-    return choosers != NULL;
+    return choosers != NULL && probation_init();
 }
 
 bool chooser_take(uint32_t row) {
@@ -81,21 +80,6 @@ bool chooser_is_idle(uint32_t row, uint64_t now) {
 
 bool chooser_was_used_by(uint32_t row, uint32_t slot) {
     return (load_relaxed(&choosers[row].users) >> slot % 64 & 1) != 0;
-}
-
-void chooser_start_probation(uint32_t row) {
-    store_relaxed(&choosers[row].probation, PROBATION_SECTIONS);
-    gate_set_checks(row, CHECKS_PROBATION, 0);
-}
-
-void chooser_count_probation(uint32_t row) {
-    if (atomic_fetch_sub(&choosers[row].probation, 1) <= 1)
-        gate_set_checks(row, 0, CHECKS_PROBATION);
-}
-
-void chooser_note_race(uint32_t row) {
-    door.segment->locks[row].record.checked = 1;
-    gate_set_checks(row, CHECKS_ALWAYS, 0);
 }
 
 void tally_flush(struct shm_tally *tally, struct shm_record *record) {
@@ -188,8 +172,7 @@ void chooser_start(uint32_t row, uint32_t op) {
     chooser->reason = settings.mode == MODE_LOCK ? REASON_POLICY : REASON_UNCONTENDED;
     chooser->blacklist = REASON_NONE;
     chooser->watched = chooser->waiting = chooser->failures = 0;
-    gate_set_checks(row, settings.safety == SAFETY_STRICT ? CHECKS_ALWAYS : 0, UINT8_MAX);
-    chooser_start_probation(row);
+    probation_start(row);
     run_plan(row, chooser->contest.best);
 }
 
@@ -233,6 +216,12 @@ static void note_elision(uint32_t row, uint64_t now, const struct window *window
             contest_defer(&chooser->contest, other, cost, now);
 }
 
+static void pay_for_trial(uint64_t lost, uint64_t now) {
+    const uint64_t paid_until =
+        max_u64(load_relaxed(&next_trial), now - TRIAL_SHARE * TRIAL_CREDIT);
+    store_relaxed(&next_trial, paid_until + TRIAL_SHARE * min_u64(lost, 2 * TRIAL_CREDIT));
+}
+
 static void judge_trial(uint32_t row, uint64_t now, const struct window *window) {
     struct chooser *chooser = &choosers[row];
     struct contest *contest = &chooser->contest;
@@ -249,15 +238,14 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
     }
     if (plan_elides(plan))
         note_elision(row, now, window, cost);
-    if (contest_judge(contest, plan, window, cost, now)) {
+    /* A long trial that lost little must still let the other rivals have their turn. */
+    if (contest_judge(contest, plan, window, max_u64(cost, (now - chooser->switched) / 8), now)) {
         record_of(row)->plan = plan;
         start_window(row, now, WINDOW_TICKS);
         return;
     }
-    const uint64_t paid_until =
-        max_u64(load_relaxed(&next_trial), now - TRIAL_SHARE * TRIAL_CREDIT);
-    const uint64_t lost = min_u64(chooser->warm_cost + cost, 2 * TRIAL_CREDIT);
-    store_relaxed(&next_trial, paid_until + TRIAL_SHARE * lost);
+    if (contest->best == PLAN_PLAIN)
+        pay_for_trial(chooser->warm_cost + cost, now);
     run_plan(row, contest->best);
 }
 
@@ -309,14 +297,13 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
         }
         chooser->watched /= 2;
         chooser->waiting /= 2;
-
         /* Sections of other locks have joined this one. It stays if they come back. */
         if (!busy) {
             run_plan(row, PLAN_PLAIN);
             return true;
         }
     }
-    const enum plan rival = busy && now >= load_relaxed(&next_trial)
+    const enum plan rival = busy && (best != PLAN_PLAIN || now >= load_relaxed(&next_trial))
                                 ? contest_next(&chooser->contest, allowed_plans(chooser), now)
                                 : best;
     if (busy && chooser->reason == REASON_UNCONTENDED)
@@ -329,15 +316,15 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
 }
 
 /* Translation and probation are one-off costs, and are not held against a plan. */
-static bool is_still_cold(uint32_t row, uint64_t now, const struct window *window) {
+static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
     const struct chooser *chooser = &choosers[row];
     if (!plan_translates(chooser->running) ||
         now - chooser->switched > max_u64(LONGEST_WARM, 32 * window->ticks) ||
         chooser->warm_cost > DEAREST_WARM)
         return false;
-    const bool on_probation = (gate_read(&door.segment->locks[row]).checks & CHECKS_PROBATION) != 0;
     return load_relaxed(&door.segment->header.translations) != chooser->translations ||
-           (on_probation && (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
+           (probation_ran_since(row, chooser->started) &&
+            (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
 }
 
 static void size_batch(struct chooser *chooser, const struct window *window) {
@@ -363,9 +350,10 @@ static bool step(uint32_t row, uint64_t now) {
         return true;
     }
     bool keep = true;
-    if (chooser->warming) {
+    const bool cold = is_cold(row, now, &window);
+    if (chooser->warming || cold) {
         chooser->warm_cost += contest_loss(&chooser->contest, &window);
-        chooser->warming = is_still_cold(row, now, &window);
+        chooser->warming = cold;
         start_window(row, now,
                      chooser->warming                            ? WARM_TICKS
                      : chooser->running == chooser->contest.best ? WINDOW_TICKS

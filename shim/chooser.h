@@ -22,11 +22,4 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op);
 bool chooser_is_idle(uint32_t row, uint64_t now);
 bool chooser_was_used_by(uint32_t row, uint32_t slot);
 
-/* Probation lasts for a number of completed sections. */
-void chooser_start_probation(uint32_t row);
-void chooser_count_probation(uint32_t row);
-
-/* A value changed under the lock: its sections are checked from now on. */
-void chooser_note_race(uint32_t row);
-
 void tally_flush(struct shm_tally *tally, struct shm_record *record);

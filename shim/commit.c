@@ -10,8 +10,8 @@
  *      queue behind them. So what its caller frees next is no longer in use. */
 #include "shim/elide.h"
 
-#include "shim/chooser.h"
 #include "shim/holder.h"
+#include "shim/probation.h"
 #include "shim/table.h"
 
 #define PARK_TICKS MICROSECONDS(40)
@@ -170,13 +170,8 @@ static void count_logged(struct thread *thread) {
         --*attempt->counter;
         thread->tallies[attempt->row].counters[COUNTER_STM]++;
     }
-    if (attempt->control.checks == 0)
-        return;
-    const uint8_t passed = load_relaxed(&attempt->path->passed);
-    if (passed < PATH_TRUSTED)
-        store_relaxed(&attempt->path->passed, (uint8_t)(passed + 1));
-    if ((attempt->control.checks & CHECKS_PROBATION) != 0)
-        chooser_count_probation(attempt->row);
+    if (attempt->control.checks != 0)
+        probation_note_pass(attempt->row, attempt->control, attempt->path);
 }
 
 void commit_section(struct thread *thread) {

@@ -20,24 +20,32 @@ static uint64_t score(enum plan plan, uint64_t rate) {
     return rate * weights[plan];
 }
 
+/* Interrupting elision costs more than a trial shows, because the caches must warm up again. */
+static uint64_t reluctance(const struct contest *contest) {
+    return plan_elides(contest->best) ? 4 : 1;
+}
+
 void contest_follow(struct contest *contest, const struct window *window) {
     const uint64_t rate = useful_rate(contest->best, window);
     const uint64_t old = contest->rate != 0 ? contest->rate : rate;
-    /* A slow window is more often a lost CPU than a slower plan. */
-    contest->rate = rate > old ? (old + 3 * rate) / 4 : (3 * old + rate) / 4;
+    /* A slow window is more often a lost CPU than a slower plan. But the plain lock also has fast
+     * ones, while all threads but one sleep. */
+    contest->rate =
+        rate > old && contest->best != PLAN_PLAIN ? (old + 3 * rate) / 4 : (3 * old + rate) / 4;
     if (2 * contest->rate < 3 * contest->settled_rate &&
         3 * contest->rate > 2 * contest->settled_rate)
         return;
     contest->settled_rate = contest->rate;
     for (uint32_t plan = 0; plan < PLAN_COUNT; plan++) {
         struct rival *rival = &contest->rivals[plan];
-        rival->pause = min_u64(rival->pause, max_u64(50 * rival->cost, FIRST_PAUSE));
+        rival->pause =
+            min_u64(rival->pause, reluctance(contest) * max_u64(50 * rival->cost, FIRST_PAUSE));
     }
 }
 
 enum plan contest_next(const struct contest *contest, uint32_t allowed, uint64_t now) {
-    static const uint8_t order[] = {PLAN_READERS, PLAN_SHARED, PLAN_MIXED, PLAN_BACKOFF,
-                                    PLAN_SPIN,    PLAN_STM,    PLAN_PLAIN};
+    static const uint8_t order[] = {PLAN_READERS, PLAN_BACKOFF, PLAN_SHARED, PLAN_MIXED,
+                                    PLAN_SPIN,    PLAN_STM,     PLAN_PLAIN};
     for (size_t i = 0; i < LENGTH(order); i++) {
         const struct rival *rival = &contest->rivals[order[i]];
         if (order[i] != contest->best && (allowed >> order[i] & 1) != 0 &&
@@ -75,9 +83,11 @@ bool contest_needs_time(const struct contest *contest, enum plan plan, const str
 
 void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint64_t now) {
     struct rival *rival = &contest->rivals[plan];
-    const uint64_t pause =
-        min_u64(max_u64(4 * rival->pause, FIRST_PAUSE), max_u64(LONGEST_PAUSE, 200 * cost));
-    *rival = (struct rival){.last = now, .pause = max_u64(pause, 10 * cost), .cost = cost};
+    const uint64_t pause = min_u64(4 * rival->pause, max_u64(LONGEST_PAUSE, 200 * cost));
+    *rival = (struct rival){
+        .last = now,
+        .pause = max_u64(pause, reluctance(contest) * max_u64(10 * cost, FIRST_PAUSE)),
+        .cost = cost};
 }
 
 bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,

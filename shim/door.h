@@ -4,7 +4,6 @@
 
 #define DOOR_MULTIPLIER 0x61c88647
 #define DOOR_SHIFT 20
-#define DOOR_OWNER_OFFSET 4112
 
 #ifndef __ASSEMBLER__
 
@@ -19,7 +18,6 @@ struct door {
     struct shm_segment *segment;
     _Atomic bool open;          /* the tables exist and locks may enter them */
     _Atomic uint32_t suspended; /* while not 0, no section starts */
-    uint32_t owner_offset;      /* see shim/grab.h */
     alignas(SHM_LINE) _Atomic uint32_t starting;
     latch table_busy;
     latch forgetting;
@@ -27,8 +25,6 @@ struct door {
 };
 
 extern struct door door HIDDEN;
-
-_Static_assert(offsetof(struct door, owner_offset) == DOOR_OWNER_OFFSET, "assembly uses it");
 
 static inline uint32_t door_hash(uint64_t lock) {
     return (uint32_t)lock * DOOR_MULTIPLIER >> DOOR_SHIFT;

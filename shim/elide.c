@@ -3,6 +3,7 @@
 #include "shim/chooser.h"
 #include "shim/exports.h"
 #include "shim/holder.h"
+#include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/readers.h"
 #include "shim/table.h"
@@ -21,14 +22,13 @@ static struct resume take_real(struct thread *thread, enum reason reason) {
     return (struct resume){.value = (uint32_t)holder_take(thread, &call, row, reason)};
 }
 
-/* A path that is not yet trusted runs on the real lock, and asks for probation now and then. That
- * starts while the lock is held, so no unchecked section overlaps it. */
+/* A path that is not yet trusted runs on the real lock, except on probation. */
 static COLD struct resume take_real_untrusted(struct thread *thread, struct path *path) {
     const uint32_t row = thread->attempt.row;
     const uint32_t known = load_relaxed(&path->reason);
     const struct resume resume = take_real(thread, known != 0 ? known - 1 : REASON_NEW_PATH);
-    if (resume.value == 0 && path_count_sighting(path))
-        chooser_start_probation(row);
+    if (resume.value == 0)
+        probation_note_sighting(row, path);
     return resume;
 }
 
@@ -242,7 +242,7 @@ static void learn(struct thread *thread, enum reason reason, bool logged) {
     if (load_relaxed(&path->passed) < PATH_TRUSTED)
         store_relaxed(&path->reason, (uint8_t)(reason + 1));
     if (reason == REASON_RACE)
-        chooser_note_race(attempt->row);
+        probation_note_race(attempt->row);
     if (logged && (reason == REASON_BUDGET || reason == REASON_CAPACITY))
         section_trim_logs(&thread->section);
 }

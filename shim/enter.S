@@ -44,7 +44,7 @@ enter_quickly:
     cmp cursor_at(STACK_LOW), %r11
     jb enter_slowly
     subl $1, SHORTCUT_CREDIT(%rsi)
-    js enter_slowly
+    js .Lspent
     mov %rdx, cursor_at(FLOOR)
     mov SHORTCUT_VACANT(%rsi), %edx
     cmp (%rdi), %edx
@@ -104,6 +104,10 @@ enter_quickly:
     jnz 1b
     jmp .Lannounce
 
+.Lspent:                                /* so that the credit never wraps round */
+    movl $0, SHORTCUT_CREDIT(%rsi)
+    jmp enter_slowly
+
 .Lwithdraw:                             /* a sleeping drainer is woken on the slow path */
     movq $0, (%rax)
     jmp enter_deciding
@@ -131,7 +135,7 @@ enter_reading:
     cmp SHORTCUT_LOCK(%rsi), %rdi
     jne enter_slowly
     subl $1, SHORTCUT_CREDIT(%rsi)
-    js enter_slowly
+    js .Lspent
     testb $SHORTCUT_WRITER, (%rdi)
     jnz enter_slowly
     mov %rdi, %rdx

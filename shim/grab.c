@@ -1,7 +1,6 @@
 #include "shim/grab.h"
 
 #include "shim/calls.h"
-#include "shim/door.h"
 
 #include <string.h>
 
@@ -13,6 +12,9 @@ CHECK_OFFSET(__nusers, GRAB_USERS);
 CHECK_OFFSET(__kind, GRAB_KIND);
 _Static_assert(GRAB_TYPE == MUTEX_TYPE && GRAB_RECURSIVE == PTHREAD_MUTEX_RECURSIVE,
                "assembly uses them");
+
+uint32_t grab_offset;
+_Atomic bool grab_contended;
 
 /* How glibc describes a field of a thread to debuggers. */
 struct field {
@@ -34,6 +36,8 @@ static bool agrees(int32_t kind, uint32_t op, uint32_t owner_offset) {
 }
 
 void grab_init(void) {
+    if (grab_offset != 0 || !real_resolve_all() || !locks_look_right())
+        return;
     const struct field *id = (const struct field *)real_find_libc("_thread_db_pthread_tid");
     if (id == NULL || id->bits != 32 || id->offset >= PAGE)
         return;
@@ -41,5 +45,12 @@ void grab_init(void) {
         if (!agrees(type, OP_BLOCK, id->offset) || !agrees(type, OP_TRY, id->offset) ||
             !agrees(type | (GRAB_KINDS & ~GRAB_TYPE), OP_BLOCK, id->offset))
             return;
-    door.owner_offset = id->offset;
+    grab_offset = id->offset;
+}
+
+void grab_count_call(void) {
+    enum { ENOUGH = 8192 };
+    static uint32_t calls;
+    if (calls < ENOUGH && ++calls == ENOUGH)
+        grab_init();
 }

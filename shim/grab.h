@@ -4,7 +4,7 @@
  * and a second call frame costs about as much as the lock. hold.S therefore does glibc's
  * uncontended case itself. Waiting and unlocking remain glibc's.
  *
- * This is on only while door.owner_offset is not 0. That is where, above the thread pointer, glibc
+ * This is on only while grab_offset is not 0. That is where, above the thread pointer, glibc
  * keeps the id that it writes into a mutex. */
 #pragma once
 
@@ -18,11 +18,21 @@
 
 #ifndef __ASSEMBLER__
 
+#include "stm/sys.h"
+
 #include <pthread.h>
-#include <stdint.h>
+extern uint32_t grab_offset HIDDEN;
+
+/* Set once threads have met at any lock. A mutex is then fetched for writing before its kind is
+ * read, which costs a nanosecond and saves a second transfer if another core had it. */
+extern _Atomic bool grab_contended HIDDEN;
 
 /* Turns it on, if it leaves every type of mutex byte for byte as glibc does. */
 void grab_init(void);
+
+/* Counts a lock call of a process with no threads, which turns it on once that is worth the time.
+ */
+void grab_count_call(void);
 
 /* The code of hold.S alone, for that comparison. */
 void grab_mutex(pthread_mutex_t *mutex, uint32_t owner_offset);

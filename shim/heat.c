@@ -2,6 +2,7 @@
  * average every lock is charged its own share, and the shared gauges are seldom written. */
 #include "shim/heat.h"
 
+#include "shim/grab.h"
 #include "shim/process.h"
 #include "shim/table.h"
 #include "stm/cursor.h"
@@ -63,6 +64,8 @@ void heat_note(const struct call *call, uint64_t site, uint64_t ticks) {
     cursor.waits = cursor.waited = 0;
     if (!load_acquire(&door.open))
         return;
+    if (!load_relaxed(&grab_contended))
+        store_relaxed(&grab_contended, true);
     struct gauge *gauge = gauge_of(call->lock);
     const uint64_t now = cpu_ticks();
     /* Statistics should also name the locks that are only warm, so those get a row now and then. */

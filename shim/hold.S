@@ -1,6 +1,5 @@
 /* The start of a lock call that ends with the real lock. rdi, rsi and rdx are the program's
  * arguments and ecx is the operation. Anything but a free lock goes on to holder.c. */
-#include "shim/door.h"
 #include "shim/grab.h"
 #include "shim/real.h"
 #include "shim/shortcut.h"
@@ -10,8 +9,7 @@
 #define shortcut_at(field) THREAD_SHORTCUTS + SHORTCUT_##field(%rax)
 
 /* See grab.h. esi is the owner's offset. Uses edx, and leaves eax 0. */
-.macro grab unusual, held
-    prefetchw (%rdi)                    /* or reading the kind would fetch the line once more */
+.macro grab unusual, held, prefix=lock
     mov GRAB_KIND(%rdi), %edx
     test $~GRAB_KINDS, %edx
     jnz \unusual
@@ -23,11 +21,11 @@
     jne 8f
     cmp GRAB_OWNER(%rdi), %esi
     je \unusual
-    lock cmpxchg %edx, (%rdi)
+    \prefix cmpxchg %edx, (%rdi)
     jne \held
     mov %edx, GRAB_COUNT(%rdi)
     jmp 9f
-8:  lock cmpxchg %edx, (%rdi)
+8:  \prefix cmpxchg %edx, (%rdi)
     jne \held
 9:  mov %esi, GRAB_OWNER(%rdi)
     incl GRAB_USERS(%rdi)
@@ -65,27 +63,26 @@ end grab_mutex
 /* For the blocking and try forms, on a lock that the door does not know. It may have entered the
  * table by the time that it is held.   r9: the door   r8: the lock's place in it */
 function enter_mutex
-    mov DOOR_OWNER_OFFSET(%r9), %esi
+    mov grab_offset(%rip), %esi
     test %esi, %esi
-    jz .Lcall
-    grab holder_lock, holder_lock
-    cmpb $0, (%r9, %r8)
-    jne holder_settle
-    ret
-.Lcall:
-    lea real_table(%rip), %rax
-    mov (%rax, %rcx, 8), %rax
-    test %rax, %rax
     jz holder_lock
     mov __libc_single_threaded@GOTPCREL(%rip), %rdx
     cmpb $0, (%rdx)
-    je holder_lock
-    jmp *%rax
+    jne 2f
+    cmpb $0, grab_contended(%rip)
+    je 1f
+    prefetchw (%rdi)
+1:  grab holder_lock, holder_lock
+    cmpb $0, (%r9, %r8)
+    jne holder_settle
+    ret
+2:  grab holder_lock, holder_lock, ds   /* a prefix that does nothing: no thread can race */
+    ret
 end enter_mutex
 
 function enter_spinlock
-    cmpl $0, DOOR_OWNER_OFFSET(%r9)
-    je .Lcall
+    cmpl $0, grab_offset(%rip)
+    je holder_lock
     grab_spinlock holder_lock
     cmpb $0, (%r9, %r8)
     jne holder_settle
@@ -126,11 +123,12 @@ enter_slowly:
     mov %r10, %r8
     test $OP_FORM & ~OP_TRY, %ecx
     jnz holder_known
-    mov door + DOOR_OWNER_OFFSET(%rip), %esi
+    mov grab_offset(%rip), %esi
     test %esi, %esi
     jz holder_known
     test $OP_ACCESS, %ecx
     jnz .Lother
+    prefetchw (%rdi)
     grab holder_known, holder_wait
 .Lheld:
     incw (%r11)

@@ -3,6 +3,7 @@
 #include "shim/chooser.h"
 #include "shim/exports.h"
 #include "shim/gate.h"
+#include "shim/grab.h"
 #include "shim/heat.h"
 #include "shim/table.h"
 
@@ -203,8 +204,20 @@ int holder_wait(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
     return finish_tracked(thread, &call, row, control.reason, result);
 }
 
+/* A thread that cannot speculate has no tallies, so it counts in the record. */
+static int settle_and_count(const struct call *call) {
+    const int result = settle(call);
+    const uint32_t row = result == 0 && cursor.phase == PHASE_UNKNOWN && door_may_know(call->lock)
+                             ? table_find(call->lock)
+                             : NO_ROW;
+    if (row != NO_ROW)
+        add_relaxed(
+            &door.segment->locks[row].record.counters[COUNTER_FALLBACK + threads_why_excused()], 1);
+    return result;
+}
+
 int holder_settle(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
-    return settle(&(struct call){lock, first, second, op});
+    return settle_and_count(&(struct call){lock, first, second, op});
 }
 
 /* Calls glibc, and sets `lost` to the time that other threads cost, if there were any. */
@@ -220,12 +233,14 @@ static inline int acquire_untracked(const struct call *call, uint64_t *lost) {
 
 int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
     const struct call call = {lock, first, second, op};
-    if (__libc_single_threaded)
+    if (__libc_single_threaded) {
+        grab_count_call();
         return call_real(&call);
+    }
     uint64_t lost = 0;
     const int result =
         load_relaxed(&door.open) ? acquire_untracked(&call, &lost) : call_real(&call);
     if (unlikely(lost != 0))
         heat_note(&call, (uint64_t)__builtin_return_address(0), lost);
-    return result == 0 && unlikely(door_may_know(lock)) ? settle(&call) : result;
+    return result == 0 && unlikely(door_may_know(lock)) ? settle_and_count(&call) : result;
 }

@@ -17,6 +17,7 @@ shim_lib = shared_module(
     'lifetime.c',
     'nest.c',
     'paths.c',
+    'probation.c',
     'process.c',
     'readers.c',
     'real.c',

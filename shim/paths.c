@@ -54,10 +54,3 @@ uint32_t path_chain(const struct path *path, const struct path *chain[SHM_FRAMES
     }
     return count;
 }
-
-bool path_count_sighting(struct path *path) {
-    enum { FIRST_SPELL = 16, LONGEST_PAUSE = 1 << 16 };
-    const uint32_t seen = load_relaxed(&path->seen) + 1;
-    store_relaxed(&path->seen, seen);
-    return seen >= FIRST_SPELL && ((seen & (seen - 1)) == 0 || seen % LONGEST_PAUSE == 0);
-}

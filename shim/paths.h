@@ -15,7 +15,8 @@ struct path {
     _Atomic uint8_t checked; /* its sections are always logged */
     _Atomic uint8_t reason;  /* 1 + why it last failed on probation */
     uint8_t depth;
-    _Atomic uint32_t seen; /* sections on the real lock while it was not trusted */
+    _Atomic uint32_t seen;    /* sections on the real lock while it was not trusted, */
+    _Atomic uint32_t unheard; /* and how many of them since it last got a spell of probation */
 };
 
 enum { PATH_TRUSTED = 32 };
@@ -59,9 +60,6 @@ uint32_t path_chain(const struct path *path, const struct path *chain[SHM_FRAMES
 static inline uint64_t path_address(const struct path *path) {
     return load_relaxed(&path->key) << 16 >> 16;
 }
-
-/* Counts a section on the real lock. Returns true when the path has earned a spell of probation. */
-bool path_count_sighting(struct path *path);
 
 static inline bool path_is_new(const struct path *path) {
     enum { FIRST_SIGHTINGS = 8 };

@@ -114,7 +114,6 @@ static enum shm_status prepare(void) {
         return STATUS_INTERPOSED;
     if (!locks_look_right())
         return STATUS_UNKNOWN_LIBC;
-    grab_init();
     if (settings.mode == MODE_HTM)
         return STATUS_NO_RTM;
     if (!threads_init() || !paths_init() || !chooser_init())
@@ -138,6 +137,7 @@ static void leave_parent(void) {
 }
 
 static void start(void) {
+    grab_init();
     leave_parent();
     if (verdict != STATUS_SANDBOXED && !stats_map_segment())
         verdict = STATUS_NO_CODE;

@@ -1,0 +1,80 @@
+#include "shim/probation.h"
+
+#include "shim/gate.h"
+#include "shim/process.h"
+
+#define LONGEST_RESPITE MILLISECONDS(64)
+
+enum {
+    SPELL_SECTIONS = 256, /* of paths that are already trusted */
+    RESPITE_FACTOR = 16,  /* the time between spells, in lengths of the last */
+    FIRST_SPELL = 16,     /* sightings */
+    LONGEST_PAUSE = 1 << 16,
+};
+
+/* Updates race, which can only make a spell start early or late, or run a little longer. */
+struct spell {
+    alignas(SHM_LINE) _Atomic int32_t remaining;
+    _Atomic uint64_t started;
+    _Atomic uint64_t ended;
+};
+
+static struct spell *spells;
+
+bool probation_init(void) {
+    spells = sys_arena(SHM_LOCKS * sizeof *spells);
+    return spells != NULL;
+}
+
+static void begin(uint32_t row, uint64_t now) {
+    store_relaxed(&spells[row].started, now);
+    store_relaxed(&spells[row].remaining, SPELL_SECTIONS);
+    gate_set_checks(row, CHECKS_PROBATION, 0);
+}
+
+void probation_start(uint32_t row) {
+    gate_set_checks(row, settings.safety == SAFETY_STRICT ? CHECKS_ALWAYS : 0, UINT8_MAX);
+    begin(row, cpu_ticks());
+}
+
+/* Checked sections are slow, and a path that writes may ask for ever and never pass. */
+static bool is_in_respite(const struct spell *spell, uint64_t now) {
+    const uint64_t ended = load_relaxed(&spell->ended);
+    const uint64_t length = ended - load_relaxed(&spell->started);
+    return !mode_is_forced() && now - ended < min_u64(RESPITE_FACTOR * length, LONGEST_RESPITE);
+}
+
+void probation_note_sighting(uint32_t row, struct path *path) {
+    const uint32_t seen = (uint32_t)min_u64(load_relaxed(&path->seen) + 1U, UINT32_MAX - 1);
+    const uint32_t since = load_relaxed(&path->unheard) + 1;
+    store_relaxed(&path->seen, seen);
+    store_relaxed(&path->unheard, since);
+    if (since < min_u64(max_u64(seen / 2, FIRST_SPELL), LONGEST_PAUSE) || !load_relaxed(&door.open))
+        return;
+    const uint64_t now = cpu_ticks();
+    if (is_in_respite(&spells[row], now))
+        return;
+    store_relaxed(&path->unheard, 0);
+    begin(row, now);
+}
+
+void probation_note_pass(uint32_t row, union shm_control control, struct path *path) {
+    const uint8_t passed = load_relaxed(&path->passed);
+    if (passed < PATH_TRUSTED) {
+        store_relaxed(&path->passed, (uint8_t)(passed + 1));
+    } else if ((control.checks & CHECKS_PROBATION) != 0 &&
+               atomic_fetch_sub(&spells[row].remaining, 1) <= 1) {
+        store_relaxed(&spells[row].ended, cpu_ticks());
+        gate_set_checks(row, 0, CHECKS_PROBATION);
+    }
+}
+
+void probation_note_race(uint32_t row) {
+    door.segment->locks[row].record.checked = 1;
+    gate_set_checks(row, CHECKS_ALWAYS, 0);
+}
+
+bool probation_ran_since(uint32_t row, uint64_t ticks) {
+    return (gate_read(&door.segment->locks[row]).checks & CHECKS_PROBATION) != 0 ||
+           load_relaxed(&spells[row].ended) > ticks;
+}
