@@ -40,10 +40,9 @@ guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protectio
 # Relative to the prefix. The build tree has the library in shim/ instead.
 shim_dir = 'lib' / 'sle'
 
-subdir('shm')
-subdir('stm')
-subdir('pic')
-subdir('shim')
-subdir('ctl')
-subdir('tests')
-subdir('bench')
+fs = import('fs')
+foreach part : ['shm', 'stm', 'store', 'pic', 'shim', 'proto', 'ctl', 'policy', 'daemon', 'ctl/slectl', 'packaging', 'tests', 'bench']
+    if fs.is_file(part / 'meson.build')
+        subdir(part)
+    endif
+endforeach

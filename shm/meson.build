@@ -1,5 +1,6 @@
 shm_lib = static_library(
     'shm',
+    'publish.c',
     'reason.c',
     'settings.c',
     'summary.c',

@@ -1,8 +1,9 @@
 /* The layout of one process's segment. It holds no pointers to itself, and all zeros is a valid
  * empty state, so it can live in private memory, in a file or in a daemon's memfd. The shim writes
- * every field. Other processes must treat what they read as untrusted. */
+ * every field but the orders. Other processes must treat what they read as untrusted. */
 #pragma once
 
+#include "shm/orders.h"
 #include "shm/reason.h"
 #include "shm/settings.h"
 
@@ -148,6 +149,7 @@ struct shm_header {
     _Atomic uint32_t slots_used;
     _Atomic uint32_t images_used;
     uint32_t padding;
+    _Atomic uint64_t obeyed; /* the sequence number of the orders that are in force */
     _Atomic uint64_t translations;
     _Atomic uint64_t code_bytes;
     /* Counts that belong to no record: locks and threads that found no room. */
@@ -157,6 +159,7 @@ struct shm_header {
 
 struct shm_segment {
     struct shm_header header;
+    alignas(SHM_LINE) struct shm_orders orders;
     alignas(SHM_LINE) _Atomic uint64_t keys[SHM_LOCKS]; /* a lock's address, or 0 for a free row */
     struct shm_lock locks[SHM_LOCKS];
     struct shm_record retired[SHM_RETIRED]; /* the busiest locks that no longer exist */

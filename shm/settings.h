@@ -9,6 +9,12 @@
 #define ENV_STATS_JSON "SLE_STATS_JSON"
 #define ENV_NO_DAEMON "SLE_NO_DAEMON"
 #define ENV_PERF_MAP "SLE_PERF_MAP"
+#define ENV_POLICY "SLE_POLICY"
+#define ENV_SOCKET "SLE_SOCKET"
+
+#define DEFAULT_SOCKET "/run/sled/socket"
+#define HOST_POLICY "/etc/sled/sled.conf"
+#define HOST_POLICY_DIR "/etc/sled/conf.d"
 
 /* Private to sle-exec: a folder in which each threaded process keeps its segment as a file. */
 #define ENV_SEGMENT_DIR "SLE_SEGMENT_DIR"

@@ -3,8 +3,7 @@ if not cmocka.found() or not add_languages('cpp', required: get_option('tests'),
     subdir_done()
 endif
 
-fs = import('fs')
-foreach suite : ['ctl', 'unit', 'translator', 'hazards', 'glibc', 'model', 'software']
+foreach suite : ['ctl', 'unit', 'translator', 'hazards', 'glibc', 'model', 'software', 'orders', 'policy', 'daemon', 'slectl', 'store', 'service']
     if fs.is_file(suite / 'meson.build')
         subdir(suite)
     endif

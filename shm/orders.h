@@ -1,0 +1,45 @@
+/* What policy asks of one process. The daemon writes a copy into the segment, and the shim applies
+ * it at its next lock call. All zeros asks for nothing. Unlike the rest of the segment, the shim
+ * only reads these fields.
+ *
+ *   1. The writer makes `sequence` odd, writes the rest, and makes it even again. A reader keeps
+ *      its old copy unless it saw the same even number before and after.
+ *   2. The writer then changes the control word of every lock, which voids threads' shortcuts.
+ *   3. A lock call with no shortcut reads the control word and then `sequence`. So no section that
+ *      starts after 2 runs under the old orders.
+ *   4. The shim quiesces each lock that they affect, and then sets the header's `obeyed`. */
+#pragma once
+
+#include <stdint.h>
+
+enum { ORDERS_LOCKS = 64, ORDERS_SITES = 256 };
+
+/* Zero leaves a setting alone. */
+struct shm_verdict {
+    uint8_t blacklisted; /* never elide */
+    uint8_t mode;        /* 1 + enum mode, where MODE_AUTO is allowed */
+    uint8_t safety;      /* 1 + enum safety */
+    uint8_t padding;
+};
+
+/* A stretch of code. If it is blacklisted, no section runs through it speculatively. Its mode and
+ * safety hold for the locks that are taken from it. */
+struct shm_site {
+    uint64_t low;  /* addresses in the ELF file */
+    uint64_t high; /* inclusive, so that it covers the return address of a call at its end */
+    uint32_t image;
+    struct shm_verdict verdict;
+};
+
+struct shm_orders {
+    _Atomic uint64_t sequence;
+    struct shm_verdict program; /* `slectl off` also arrives as a blacklisting */
+    uint32_t has_sites;         /* not 0 if any rule names a site, found or not */
+    /* Bit n: `sites` is complete for image n + 1. While there are site rules, the shim speculates
+     * only in these images, and asks about any other that it reaches. */
+    uint64_t resolved;
+    uint32_t lock_count;
+    uint32_t site_count;
+    uint64_t locks[ORDERS_LOCKS]; /* addresses that are blacklisted */
+    struct shm_site sites[ORDERS_SITES];
+};
