@@ -45,7 +45,9 @@ static uint64_t load(struct section *section, uint64_t address, uint32_t size) {
 }
 
 /* The offsets from the first of the bytes to the last. What lies outside may be unmapped. */
-static struct range extent_of(uint64_t bytes) {
+static inline struct range extent_of(uint64_t bytes, uint32_t size) {
+    if (likely(bytes == low_bits(size)))
+        return (struct range){0, size};
     return (struct range){(uint64_t)__builtin_ctzll(bytes), 64 - (uint64_t)__builtin_clzll(bytes)};
 }
 
@@ -54,7 +56,7 @@ static uint64_t store(struct section *section, uint64_t address, uint32_t size, 
     if (bytes == 0)
         return address;
     const struct range dead = {section->stack.low, cursor.floor};
-    const struct range extent = extent_of(bytes);
+    const struct range extent = extent_of(bytes, size);
     const uint64_t first = address + extent.low;
     const uint64_t length = extent.high - extent.low;
     if (range_holds(dead, first, length))
@@ -104,10 +106,11 @@ static inline uint64_t touched_bytes(union barrier_request request) {
     return unlikely(masked) ? masked_bytes(request) : low_bits(request.size);
 }
 
-static uint64_t load_some(struct section *section, uint64_t address, uint64_t bytes) {
+static uint64_t load_some(struct section *section, uint64_t address, uint32_t size,
+                          uint64_t bytes) {
     if (bytes == 0)
         return address;
-    const struct range extent = extent_of(bytes);
+    const struct range extent = extent_of(bytes, size);
     uint8_t *view = section->logs->buffer.view;
     return log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low),
                     &view[extent.low])
@@ -115,10 +118,10 @@ static uint64_t load_some(struct section *section, uint64_t address, uint64_t by
                : address;
 }
 
-static void keep_some(struct section *section, uint64_t address, uint64_t bytes) {
+static void keep_some(struct section *section, uint64_t address, uint32_t size, uint64_t bytes) {
     if (bytes == 0)
         return;
-    const struct range extent = extent_of(bytes);
+    const struct range extent = extent_of(bytes, size);
     keep(section, address + extent.low, extent.high - extent.low);
 }
 
@@ -219,10 +222,11 @@ void barrier_run(union barrier_request request, struct string_registers *string)
     const uint64_t address = cursor.operand + distance;
     switch ((enum barrier_kind)request.kind) {
     case BARRIER_KEEP:
-        keep_some(section, address, touched_bytes(request));
+        keep_some(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_LOAD:
-        cursor.operand = load_some(section, address, touched_bytes(request)) - distance;
+        cursor.operand =
+            load_some(section, address, request.size, touched_bytes(request)) - distance;
         break;
     case BARRIER_PEEK:
         cursor.operand = peek(section, address, request.size);
