@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -141,8 +142,24 @@ static inline void team_sync(void) {
     pthread_barrier_wait(&team.barrier);
 }
 
+/* On a busy host the scheduler would keep threads that wake each other on one core, where they
+ * seldom race. A sandbox may refuse this, which only weakens the test. */
+static inline void team_spread(int id) {
+    cpu_set_t allowed, one;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+        return;
+    int left = id % CPU_COUNT(&allowed);
+    int cpu = 0;
+    while (!CPU_ISSET(cpu, &allowed) || left-- > 0)
+        cpu++;
+    CPU_ZERO(&one);
+    CPU_SET(cpu, &one);
+    sched_setaffinity(0, sizeof one, &one);
+}
+
 static inline void *team_member(void *argument) {
     int id = *(int *)argument;
+    team_spread(id);
     random_start((uint64_t)id + 1);
     team_sync();
     team.body(id);

@@ -26,6 +26,8 @@ static struct sock_filter rules[] = {
     FILTER_ALLOW(SYS_rseq),
     FILTER_ALLOW(SYS_rt_sigaction),
     FILTER_ALLOW(SYS_rt_sigprocmask),
+    FILTER_ALLOW(SYS_sched_getaffinity),
+    FILTER_ALLOW(SYS_sched_setaffinity),
     FILTER_ALLOW(SYS_set_robust_list),
     FILTER_ALLOW(SYS_write),
     FILTER_RETURN(SECCOMP_RET_KILL_PROCESS),
