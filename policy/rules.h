@@ -1,0 +1,48 @@
+/* A rule gives one setting a value for the host, for some programs or for a site. */
+#pragma once
+
+#include "shm/orders.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum { RULES_MAX = 10000, RULE_TEXT_MAX = 4096 };
+
+enum rule_key { RULE_MODE, RULE_SAFETY, RULE_BLACKLIST, RULE_KEY_COUNT };
+
+struct rule {
+    char *program; /* a path, a file name or a glob of either; null for every program */
+    char *site;    /* see policy/site.h; null for the whole program */
+    enum rule_key key;
+    uint32_t value; /* enum mode, enum safety, or 1 for blacklisted and 0 for not */
+    char *file;     /* where it was written, or null */
+    uint32_t line;
+};
+
+/* All zeros is an empty list. A rule that names a program beats one that does not, and among equals
+ * the later one wins. */
+struct rules {
+    struct rule *items;
+    size_t count;
+    size_t capacity;
+};
+
+/* Copies the rule and its strings. */
+void rules_add(struct rules *rules, const struct rule *rule);
+/* Adds an entry of `slectl blacklist`. Either string may be null. */
+void rules_add_blacklisting(struct rules *rules, const char *program, const char *site);
+void rules_deinit(struct rules *rules);
+
+/* Whether a rule with the same program, site and key comes later, so that this one never counts. */
+bool rules_is_replaced(const struct rules *rules, size_t index);
+
+/* What the rules say about a program as a whole (`site` is null), or about one site in it. */
+struct shm_verdict rules_verdict(const struct rules *rules, const char *program, const char *site);
+
+const char *rule_key_name(enum rule_key key);
+const char *rule_value_name(const struct rule *rule);
+
+/* Null if the text can stand for programs, or else a phrase that says why not. */
+const char *program_pattern_fault(const char *pattern);
+/* `program` is the path of an executable with its links resolved. A null pattern matches all. */
+bool program_matches(const char *pattern, const char *program);
