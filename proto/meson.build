@@ -1,0 +1,29 @@
+protobuf = dependency('libprotobuf-c')
+
+proto_generated = custom_target(
+    'sle.pb-c',
+    input: 'sle.proto',
+    output: ['sle.pb-c.c', 'sle.pb-c.h'],
+    command: [find_program('protoc-c'), '--proto_path=@CURRENT_SOURCE_DIR@', '--c_out=@OUTDIR@', '@INPUT@'],
+)
+
+# Generated code is not held to the project's warnings.
+proto_messages = static_library('messages', proto_generated, dependencies: protobuf)
+
+proto_sources = files('client.c', 'figures.c', 'frame.c')
+proto_lib = static_library(
+    'proto',
+    proto_sources,
+    proto_generated[1],
+    c_args: strict,
+    include_directories: root,
+    dependencies: protobuf,
+    link_with: [proto_messages, shm_lib],
+)
+
+proto_dep = declare_dependency(
+    sources: proto_generated[1],
+    include_directories: root,
+    dependencies: protobuf,
+    link_with: proto_lib,
+)
