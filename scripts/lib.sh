@@ -5,9 +5,11 @@
 {
     BUILD_PACKAGES="gcc g++ libc6-dev meson ninja-build pkg-config libzydis-dev libzycore-dev
         libdw-dev libiberty-dev libjansson-dev libuv1-dev libprotobuf-c-dev
-        protobuf-c-compiler libsystemd-dev liburing-dev libinih-dev libsmartcols-dev libxxhash-dev scdoc"
+        protobuf-c-compiler libsystemd-dev liburing-dev libinih-dev libsmartcols-dev libxxhash-dev scdoc
+        libmicrohttpd-dev"
     TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin libssl3
-        libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4"
+        libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4
+        systemd dbus-daemon prometheus"
     LINT_PACKAGES="clang-format clang-tidy shellcheck mypy python3-typeshed"
 }
 
@@ -55,7 +57,7 @@ install_packages() (
     done
     [ -n "$missing" ] || return 0
     echo "Installing$missing" >&2
-    case "$missing " in *" memcached "*) forbid_services ;; esac
+    case "$missing " in *" memcached "* | *" prometheus "*) forbid_services ;; esac
     # shellcheck disable=SC2086
     set -- install -y --no-install-recommends $missing
     # The first attempt fails when the package lists are absent or stale.
