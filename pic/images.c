@@ -14,6 +14,8 @@ static struct {
 } exclusions[EXCLUSIONS];
 static _Atomic uint32_t exclusion_count;
 
+enum reason (*images_veto)(uint64_t pc);
+
 bool image_find(struct image *image, uint64_t address) {
     struct dl_find_object found;
     if (_dl_find_object((void *)address, &found) != 0)
@@ -74,7 +76,8 @@ enum reason images_check_code(uint64_t pc, uint64_t *available) {
     if (segment == NULL || (segment->p_flags & (PF_R | PF_W | PF_X)) != (PF_R | PF_X))
         return REASON_FOREIGN_CODE;
     *available = image.map->l_addr + segment->p_vaddr + segment->p_memsz - pc;
-    return exclusion_of(&image);
+    const enum reason reason = exclusion_of(&image);
+    return reason == REASON_NONE && images_veto != NULL ? images_veto(pc) : reason;
 }
 
 static bool in_linkage_table(const struct image *image, uint64_t address) {

@@ -23,6 +23,9 @@ const Elf64_Phdr *image_segment(const struct image *image, uint64_t address, uin
  * whether that is news. */
 bool images_exclude(uint64_t address, enum reason reason);
 
+/* If not null, has the last word on whether code may be translated. */
+extern enum reason (*images_veto)(uint64_t pc) __attribute__((visibility("hidden")));
+
 /* Why code at `pc` cannot be translated, or REASON_NONE, and then how many bytes follow it. */
 enum reason images_check_code(uint64_t pc, uint64_t *available);
 

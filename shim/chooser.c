@@ -4,6 +4,7 @@
 
 #include "shim/gate.h"
 #include "shim/heat.h"
+#include "shim/orders.h"
 #include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/table.h"
@@ -41,6 +42,10 @@ struct chooser {
     alignas(SHM_LINE) latch busy;
     _Atomic uint64_t waited;
     struct contest contest;
+    enum mode mode; /* as policy has it for this lock */
+    enum mode site_mode;
+    enum safety safety;
+    bool forbidden;
     enum plan running;
     bool warming;
     enum reason reason;    /* why the best plan is not to elide */
@@ -129,7 +134,7 @@ static bool calls_for_blacklist(enum plan plan, const struct window *window) {
     const uint32_t lasting = 1U << REASON_SYSCALL | 1U << REASON_ATOMIC | 1U << REASON_WAIT |
                              1U << REASON_INSTRUCTION | 1U << REASON_FOREIGN_CODE |
                              1U << REASON_ALLOCATOR | 1U << REASON_LOCK_USE |
-                             1U << REASON_CACHE_FULL;
+                             1U << REASON_CACHE_FULL | 1U << REASON_POLICY;
     return plan_translates(plan) && window->elided == 0 && (lasting >> window->top_reason & 1) != 0;
 }
 
@@ -156,24 +161,71 @@ static void run_plan(uint32_t row, enum plan plan) {
     start_window(row, chooser->switched, WARM_TICKS);
 }
 
-static enum plan forced_plan(const struct chooser *chooser) {
-    if (settings.mode == MODE_STM)
-        return PLAN_STM;
-    return load_relaxed(&chooser->has_readers) ? PLAN_READERS : PLAN_SHARED;
+static bool is_forced(const struct chooser *chooser) {
+    return chooser->mode == MODE_SHARED || chooser->mode == MODE_STM;
 }
 
-void chooser_start(uint32_t row, uint32_t op) {
+/* Native readers would run through blacklisted code unseen. */
+static bool may_run_readers(const struct chooser *chooser) {
+    return load_relaxed(&chooser->has_readers) && !orders_name_sites();
+}
+
+static enum plan forced_plan(const struct chooser *chooser) {
+    if (chooser->mode == MODE_STM)
+        return PLAN_STM;
+    return may_run_readers(chooser) ? PLAN_READERS : PLAN_SHARED;
+}
+
+static void restart(uint32_t row) {
     struct chooser *chooser = &choosers[row];
-    store_relaxed(&chooser->users, 0);
-    store_relaxed(&chooser->batch, mode_is_forced() ? FORCED_BATCH : 0);
-    store_relaxed(&chooser->has_readers, (op & OP_ACCESS) == OP_READ);
-    chooser->contest =
-        (struct contest){.best = mode_is_forced() ? forced_plan(chooser) : PLAN_PLAIN};
-    chooser->reason = settings.mode == MODE_LOCK ? REASON_POLICY : REASON_UNCONTENDED;
-    chooser->blacklist = REASON_NONE;
+    const bool forced = is_forced(chooser);
+    store_relaxed(&chooser->batch, forced ? FORCED_BATCH : 0);
+    chooser->contest = (struct contest){.best = forced ? forced_plan(chooser) : PLAN_PLAIN};
+    chooser->reason = chooser->mode == MODE_LOCK ? REASON_POLICY : REASON_UNCONTENDED;
+    set_blacklist(row, chooser->forbidden ? REASON_POLICY : REASON_NONE);
     chooser->watched = chooser->waiting = chooser->failures = 0;
     probation_start(row);
     run_plan(row, chooser->contest.best);
+}
+
+bool chooser_reconsider(uint32_t row, bool afresh) {
+    struct chooser *chooser = &choosers[row];
+    chooser->site_mode = afresh ? MODE_AUTO : chooser->site_mode;
+    const bool forbidden = orders_forbid_lock(load_relaxed(&door.segment->keys[row])) ||
+                           chooser->site_mode == MODE_LOCK;
+    const enum mode mode = forbidden                         ? MODE_LOCK
+                           : chooser->site_mode != MODE_AUTO ? chooser->site_mode
+                                                             : settings.mode;
+    if (afresh || mode != chooser->mode || forbidden != chooser->forbidden ||
+        settings.safety != chooser->safety) {
+        chooser->mode = mode;
+        chooser->forbidden = forbidden;
+        chooser->safety = settings.safety;
+        restart(row);
+    }
+    return gate_read(&door.segment->locks[row]).gate != GATE_QUIESCING;
+}
+
+void chooser_start(uint32_t row, uint32_t op) {
+    store_relaxed(&choosers[row].users, 0);
+    store_relaxed(&choosers[row].has_readers, (op & OP_ACCESS) == OP_READ);
+    chooser_reconsider(row, true);
+}
+
+void chooser_heed_site(uint32_t row, uint64_t lock, const struct path *path) {
+    struct chooser *chooser = &choosers[row];
+    const struct shm_verdict verdict = orders_for_path(path);
+    if (verdict.safety > 1 + SAFETY_DEFAULT &&
+        (gate_read(&door.segment->locks[row]).checks & CHECKS_ALWAYS) == 0)
+        gate_set_checks(row, CHECKS_ALWAYS, 0);
+    /* Of a lock's sites, the first to name a mode decides. */
+    if (verdict_mode(verdict, MODE_AUTO) == MODE_AUTO || !chooser_take(row))
+        return;
+    if (chooser->site_mode == MODE_AUTO && load_acquire(&door.segment->keys[row]) == lock) {
+        chooser->site_mode = verdict_mode(verdict, MODE_AUTO);
+        chooser_reconsider(row, false);
+    }
+    chooser_release(row);
 }
 
 /* A forced mode measures nothing, but still blacklists a lock for a share of its sections. */
@@ -250,9 +302,9 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
 }
 
 static uint32_t allowed_plans(const struct chooser *chooser) {
-    if (settings.mode == MODE_LOCK)
-        return (1U << PLAN_READERS) - 1;
-    return load_relaxed(&chooser->has_readers) ? UINT32_MAX : ~(1U << PLAN_READERS);
+    if (chooser->mode == MODE_LOCK)
+        return chooser->forbidden ? 0 : (1U << PLAN_READERS) - 1;
+    return may_run_readers(chooser) ? UINT32_MAX : ~(1U << PLAN_READERS);
 }
 
 /* glibc's locks are unfair, so a thread can wait through many windows before it reports. */
@@ -291,7 +343,7 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
     contest_follow(&chooser->contest, window);
     const bool busy = best != PLAN_PLAIN || is_busy(row, window);
     if (chooser->watched > QUIET_TICKS) {
-        if (!busy && load_relaxed(&door.segment->locks[row].members) == 0) {
+        if (!busy && load_relaxed(&door.segment->locks[row].members) == 0 && !mode_is_forced()) {
             heat_rest(load_relaxed(&door.segment->keys[row]));
             return false;
         }
@@ -341,7 +393,7 @@ static bool step(uint32_t row, uint64_t now) {
         return true;
     }
     const struct window window = read_window(row, now);
-    if (mode_is_forced()) {
+    if (is_forced(chooser)) {
         step_forced(row, now, &window);
         return true;
     }

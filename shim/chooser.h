@@ -16,6 +16,13 @@ void chooser_release(uint32_t row);
 /* Opens the gate of a row that has just been given to a lock. */
 void chooser_start(uint32_t row, uint32_t op);
 
+/* Starts over if policy for the lock has changed, or if told to. Returns false if sections of the
+ * old plan have yet to leave. */
+bool chooser_reconsider(uint32_t row, bool afresh);
+
+/* Applies the site rules of a path that takes the lock. This one takes the chooser itself. */
+void chooser_heed_site(uint32_t row, uint64_t lock, const struct path *path);
+
 /* Returns false if the lock has lost its row. */
 bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op);
 

@@ -16,6 +16,7 @@ struct door {
     /* Not zero if a lock with this hash may be in the table. */
     alignas(PAGE) _Atomic uint8_t filter[DOOR_SLOTS];
     struct shm_segment *segment;
+    bool attached;              /* the daemon has the segment too */
     _Atomic bool open;          /* the tables exist and locks may enter them */
     _Atomic uint32_t suspended; /* while not 0, no section starts */
     alignas(SHM_LINE) _Atomic uint32_t starting;

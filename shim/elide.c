@@ -3,6 +3,7 @@
 #include "shim/chooser.h"
 #include "shim/exports.h"
 #include "shim/holder.h"
+#include "shim/orders.h"
 #include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/readers.h"
@@ -26,6 +27,8 @@ static struct resume take_real(struct thread *thread, enum reason reason) {
 static COLD struct resume take_real_untrusted(struct thread *thread, struct path *path) {
     const uint32_t row = thread->attempt.row;
     const uint32_t known = load_relaxed(&path->reason);
+    if (orders_name_sites())
+        chooser_heed_site(row, thread->attempt.locks[0].call.lock, path);
     const struct resume resume = take_real(thread, known != 0 ? known - 1 : REASON_NEW_PATH);
     if (resume.value == 0)
         probation_note_sighting(row, path);
@@ -193,9 +196,17 @@ static COLD bool tend_row(struct thread *thread) {
             return false;
         }
     }
-    if (range_holds(section->stack, section->checkpoint.stack, 1))
-        table_describe(attempt->row, path_find(section->checkpoint.resume,
-                                               section->checkpoint.stack, section->stack.high));
+    const struct path *path =
+        range_holds(section->stack, section->checkpoint.stack, 1)
+            ? path_find(section->checkpoint.resume, section->checkpoint.stack, section->stack.high)
+            : NULL;
+    if (path != NULL)
+        table_describe(attempt->row, path);
+    if (path != NULL && orders_name_sites()) {
+        orders_follow_up();
+        chooser_heed_site(attempt->row, call->lock, path);
+    }
+    process_catch_up();
     thread->sample_due = true;
     return chooser_tick(thread, attempt->row, call->op);
 }
@@ -216,6 +227,10 @@ struct resume elide_begin(uint64_t lock, uint64_t first, uint64_t second, uint32
 
     const union shm_control control = attempt->control =
         gate_read(&door.segment->locks[attempt->row]);
+    if (unlikely(orders_are_new())) {
+        orders_obey();
+        return take_real(thread, REASON_BUSY);
+    }
     if (!plan_elides(control.plan) && control.gate != GATE_QUIESCING)
         shortcut_offer_real(thread);
     if (!plan_elides(control.plan) || unlikely(control.gate != GATE_OPEN))

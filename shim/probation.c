@@ -33,7 +33,9 @@ static void begin(uint32_t row, uint64_t now) {
 }
 
 void probation_start(uint32_t row) {
-    gate_set_checks(row, settings.safety == SAFETY_STRICT ? CHECKS_ALWAYS : 0, UINT8_MAX);
+    const bool always =
+        settings.safety == SAFETY_STRICT || door.segment->locks[row].record.checked != 0;
+    gate_set_checks(row, CHECKS_PROBATION | (always ? CHECKS_ALWAYS : 0), UINT8_MAX);
     begin(row, cpu_ticks());
 }
 

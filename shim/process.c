@@ -1,11 +1,13 @@
 #include "shim/process.h"
 
 #include "pic/images.h"
+#include "shim/attach.h"
 #include "shim/chooser.h"
 #include "shim/elide.h"
 #include "shim/exports.h"
 #include "shim/grab.h"
 #include "shim/heap.h"
+#include "shim/orders.h"
 #include "shim/readers.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
@@ -13,6 +15,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <unistd.h>
 
 enum { NOT_STARTED, STARTING, STARTED };
@@ -46,11 +49,11 @@ static void copy_path(char path[SHM_PATH], const char *value) {
 static void read_setting(const char *entry) {
     const char *value = NULL;
     if ((value = value_of(entry, ENV_MODE)) != NULL && value[0] != '\0') {
-        if (!mode_parse(value, &settings.mode))
-            settings.mode = MODE_LOCK;
+        if (!mode_parse(value, &settings.asked_mode))
+            settings.asked_mode = MODE_LOCK;
     } else if ((value = value_of(entry, ENV_SAFETY)) != NULL && value[0] != '\0') {
-        if (!safety_parse(value, &settings.safety))
-            settings.safety = SAFETY_STRICT;
+        if (!safety_parse(value, &settings.asked_safety))
+            settings.asked_safety = SAFETY_STRICT;
     } else if ((value = value_of(entry, ENV_STATS)) != NULL) {
         settings.stats = switch_is_on(value);
     } else if ((value = value_of(entry, ENV_PERF_MAP)) != NULL) {
@@ -59,6 +62,12 @@ static void read_setting(const char *entry) {
         copy_path(settings.stats_json, value);
     } else if ((value = value_of(entry, ENV_SEGMENT_DIR)) != NULL) {
         copy_path(settings.segment_dir, value);
+    } else if ((value = value_of(entry, ENV_NO_DAEMON)) != NULL) {
+        settings.no_daemon = switch_is_on(value);
+    } else if ((value = value_of(entry, ENV_SOCKET)) != NULL && value[0] != '\0') {
+        copy_path(settings.socket, value);
+    } else if ((value = value_of(entry, ENV_POLICY)) != NULL) {
+        copy_path(settings.policy, value);
     }
 }
 
@@ -66,10 +75,14 @@ __attribute__((constructor)) static void read_settings(void) {
     if (settings_read)
         return;
     settings_read = true;
-    settings.mode = MODE_AUTO;
+    settings.asked_mode = MODE_AUTO;
+    memcpy(settings.socket, DEFAULT_SOCKET, sizeof DEFAULT_SOCKET);
+    /* The environment of a setuid program is its caller's. */
     for (char **entry = environ; entry != NULL && *entry != NULL; entry++)
-        if ((*entry)[0] == 'S' && (*entry)[1] == 'L')
+        if ((*entry)[0] == 'S' && (*entry)[1] == 'L' && getauxval(AT_SECURE) == 0)
             read_setting(*entry);
+    settings.mode = settings.asked_mode;
+    settings.safety = settings.asked_safety;
 }
 
 __attribute__((destructor)) static void report(void) {
@@ -114,11 +127,11 @@ static enum shm_status prepare(void) {
         return STATUS_INTERPOSED;
     if (!locks_look_right())
         return STATUS_UNKNOWN_LIBC;
-    if (settings.mode == MODE_HTM)
+    if (settings.asked_mode == MODE_HTM)
         return STATUS_NO_RTM;
     if (!threads_init() || !paths_init() || !chooser_init())
         return STATUS_NO_CODE;
-    if (settings.mode == MODE_LOCK)
+    if (settings.asked_mode == MODE_LOCK)
         return STATUS_ELIDING;
 
     const struct pic_client client = {elide_restart, elide_left,
@@ -139,17 +152,17 @@ static void leave_parent(void) {
 static void start(void) {
     grab_init();
     leave_parent();
-    if (verdict != STATUS_SANDBOXED && !stats_map_segment())
+    if (verdict != STATUS_SANDBOXED && !attach_segment())
         verdict = STATUS_NO_CODE;
     if (verdict == STATUS_ELIDING)
         verdict = prepare();
+    if (verdict == STATUS_ELIDING && !orders_init())
+        verdict = STATUS_NO_CODE;
     if (door.segment != NULL)
         stats_publish(verdict);
     if (verdict != STATUS_ELIDING)
         return;
     store_release(&door.open, true);
-    if (mode_is_forced())
-        table_admit_all();
 }
 
 void process_start(void) {
@@ -187,7 +200,7 @@ static void resume_if_drained(uint64_t patience) {
     /* Each of these still counts in door.suspended, so no section can start. */
     const uint32_t owed = load_acquire(&door.resumes_owed);
     if (owed != 0 && drain_all(WORDS_SECTIONS, 1, patience)) {
-        if (settings.mode != MODE_LOCK) {
+        if (settings.asked_mode != MODE_LOCK) {
             pic_flush();
             paths_forget();
         }
@@ -225,7 +238,7 @@ void process_stop(enum shm_status status) {
         read_settings();
         leave_parent();
         if (settings.segment_dir[0] != '\0')
-            stats_map_segment();
+            attach_segment();
     }
     verdict = status;
     store_release(&door.open, false);

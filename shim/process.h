@@ -4,12 +4,17 @@
 #include "shim/door.h"
 
 struct settings {
-    enum mode mode;
-    enum safety safety;
+    enum mode asked_mode; /* by the user, */
+    enum safety asked_safety;
+    _Atomic enum mode mode; /* and as policy has changed them */
+    _Atomic enum safety safety;
+    bool no_daemon;
     bool stats;
     bool perf_map;
     char stats_json[SHM_PATH];
     char segment_dir[SHM_PATH];
+    char socket[SHM_PATH];
+    char policy[SHM_PATH];
 };
 
 extern struct settings settings HIDDEN;

@@ -1,6 +1,7 @@
 #include "shim/stats.h"
 
 #include "pic/images.h"
+#include "shim/errand.h"
 #include "shim/process.h"
 #include "shm/summary.h"
 
@@ -8,77 +9,13 @@
 #include <fcntl.h>
 #include <spawn.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Text that is built without stdio, and cut short rather than overflow. */
-struct text {
-    size_t length;
-    char chars[SHM_PATH + 64];
-};
-
-static void add_text(struct text *text, const char *more) {
-    for (; *more != '\0' && text->length + 1 < sizeof text->chars; more++)
-        text->chars[text->length++] = *more;
-    text->chars[text->length] = '\0';
-}
-
-static void add_number(struct text *text, uint64_t number, uint64_t base) {
-    char digits[24] = {0};
-    size_t first = sizeof digits - 1;
-    do {
-        digits[--first] = "0123456789abcdef"[number % base];
-        number /= base;
-    } while (number != 0);
-    add_text(text, &digits[first]);
-}
-
 static int64_t create_file(const struct text *path, uint32_t flags) {
     return sys_call(SYS_openat, (uint64_t)AT_FDCWD, (uint64_t)path->chars,
                     flags | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0644, 0, 0);
-}
-
-static struct shm_segment *map_file(void) {
-    struct rlimit limit; /* going past it would raise SIGXFSZ */
-    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || limit.rlim_cur < sizeof(struct shm_segment))
-        return NULL;
-    struct text path = {0};
-    add_text(&path, settings.segment_dir);
-    add_text(&path, "/");
-    add_number(&path, (uint64_t)getpid(), 10);
-    add_text(&path, "-");
-    add_number(&path, cpu_ticks(), 16);
-    const int64_t file = create_file(&path, O_RDWR | O_EXCL);
-    if (file < 0)
-        return NULL;
-    struct shm_segment *segment = NULL;
-    if (sys_call3(SYS_ftruncate, (uint64_t)file, sizeof *segment, 0) == 0)
-        segment = sys_map(sizeof *segment, MAP_SHARED, (int32_t)file);
-    sys_call3(SYS_close, (uint64_t)file, 0, 0);
-    return segment;
-}
-
-bool stats_map_segment(void) {
-    if (door.segment != NULL)
-        return true;
-    if (!sys_advise(&door, sizeof door, MADV_WIPEONFORK))
-        return false;
-    struct shm_segment *segment = settings.segment_dir[0] != '\0' ? map_file() : NULL;
-    segment = segment != NULL ? segment : sys_arena(sizeof *segment);
-    if (segment == NULL)
-        return false;
-    const uint64_t tallies = ((uint64_t)segment->tallies + PAGE - 1) / PAGE * PAGE;
-    sys_advise((void *)tallies, (uint64_t)&segment[1] - tallies, MADV_DONTDUMP);
-    struct shm_header *header = &segment->header;
-    header->version = SHM_VERSION;
-    header->pid = (uint32_t)getpid();
-    header->mode = settings.mode;
-    header->safety = settings.safety;
-    sys_call3(SYS_readlink, (uint64_t) "/proc/self/exe", (uint64_t)header->program, SHM_PATH - 1);
-    door.segment = segment;
-    return true;
 }
 
 void stats_publish(enum shm_status status) {
@@ -90,23 +27,31 @@ static const char *image_path(const struct image *image) {
     return image->map->l_name[0] != '\0' ? image->map->l_name : door.segment->header.program;
 }
 
-struct shm_place stats_place(uint64_t address) {
+static struct shm_place find_place(uint64_t address, bool may_add) {
     struct shm_segment *segment = door.segment;
     struct image image;
     if (!image_find(&image, address) || strlen(image_path(&image)) >= SHM_PATH)
         return (struct shm_place){.offset = address};
     const char *path = image_path(&image);
-    const uint32_t used = load_relaxed(&segment->header.images_used);
+    const uint32_t used = load_acquire(&segment->header.images_used);
     uint32_t index = 0;
     while (index < used && strcmp(segment->images[index].path, path) != 0)
         index++;
-    if (index == SHM_IMAGES)
+    if (index == SHM_IMAGES || (index == used && !may_add))
         return (struct shm_place){.offset = address};
     if (index == used) {
         memcpy(segment->images[index].path, path, strlen(path) + 1);
         store_release(&segment->header.images_used, used + 1);
     }
     return (struct shm_place){.offset = address - image.map->l_addr, .image = index + 1};
+}
+
+struct shm_place stats_place(uint64_t address) {
+    return find_place(address, true);
+}
+
+struct shm_place stats_known_place(uint64_t address) {
+    return find_place(address, false);
 }
 
 void stats_count_code(uint64_t pc, uint64_t code, uint32_t size) {
@@ -144,23 +89,6 @@ void stats_map_code(uint64_t pc, uint64_t code, uint32_t size) {
     sys_call3(SYS_close, (uint64_t)file, 0, 0);
 }
 
-/* It is beside the shim once installed, and in ctl/ in a build tree. */
-static bool find_reporter(struct text *path) {
-    struct image shim;
-    if (!image_find(&shim, (uint64_t)stats_report))
-        return false;
-    add_text(path, shim.map->l_name);
-    const char *slash = strrchr(path->chars, '/');
-    const size_t folder = slash != NULL ? (size_t)(slash + 1 - path->chars) : 0;
-    path->length = folder;
-    add_text(path, "sle-report");
-    if (access(path->chars, X_OK) == 0)
-        return true;
-    path->length = folder;
-    add_text(path, "../ctl/sle-report");
-    return true;
-}
-
 static pid_t spawn_reporter(int input) {
     struct text path = {0};
     char from_stdin[] = "--stdin";
@@ -177,7 +105,7 @@ static pid_t spawn_reporter(int input) {
 
     pid_t child = -1;
     posix_spawn_file_actions_t actions;
-    if (!find_reporter(&path) || posix_spawn_file_actions_init(&actions) != 0)
+    if (!errand_find(&path, "ctl", "sle-report") || posix_spawn_file_actions_init(&actions) != 0)
         return -1;
     if (posix_spawn_file_actions_adddup2(&actions, input, STDIN_FILENO) != 0 ||
         posix_spawn(&child, path.chars, &actions, NULL, arguments, (char *[]){NULL}) != 0)

@@ -14,8 +14,7 @@ static struct ballot {
     _Atomic uint32_t votes;
 } ballots[SHM_LOCKS];
 
-/* Nobody needs the table enough to queue for it, and a signal handler must not. */
-static bool take_table(void) {
+bool table_take(void) {
     enum { TRIES = 256 };
     for (uint32_t i = 0; i < TRIES; i++) {
         if (latch_try(&door.table_busy))
@@ -29,9 +28,10 @@ static void adjust_filter(uint32_t slot, int step) {
     atomic_fetch_add(&door.filter[slot], (uint8_t)step);
 }
 
-void table_admit_all(void) {
+void table_admit_all(bool admit) {
     for (uint32_t slot = 0; slot < DOOR_SLOTS; slot++)
-        store_release(&door.filter[slot], (uint8_t)(load_relaxed(&door.filter[slot]) + 1));
+        store_release(&door.filter[slot],
+                      (uint8_t)(load_relaxed(&door.filter[slot]) + (admit ? 1 : -1)));
 }
 
 static bool same_site(const struct shm_record *a, const struct shm_record *b) {
@@ -88,7 +88,7 @@ void table_forget(uint64_t lock) {
         return;
     /* If the row cannot be retired now, the next lock call must find out from the cookie. */
     gate_disturb(found);
-    if (!take_table())
+    if (!table_take())
         return;
     const uint32_t row = table_find(lock);
     if (row != NO_ROW)
@@ -165,7 +165,7 @@ uint32_t table_track(const struct call *call, uint64_t site, enum reason *reason
         *reason = REASON_LOCK_KIND;
         return NO_ROW;
     }
-    if (!take_table()) {
+    if (!table_take()) {
         *reason = REASON_BUSY;
         return NO_ROW;
     }

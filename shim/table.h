@@ -40,5 +40,8 @@ void table_forget(uint64_t lock);
 /* Takes a sample of where a lock is taken. Its record names the commonest place. */
 void table_describe(uint32_t row, const struct path *path);
 
-/* Sends every lock call to the table from now on. */
-void table_admit_all(void);
+/* Tries to get door.table_busy. Nobody needs it enough to queue, and a signal handler must not. */
+bool table_take(void);
+
+/* Starts or stops sending every lock call to the table. The caller holds door.table_busy. */
+void table_admit_all(bool admit);

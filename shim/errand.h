@@ -1,0 +1,13 @@
+/* Helper programs, for work that needs libraries which must stay out of the process. */
+#pragma once
+
+#include "shim/text.h"
+
+#include <stdbool.h>
+
+/* A helper is beside the shim once installed, and in `folder` of a build tree. */
+bool errand_find(struct text *path, const char *folder, const char *name);
+
+/* Runs arguments[0] with no environment, and returns whether it wrote exactly `size` bytes. The
+ * program gets no SIGCHLD and cannot wait for it. Safe in a lock call. */
+bool errand_run(const char *const *arguments, bool quietly, void *output, size_t size);

@@ -1,0 +1,36 @@
+/* Obeys policy (shm/orders.h). Orders come from the daemon, through the segment, and from the
+ * process's own policy files, through sle-orders. Blacklists add up and the strictest safety wins.
+ * The mode is the first that is given of: the user's, the files', the daemon's. */
+#pragma once
+
+#include "shim/door.h"
+#include "shim/paths.h"
+
+/* Takes in the first orders, before the door opens. */
+bool orders_init(void);
+
+extern _Atomic uint64_t orders_seen HIDDEN;
+
+/* While this is true no section may start. Ask after reading the lock's control word. */
+static inline bool orders_are_new(void) {
+    const uint64_t sequence = load_acquire(&door.segment->orders.sequence);
+    return sequence != load_acquire(&orders_seen) && sequence % 2 == 0;
+}
+
+/* These two may return with nothing done, if another thread is in the way. */
+void orders_obey(void);
+/* Has the site rules looked up in the images that sections have reached. */
+void orders_follow_up(void);
+
+bool orders_forbid_lock(uint64_t lock);
+
+bool orders_name_sites(void);
+
+/* There is no hardware mode to run, so that one means the real lock. */
+static inline enum mode verdict_mode(struct shm_verdict verdict, enum mode otherwise) {
+    const uint32_t mode = verdict.mode != 0 ? verdict.mode - 1U : otherwise;
+    return mode == MODE_HTM || mode > MODE_AUTO ? MODE_LOCK : (enum mode)mode;
+}
+
+/* The mode and safety that site rules give to locks taken by this path. */
+struct shm_verdict orders_for_path(const struct path *path);
