@@ -1,0 +1,186 @@
+#include "shim/trials.h"
+
+#include "shim/chooser.h"
+#include "shim/heat.h"
+#include "shim/probation.h"
+#include "shim/process.h"
+
+#define LONGEST_WARM MILLISECONDS(1000)
+#define DEAREST_WARM MILLISECONDS(8)
+#define GLANCE_TICKS MICROSECONDS(300)
+#define WINDOW_TICKS MICROSECONDS(1500)
+#define LONGEST_WINDOW MILLISECONDS(500)
+#define TRIAL_BATCH_TICKS MICROSECONDS(30)
+#define STEADY_BATCH_TICKS MICROSECONDS(250)
+#define QUIET_TICKS MILLISECONDS(6)
+#define TRIAL_CREDIT MILLISECONDS(2)
+
+enum {
+    FEWEST_SECTIONS = 24,
+    LARGEST_BATCH = 4096,
+    BUSY_SHARE = 20,  /* a lock is busy if its waits add up to this fraction of the time */
+    TRIAL_SHARE = 32, /* and lost trials may cost the process this fraction */
+};
+
+/* No plain lock starts a trial before this time. Updates race, which can only misplace one. */
+static _Atomic uint64_t next_trial;
+
+static void note_elision(uint32_t row, uint64_t now, const struct window *window, uint64_t cost) {
+    struct chooser *chooser = &choosers[row];
+    const enum plan plan = chooser->running;
+    const bool mostly = 2 * window->elided > window->sections;
+    if (mostly || plan <= PLAN_SHARED)
+        chooser->reason = mostly ? REASON_NO_GAIN : window->top_reason;
+    if (plan_translates(plan))
+        stint_set_blacklist(row, stint_calls_for_blacklist(plan, window) ? window->top_reason
+                                                                         : REASON_NONE);
+    /* Buffering helps only sections that fell back for a store. */
+    const bool few_stores =
+        plan == PLAN_SHARED && (window->top_reason != REASON_STORE ||
+                                (window->sections - window->elided) * 64 < window->sections);
+    for (enum plan other = PLAN_SHARED; other < PLAN_COUNT; other++)
+        if (other != plan &&
+            (few_stores || (plan_translates(plan) && chooser->blacklist != REASON_NONE)))
+            contest_defer(&chooser->contest, other, cost, now);
+}
+
+static void pay_for_trial(uint64_t lost, uint64_t now) {
+    const uint64_t paid_until =
+        max_u64(load_relaxed(&next_trial), now - TRIAL_SHARE * TRIAL_CREDIT);
+    store_relaxed(&next_trial, paid_until + TRIAL_SHARE * min_u64(lost, 2 * TRIAL_CREDIT));
+}
+
+static void judge_trial(uint32_t row, uint64_t now, const struct window *window) {
+    struct chooser *chooser = &choosers[row];
+    struct contest *contest = &chooser->contest;
+    const enum plan plan = chooser->running;
+    if (window->ticks < WINDOW_TICKS && !contest_is_hopeless(contest, plan, window)) {
+        store_relaxed(&chooser->deadline, chooser->started + WINDOW_TICKS);
+        return;
+    }
+
+    const uint64_t cost = chooser->cost += contest_loss(contest, window);
+    if (contest_needs_time(contest, plan, window, cost, now - chooser->switched)) {
+        stint_start_window(row, now, WINDOW_TICKS);
+        return;
+    }
+    if (plan_elides(plan))
+        note_elision(row, now, window, cost);
+    /* A long trial that lost little must still let the other rivals have their turn. */
+    if (contest_judge(contest, plan, window, max_u64(cost, (now - chooser->switched) / 8), now)) {
+        record_of(row)->plan = plan;
+        stint_start_window(row, now, WINDOW_TICKS);
+        return;
+    }
+    if (contest->best == PLAN_PLAIN)
+        pay_for_trial(chooser->warm_cost + cost, now);
+    stint_start(row, contest->best);
+}
+
+static uint32_t allowed_plans(const struct chooser *chooser) {
+    if (chooser->mode == MODE_LOCK)
+        return chooser->forbidden ? 0 : (1U << PLAN_READERS) - 1;
+    return may_run_readers(chooser) ? UINT32_MAX : ~(1U << PLAN_READERS);
+}
+
+/* glibc's locks are unfair, so a thread can wait through many windows before it reports. */
+static bool starves_a_thread(uint32_t row, uint64_t since) {
+    const struct shm_segment *segment = door.segment;
+    const uint32_t slots = load_acquire(&segment->header.slots_used);
+    for (const struct shm_slot *slot = segment->slots; slot < &segment->slots[slots]; slot++)
+        if (load_relaxed(&slot->awaited) == load_relaxed(&segment->keys[row]) &&
+            load_relaxed(&slot->awaited_since) < since)
+            return true;
+    return false;
+}
+
+static bool waits_matter(const struct chooser *chooser) {
+    return chooser->waiting * BUSY_SHARE >= max_u64(chooser->watched, QUIET_TICKS / 2);
+}
+
+/* Takes in a window on the plain lock, and returns whether any plan could gain much on it. */
+static bool is_busy(uint32_t row, const struct window *window) {
+    struct chooser *chooser = &choosers[row];
+    const uint64_t users = load_relaxed(&chooser->users);
+    chooser->watched += window->ticks;
+    chooser->waiting += load_relaxed(&chooser->waited);
+    /* Readers wait for no one, but pass the lock's cache line to and fro. */
+    if (load_relaxed(&chooser->has_readers) && (users & (users - 1)) != 0)
+        chooser->waiting += window->sections * TRANSFER_TICKS;
+    if (!waits_matter(chooser) && starves_a_thread(row, chooser->started))
+        chooser->waiting += window->ticks;
+    return waits_matter(chooser);
+}
+
+static bool step_incumbent(uint32_t row, uint64_t now, const struct window *window) {
+    struct chooser *chooser = &choosers[row];
+    const enum plan best = chooser->contest.best;
+    contest_follow(&chooser->contest, window);
+    const bool busy = best != PLAN_PLAIN || is_busy(row, window);
+    if (chooser->watched > QUIET_TICKS) {
+        if (!busy && load_relaxed(&door.segment->locks[row].members) == 0 && !mode_is_forced()) {
+            heat_rest(load_relaxed(&door.segment->keys[row]));
+            return false;
+        }
+        chooser->watched /= 2;
+        chooser->waiting /= 2;
+        /* Sections of other locks have joined this one. It stays if they come back. */
+        if (!busy) {
+            stint_start(row, PLAN_PLAIN);
+            return true;
+        }
+    }
+    const enum plan rival = busy && (best != PLAN_PLAIN || now >= load_relaxed(&next_trial))
+                                ? contest_next(&chooser->contest, allowed_plans(chooser), now)
+                                : best;
+    if (busy && chooser->reason == REASON_UNCONTENDED)
+        chooser->reason = REASON_NO_GAIN;
+    if (rival == best)
+        stint_start_window(row, now, WINDOW_TICKS);
+    else
+        stint_start(row, rival);
+    return true;
+}
+
+/* Translation and probation are one-off costs, and are not held against a plan. */
+static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
+    const struct chooser *chooser = &choosers[row];
+    if (!plan_translates(chooser->running) ||
+        now - chooser->switched > max_u64(LONGEST_WARM, 32 * window->ticks) ||
+        chooser->warm_cost > DEAREST_WARM)
+        return false;
+    return load_relaxed(&door.segment->header.translations) != chooser->translations ||
+           (probation_ran_since(row, chooser->started) &&
+            (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
+}
+
+static void size_batch(struct chooser *chooser, const struct window *window) {
+    const bool steady = chooser->running == chooser->contest.best && !chooser->warming;
+    const uint64_t batch =
+        window_rate(window) * (steady ? STEADY_BATCH_TICKS : TRIAL_BATCH_TICKS) >> (RATE_SHIFT + 1);
+    store_relaxed(&chooser->batch, (int16_t)min_u64(batch, LARGEST_BATCH));
+}
+
+bool trials_step(uint32_t row, uint64_t now, const struct window *window) {
+    struct chooser *chooser = &choosers[row];
+    if (window->sections < FEWEST_SECTIONS && window->ticks < LONGEST_WINDOW) {
+        store_relaxed(&chooser->deadline, now + WARM_TICKS);
+        return true;
+    }
+    bool keep = true;
+    const bool cold = is_cold(row, now, window);
+    if (chooser->warming || cold) {
+        chooser->warm_cost += contest_loss(&chooser->contest, window);
+        chooser->warming = cold;
+        stint_start_window(row, now,
+                           chooser->warming                            ? WARM_TICKS
+                           : chooser->running == chooser->contest.best ? WINDOW_TICKS
+                                                                       : GLANCE_TICKS);
+    } else if (chooser->running != chooser->contest.best) {
+        judge_trial(row, now, window);
+    } else {
+        keep = step_incumbent(row, now, window);
+    }
+    size_batch(chooser, window);
+    return keep;
+}
