@@ -17,6 +17,7 @@ struct rule {
     uint32_t value; /* enum mode, enum safety, or 1 for blacklisted and 0 for not */
     char *file;     /* where it was written, or null */
     uint32_t line;
+    char *target; /* where `program` led when the rule was read, if it is a link; or null */
 };
 
 /* All zeros is an empty list. A rule that names a program beats one that does not, and among equals
@@ -38,6 +39,16 @@ bool rules_is_replaced(const struct rules *rules, size_t index);
 
 /* What the rules say about a program as a whole (`site` is null), or about one site in it. */
 struct shm_verdict rules_verdict(const struct rules *rules, const char *program, const char *site);
+
+bool rule_holds_for(const struct rule *rule, const char *program);
+
+/* The rule that counts for each key, among those that were offered in the order of their list. */
+struct winners {
+    const struct rule *rules[RULE_KEY_COUNT];
+};
+
+void winners_offer(struct winners *winners, const struct rule *rule);
+struct shm_verdict winners_verdict(const struct winners *winners);
 
 const char *rule_key_name(enum rule_key key);
 const char *rule_value_name(const struct rule *rule);

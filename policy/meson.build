@@ -1,0 +1,34 @@
+inih = dependency('inih')
+policy_args = ctl_args
+if cc.has_header_symbol('ini.h', 'ini_max_line', dependencies: inih)
+    policy_args += '-DHAVE_INI_OPTIONS'
+endif
+
+policy_deps = [inih, dependency('libdw'), dependency('libxxhash')]
+policy_lib = static_library(
+    'policy',
+    'names.c',
+    'parse.c',
+    'policy.c',
+    'ranges.c',
+    'resolve.c',
+    'rules.c',
+    'site.c',
+    'source.c',
+    'tunables.c',
+    'verdicts.c',
+    c_args: policy_args,
+    include_directories: root,
+    dependencies: policy_deps,
+    link_with: report_lib,
+)
+policy_dep = declare_dependency(link_with: policy_lib, include_directories: root)
+
+sle_orders = executable(
+    'sle-orders',
+    'sle-orders.c',
+    c_args: ctl_args,
+    dependencies: policy_dep,
+    install: true,
+    install_dir: shim_dir,
+)
