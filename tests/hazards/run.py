@@ -29,6 +29,10 @@ shared and stm, and "all" means every mode. The terms are:
   status=NAME    some process has this status; without such a term all must be "eliding"
   unreported     there are no statistics
   warned         sle-exec said that it cannot help the program
+
+A run lasts a few time slices. If a thread loses its core while it is setting up a lock or
+translating, the others may finish on the real lock meanwhile. So a run that is correct but shows
+too little is repeated, twice at most. A wrong result, a crash or a hang never is.
 """
 
 import argparse
@@ -52,6 +56,8 @@ MODES = ["native", "auto", "lock", "shared", "stm"]
 ELIDING_MODES = ["shared", "stm"]
 SAFETIES = ["default", "strict"]
 ENOUGH_ELIDED = 500
+ATTEMPTS = 3
+TOO_LITTLE = "shows too little: expected "
 EXIT_SKIP = 77
 NOBODY = 65534
 
@@ -247,7 +253,19 @@ def run(options, program, setting, folder):
     figures = Figures(stats.read_text().splitlines() if stats.exists() else [], output)
     details += str(figures).splitlines()
     missing = figures.unmet(program.expected(setting), setting.mode)
-    return problem or (f"expected {' '.join(missing)}" if missing else None), details
+    if missing and not problem:
+        problem = ("expected " if "never_elided" in missing else TOO_LITTLE) + " ".join(missing)
+    return problem, details
+
+
+def run_patiently(options, program, setting):
+    for attempts_left in reversed(range(ATTEMPTS if options.rounds is None else 1)):
+        with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:
+            problem, details = run(options, program, setting, Path(folder))
+        if not (problem and problem.startswith(TOO_LITTLE) and attempts_left):
+            break
+        print(f"redo {program.name} {setting}: {problem}", flush=True)
+    return problem, details
 
 
 def settings(options, program, case):
@@ -261,8 +279,7 @@ def run_case(options, program, case, results):
     for setting in settings(options, program, case):
         start = time.monotonic()
         try:
-            with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:
-                problem, details = run(options, program, setting, Path(folder))
+            problem, details = run_patiently(options, program, setting)
         except Skip as skip:
             print(f"skip {program.name} {setting}: {skip}", flush=True)
             return

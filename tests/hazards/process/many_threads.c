@@ -1,6 +1,6 @@
 /* More threads at once than the table has places. The rest take the real lock, and all exclude.
  *
- * expect: elided
+ * expect: elided table_full
  */
 #include "hazard.h"
 
