@@ -151,7 +151,7 @@ static int16_t next_batch(struct thread *thread, int16_t wanted, uint64_t now) {
             (int16_t)min_u64((uint64_t)thread->least_batch * 5 / 4 + 1, LARGEST_FLOOR);
     else
         thread->least_batch = (int16_t)(thread->least_batch * 3 / 4);
-    return wanted > thread->least_batch ? wanted : thread->least_batch;
+    return (int16_t)(wanted > thread->least_batch ? wanted : thread->least_batch);
 }
 
 bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
