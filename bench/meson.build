@@ -21,6 +21,7 @@ container_sources = files(
     'containers/rbtree.c',
     'containers/skiplist.c',
     'containers/strings.cc',
+    'containers/stripes.c',
     'containers/tsearch.c',
     'containers/unordered_map.cc',
 )

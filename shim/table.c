@@ -128,6 +128,8 @@ static void fill(uint32_t row, const struct call *call, uint64_t site) {
         store_relaxed(cookie, value);
     threads_share_stack(call->lock, NULL);
 
+    gate_open(row, PLAN_PLAIN, GATE_QUIESCING, REASON_BUSY);
+
     /* Holders must be able to find the row before any section can pass its gate. */
     adjust_filter(door_hash(call->lock), 1);
     atomic_store(&door.segment->keys[row], call->lock);

@@ -61,7 +61,7 @@ struct worker {
 static const struct container *const containers[] = {
     &map_container,      &unordered_map_container, &tsearch_container, &avl_container,
     &skiplist_container, &rbtree_container,        &hash_container,    &list_container,
-    &counter_container,  &strings_container,       &journal_container,
+    &counter_container,  &strings_container,       &journal_container, &stripes_container,
 };
 
 static struct {

@@ -88,6 +88,15 @@ LOADS = {
         overwrites=0,
         keys=2**19,
     ),
+    "long": Load(
+        "Mutex, 2% updates, sections of microseconds",
+        (*PLAIN, "lock", "spin"),
+        (NO_SLOWER,),
+        containers=("list",),
+        updates=2,
+        keys=4096,
+    ),
+    "stripes": Load("16 mutexes, 10% updates", PLAIN, (NO_SLOWER,), containers=("stripes",)),
     "single": Load("Mutex, 10% updates, one thread", PLAIN, (NO_SLOWER,), threads=1),
     "conflict": Load(
         "Mutex, every section conflicts", LOCKED, (NO_SLOWER,), containers=("counter",), updates=100

@@ -25,6 +25,7 @@ def started(command: Sequence[str]) -> Iterator["subprocess.Popen[str]"]:
             text=True,
             errors="replace",
             process_group=0,
+            env=os.environ | {"SLE_CACHE": "off"},
         )
     except OSError as error:
         raise RunError(f"cannot run {command[0]}: {error.strerror}") from error
