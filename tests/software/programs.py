@@ -108,15 +108,17 @@ def mariadb(scratch, launcher):
     rows, events = 5000, 1000
     template, folder = scratch / "mariadb-template", emptied(scratch / "mariadb")
     common = ["--no-defaults", f"--user={pwd.getpwuid(os.geteuid()).pw_name}"]
+    common += ["--skip-name-resolve"]
     common += ["--innodb-log-file-size=16M", "--innodb-flush-log-at-trx-commit=0"]
     if not template.exists():
-        run(["mariadb-install-db", *common, f"--datadir={template}", "--skip-test-db"])
+        # --force only keeps it from looking up the host's name.
+        run(["mariadb-install-db", *common, f"--datadir={template}", "--skip-test-db", "--force"])
     shutil.copytree(template, folder / "data")
 
     port, socket, pid_file = real.free_port(), folder / "socket", folder / "pid"
     command = [*launcher, "/usr/sbin/mariadbd", *common, f"--datadir={folder / 'data'}"]
     command += [f"--bind-address={real.LOOPBACK}", f"--port={port}", f"--socket={socket}"]
-    command += [f"--pid-file={pid_file}", f"--tmpdir={folder}", "--skip-name-resolve"]
+    command += [f"--pid-file={pid_file}", f"--tmpdir={folder}"]
     password = os.urandom(16).hex()
     setup = folder / "setup.sql"
     setup.write_text(
@@ -190,6 +192,7 @@ PROGRAMS = {
     "kyoto-stash": kyoto("kcstashtest order -th 2 100000"),
     "kyoto-hash": kyoto("kchashtest order -th 2 {scratch}/casket.kch 100000"),
     "kyoto-btree-wicked": kyoto("kctreetest wicked -th 4 {scratch}/casket.kct 10000"),
+    "kyoto-transactions": kyoto("kcforesttest tran -th 4 -it 1 {scratch}/casket.kcf 2000"),
     "sysbench-mutex": benchmark(real.PROGRAMS["sysbench-mutex"], "sysbench", elides=BUFFERED),
     # Each of its sections yields the CPU.
     "sysbench-threads": benchmark(real.PROGRAMS["sysbench-threads"], "sysbench", elides=()),
