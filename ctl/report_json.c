@@ -86,6 +86,7 @@ char *report_json(const struct shm_summary *summary, struct symbols *symbols) {
     put(process, "status", json_string(status_key(header->status)));
     put_counters(process, header->counters);
     put(process, "translations", number(header->translations));
+    put(process, "loaded", number(header->loaded));
     put(process, "code_bytes", number(header->code_bytes));
     put(process, "locks", locks_json(summary, symbols));
     AUTO_FREE char *line = allocated(json_dumps(process, 0));

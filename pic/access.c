@@ -1,6 +1,6 @@
 /* Barriers for an instruction's memory operand. The instruction itself always does the access: as
  * it stands, or through a register that points to the operand or to its stand-in in the buffer. */
-#include "pic/images.h"
+#include "pic/evidence.h"
 #include "pic/site.h"
 #include "stm/buffer.h"
 #include "stm/log.h"
@@ -19,12 +19,13 @@ static bool is_known_scratch(const struct unit *unit, const struct access *acces
            access->mem.index == NO_REG && access->mem.displacement + access->size <= unit->slack;
 }
 
-static bool is_constant(const struct access *access) {
+static bool is_constant(const struct insn *insn) {
+    const struct access *access = &insn->access;
     const struct mem *mem = &access->mem;
     if (access->writes || !is_bounded(access))
         return false;
     if (access->absolute)
-        return images_hold_constant(access->address, access->size);
+        return evidence_is_constant(insn);
     return mem->fs && mem->base == NO_REG && mem->index == NO_REG && mem->displacement >= 0 &&
            mem->displacement + access->size <= DESCRIPTOR_CONSTANTS;
 }
@@ -212,7 +213,7 @@ static void lower_logged(struct site *site) {
 void lower_access(struct unit *unit, const struct insn *insn) {
     const struct access *access = &insn->access;
     struct site site = {.unit = unit, .out = &unit->out, .insn = insn, .access = access};
-    if ((!access->reads && !access->writes) || is_constant(access)) {
+    if ((!access->reads && !access->writes) || is_constant(insn)) {
         pass_through(&site);
         return;
     }

@@ -19,11 +19,12 @@ static struct pending_exit *open_exit(struct unit *unit, label stub, uint64_t pc
     emit_constant(out, RDI, REASON_NEW_PATH);
     emit_move(out, RSI, R11);
     emit_constant(out, RDX, CAUSE_EXIT + cache_next_exit() + unit->exit_count);
+    const label numbered = label_here(out);
     emit_jump(out, ALWAYS, label_in_cache(out, stubs.abort));
     out->stream = stream;
 
     struct pending_exit *exit = &unit->exits[unit->exit_count++];
-    *exit = (struct pending_exit){.pc = pc, .variant = variant};
+    *exit = (struct pending_exit){.pc = pc, .variant = variant, .numbered = numbered};
     return exit;
 }
 
@@ -81,7 +82,7 @@ static void dispatch(struct unit *unit, uint64_t likely_target) {
         return;
     }
     const label stub = label_new(out);
-    const struct mem expected = emit_literal(out, NO_TARGET);
+    const struct mem expected = emit_anchored(out, NO_TARGET, 0);
     struct pending_exit *exit = open_exit(unit, stub, 0, unit->variant);
     exit->expected = expected.literal;
     exit->lookup = lookup;

@@ -116,6 +116,19 @@ struct block_entry *cache_find(uint64_t pc, enum variant variant) {
     return NULL;
 }
 
+const struct block_entry *cache_find_head(uint32_t head) {
+    for (uint32_t low = 0, high = cache.block_count; low < high;) {
+        const uint32_t middle = (low + high) / 2;
+        if (cache.blocks[middle].head == head)
+            return &cache.blocks[middle];
+        if (cache.blocks[middle].head < head)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return NULL;
+}
+
 uint32_t cache_next_exit(void) {
     return cache.exit_count;
 }

@@ -56,6 +56,9 @@ uint64_t cache_address(uint32_t offset);
 
 struct block_entry *cache_find(uint64_t pc, enum variant variant);
 
+/* Null if no block has its head at that offset. */
+const struct block_entry *cache_find_head(uint32_t head);
+
 /* The number that the next exit will get, and an exit by its number. */
 uint32_t cache_next_exit(void);
 struct exit *cache_exit(uint32_t number);

@@ -27,6 +27,10 @@ bool decode_init(void) {
     return decode_full != NULL;
 }
 
+uint64_t decode_library(void) {
+    return (uint64_t)decode_full;
+}
+
 static regset register_bit(ZydisRegister reg) {
     return REG_BIT(general_register(reg)) & ALL_REGS;
 }

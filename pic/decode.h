@@ -97,8 +97,16 @@ struct insn {
 /* Loads Zydis. Call it once, where dlopen() is safe. */
 bool decode_init(void);
 
+/* An address in Zydis. */
+uint64_t decode_library(void);
+
 /* Decodes from `pc`, reading no more than `available` bytes. What it cannot decode is a stop. */
 void decode(struct insn *insn, uint64_t pc, uint64_t available);
+
+/* An address that moves with an absolute operand, or 0 if the instruction spells that out. */
+static inline uint64_t insn_anchor(const struct insn *insn) {
+    return insn->modrm != 0 ? insn->pc : 0;
+}
 
 /* The registers that insn_rebase() can use. */
 regset insn_bases(const struct insn *insn);

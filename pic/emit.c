@@ -91,6 +91,11 @@ void emit_value(struct emitter *out, uint64_t value, size_t count) {
 }
 
 struct mem emit_literal(struct emitter *out, uint64_t value) {
+    return emit_anchored(out, value, value);
+}
+
+struct mem emit_anchored(struct emitter *out, uint64_t value, uint64_t anchor) {
+    out->anchors[out->sizes[STREAM_LITERALS] / 8] = anchor;
     const enum stream stream = out->stream;
     out->stream = STREAM_LITERALS;
     const label name = label_here(out);

@@ -61,6 +61,7 @@ struct emitter {
         label target;
         uint8_t trailing; /* bytes of the instruction after the displacement */
     } fixups[EMIT_FIXUPS];
+    uint64_t anchors[STREAM_BYTES / 8]; /* for each literal, an address that moves with it */
     uint8_t bytes[STREAM_COUNT][STREAM_BYTES];
 };
 
@@ -81,7 +82,11 @@ label label_here(struct emitter *out);
 label label_in_cache(struct emitter *out, uint32_t offset);
 uint32_t label_offset(const struct emitter *out, label name);
 
+/* The value is an address in an image or in the cache. */
 struct mem emit_literal(struct emitter *out, uint64_t value);
+
+/* It lies at a fixed distance from `anchor`. If that is 0, it is the same in every process. */
+struct mem emit_anchored(struct emitter *out, uint64_t value, uint64_t anchor);
 
 void emit_bytes(struct emitter *out, const void *bytes, size_t count);
 void emit_value(struct emitter *out, uint64_t value, size_t count);

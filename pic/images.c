@@ -45,6 +45,10 @@ const Elf64_Phdr *image_segment(const struct image *image, uint64_t address, uin
     return NULL;
 }
 
+bool image_is_fleeting(const char *name) {
+    return strstr(name, "/gconv/") != NULL;
+}
+
 static enum reason exclusion_of(const struct image *image) {
     const uint32_t count = load_acquire(&exclusion_count);
     if (count > EXCLUSIONS)
@@ -52,8 +56,7 @@ static enum reason exclusion_of(const struct image *image) {
     for (uint32_t i = 0; i < count; i++)
         if (load_acquire(&exclusions[i].map) == image->map)
             return exclusions[i].reason;
-    /* The C library unloads these converters without calling dlclose(). */
-    return strstr(image->map->l_name, "/gconv/") != NULL ? REASON_FOREIGN_CODE : REASON_NONE;
+    return image_is_fleeting(image->map->l_name) ? REASON_FOREIGN_CODE : REASON_NONE;
 }
 
 bool images_exclude(uint64_t address, enum reason reason) {

@@ -19,6 +19,9 @@ bool image_find(struct image *image, uint64_t address);
 /* The loaded segment that holds the address, or null. */
 const Elf64_Phdr *image_segment(const struct image *image, uint64_t address, uint32_t type);
 
+/* The C library unloads its character converters without calling dlclose(). */
+bool image_is_fleeting(const char *name);
+
 /* Speculation will stop for this reason on reaching the image that holds the address. Returns
  * whether that is news. */
 bool images_exclude(uint64_t address, enum reason reason);

@@ -1,5 +1,6 @@
 #include "pic/liveness.h"
 
+#include "pic/evidence.h"
 #include "pic/images.h"
 #include "pic/pic.h"
 #include "stm/sys.h"
@@ -9,10 +10,13 @@ enum { QUICK_LOOK = 40, LONG_LOOK = 400, FORKS = 32, BREAKPOINT = 0xcc };
 void fetch(struct insn *insn, uint64_t pc) {
     uint64_t available = 0;
     const enum reason reason = images_check_code(pc, &available);
-    if (reason == REASON_NONE)
+    if (reason == REASON_NONE) {
         decode(insn, pc, available);
-    else
+        evidence_add_code(insn, available);
+    } else {
         *insn = (struct insn){.pc = pc, .class = INSN_STOP, .reason = reason};
+        evidence_add_refusal(pc, reason);
+    }
 }
 
 /* A path still to follow, with what is undecided on it. */

@@ -4,9 +4,13 @@
 #include "pic/glue.h"
 #include "pic/images.h"
 #include "pic/liveness.h"
+#include "pic/roster.h"
+#include "pic/shelf.h"
 #include "pic/unit.h"
+#include "store/entry.h"
 
 #include <sys/auxv.h>
+#include <sys/platform/x86.h>
 
 enum { HOOKS = 128, STACK_BYTES = 1 << 16 };
 
@@ -38,6 +42,7 @@ enum shm_status pic_init(const struct pic_client *client) {
     pic.has_avx = __builtin_cpu_supports("avx");
     pic.client = *client;
     pic.hook_count = 0;
+    shelf_reset();
     latch_release(&pic.busy);
     images_exclude(getauxval(AT_SYSINFO_EHDR), REASON_SYSCALL);
     pic_flush();
@@ -56,7 +61,49 @@ const struct hook *pic_hook_at(uint64_t pc) {
     return NULL;
 }
 
+static uint64_t hash_place(uint64_t address, uint64_t hash) {
+    const struct member *member = roster_at(address);
+    const uint64_t place[] = {member != NULL ? member->identity : 0,
+                              address - (member != NULL ? member->base : 0)};
+    return store_hash(place, sizeof place, hash);
+}
+
+static uint64_t hash_own_code(void) {
+    struct image image;
+    const uint64_t inside = (uint64_t)pic_init;
+    const Elf64_Phdr *text =
+        image_find(&image, inside) ? image_segment(&image, inside, PT_LOAD) : 0;
+    return text != NULL
+               ? store_hash((const void *)(image.map->l_addr + text->p_vaddr), text->p_memsz, 0)
+               : 0;
+}
+
+uint64_t pic_fingerprint(void) {
+    const int32_t cursor_offset = CURSOR(fuel).displacement;
+    uint64_t hash = store_hash(&cursor_offset, sizeof cursor_offset, hash_own_code());
+    hash = hash_place(decode_library(), hash);
+    for (uint32_t leaf = CPUID_INDEX_1; leaf <= CPUID_INDEX_19; leaf++) {
+        const struct cpuid_feature *features = __x86_get_cpuid_feature_leaf(leaf);
+        hash = store_hash(features->active_array, sizeof features->active_array, hash);
+    }
+    for (const struct hook *hook = pic.hooks; hook < &pic.hooks[pic.hook_count]; hook++) {
+        const uint32_t role[] = {hook->kind, hook->argument};
+        hash = hash_place(hook->address, hash_place((uint64_t)hook->handler, hash));
+        hash = store_hash(role, sizeof role, hash);
+    }
+    return hash;
+}
+
+bool pic_hold(void) {
+    return latch_try(&pic.busy);
+}
+
+void pic_release(void) {
+    latch_release(&pic.busy);
+}
+
 void pic_flush(void) {
+    roster_doubt();
     cache_reset(&pic.unit.out);
     pic.full = false;
 }
@@ -66,18 +113,29 @@ bool pic_can_abort_at(uint64_t pc) {
            (pc >= (uint64_t)glue_abortable_begin && pc < (uint64_t)glue_abortable_end);
 }
 
+static void announce(uint64_t pc, bool loaded) {
+    const struct emitter *out = &pic.unit.out;
+    const uint32_t size =
+        out->bases[STREAM_COLD] + out->sizes[STREAM_COLD] - out->bases[STREAM_HOT];
+    if (pic.client.translated != NULL)
+        pic.client.translated(pc, cache_address(out->bases[STREAM_HOT]), size, loaded);
+}
+
+static void announce_loaded(uint64_t pc) {
+    announce(pc, true);
+}
+
 static struct block_entry *block_for(uint64_t pc, enum variant variant) {
     struct block_entry *block = cache_find(pc, variant);
     if (block != NULL || pic.full)
         return block;
-    block = translate(&pic.unit, pc, variant);
+    block = shelf_load(&pic.unit.out, pc, variant, announce_loaded);
+    if (block != NULL)
+        return block;
+    block = shelf_translate(&pic.unit, pc, variant);
     pic.full = block == NULL;
-    if (block != NULL && pic.client.translated != NULL) {
-        const struct emitter *out = &pic.unit.out;
-        const uint32_t size =
-            out->bases[STREAM_COLD] + out->sizes[STREAM_COLD] - out->bases[STREAM_HOT];
-        pic.client.translated(pc, cache_address(out->bases[STREAM_HOT]), size);
-    }
+    if (block != NULL)
+        announce(pc, false);
     return block;
 }
 
@@ -142,10 +200,10 @@ struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {
         const uint64_t span = detail - section->checkpoint.stack;
         report.span = span <= SECTION_SPAN && span % 8 == 0 ? (uint32_t)span : 0;
         report.by_return = cause == CAUSE_RETURN;
-    } else if (cause != CAUSE_NONE && latch_try(&pic.busy)) {
+    } else if (cause != CAUSE_NONE && !shelf_is_awaited() && pic_hold()) {
         /* The section is still announced, so the cache cannot have been flushed. */
         report.reason = glue_call_on_stack(detail, cause, supply, &pic.stack[STACK_BYTES]);
-        latch_release(&pic.busy);
+        pic_release();
     }
     return pic.client.restart(report);
 }

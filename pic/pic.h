@@ -61,8 +61,8 @@ struct pic_client {
     struct resume (*restart)(struct abort_report report);
     /* Called, as the unlock function, after a quick exit that left a signal or sleeper waiting. */
     int (*left)(void);
-    /* Told of each piece of code, if not null. */
-    void (*translated)(uint64_t pc, uint64_t code, uint32_t size);
+    /* Told of each piece of code, if not null, and whether it was loaded instead. */
+    void (*translated)(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
 };
 
 enum { PIC_BUCKETS = 2048, PIC_BUCKET_MASK = 8 * (PIC_BUCKETS - 1) };
@@ -74,6 +74,14 @@ enum shm_status pic_init(const struct pic_client *client);
 
 void pic_add_hook(struct hook hook);
 const struct hook *pic_hook_at(uint64_t pc);
+
+/* A hash of all that shapes every translation: this library's code, the decoder, the hooks and the
+ * CPU. The caller holds the translator. */
+uint64_t pic_fingerprint(void);
+
+/* While it is held, nothing is translated or loaded. Returns false if someone else has it. */
+bool pic_hold(void);
+void pic_release(void);
 
 /* Forgets all translations. No thread may be in a section. */
 void pic_flush(void);

@@ -15,7 +15,8 @@ void site_open(struct site *site, uint32_t registers, bool needs_flags) {
 void emit_address(const struct site *site, enum reg reg) {
     const struct access *access = site->access;
     if (access->absolute) {
-        emit_load(site->out, reg, emit_literal(site->out, access->address));
+        emit_load(site->out, reg,
+                  emit_anchored(site->out, access->address, insn_anchor(site->insn)));
         return;
     }
     emit_lea(site->out, reg, access->mem);

@@ -21,6 +21,7 @@ struct pending_exit {
     label expected;
     label other;
     label lookup;
+    label numbered; /* just after the number in its stub */
 };
 
 struct unit {

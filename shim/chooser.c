@@ -2,6 +2,7 @@
 
 #include "shim/probation.h"
 #include "shim/process.h"
+#include "shim/store.h"
 #include "shim/table.h"
 #include "shim/trials.h"
 
@@ -173,6 +174,7 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
         if (load_acquire(&door.segment->keys[row]) == lock)
             keep = step(row, cpu_ticks());
         chooser_release(row);
+        store_tick(now, !keep);
     }
     tally->countdown = next_batch(thread, load_relaxed(&chooser->batch), now);
     if (!keep)

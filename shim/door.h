@@ -22,6 +22,7 @@ struct door {
     alignas(SHM_LINE) _Atomic uint32_t starting;
     latch table_busy;
     latch forgetting;
+    latch storing;
     _Atomic uint32_t resumes_owed; /* suspensions that last only until the code is forgotten */
 };
 

@@ -7,6 +7,7 @@
 #include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/readers.h"
+#include "shim/store.h"
 #include "shim/table.h"
 
 #define AWAIT_TICKS MICROSECONDS(40)
@@ -279,6 +280,8 @@ struct resume elide_restart(struct abort_report report) {
     --*attempt->counter;
     thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
     learn(thread, report.reason, logged);
+    if (report.reason == REASON_NEW_PATH)
+        store_note_miss();
 
     if (report.reason == REASON_STORE && !logged && plan_buffers(attempt->control.plan) &&
         !cursor.interrupted)

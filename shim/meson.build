@@ -28,6 +28,9 @@ shim_lib = shared_module(
     'signals.c',
     'stats.c',
     'stint.c',
+    'store.c',
+    'store_lessons.c',
+    'store_source.c',
     'table.c',
     'thread.c',
     'trials.c',
@@ -35,7 +38,7 @@ shim_lib = shared_module(
     'wire.c',
     c_args: guest,
     include_directories: root,
-    link_with: [pic_lib, stm_lib, shm_lib],
+    link_with: [pic_lib, store_lib, stm_lib, shm_lib],
     # Lazy binding would run the dynamic linker in the middle of a lock call.
     link_args: [
         '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map',

@@ -14,6 +14,7 @@ struct path {
     _Atomic uint8_t passed;  /* sections completed on probation, up to PATH_TRUSTED */
     _Atomic uint8_t checked; /* its sections are always logged */
     _Atomic uint8_t reason;  /* 1 + why it last failed on probation */
+    _Atomic uint8_t plan;    /* 1 + the one that last won at this lock call, for the store */
     uint8_t depth;
     _Atomic uint32_t seen;    /* sections on the real lock while it was not trusted, */
     _Atomic uint32_t unheard; /* and how many of them since it last got a spell of probation */

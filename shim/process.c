@@ -11,6 +11,7 @@
 #include "shim/readers.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
+#include "shim/store.h"
 #include "shim/table.h"
 
 #include <errno.h>
@@ -86,6 +87,7 @@ __attribute__((constructor)) static void read_settings(void) {
 }
 
 __attribute__((destructor)) static void report(void) {
+    store_finish();
     if ((settings.stats || settings.stats_json[0] != '\0') && door.segment != NULL &&
         verdict != STATUS_SANDBOXED)
         stats_report();
@@ -139,6 +141,7 @@ static enum shm_status prepare(void) {
     const enum shm_status status = pic_init(&client);
     if (status != STATUS_ELIDING)
         return status;
+    store_init();
     add_hooks();
     return signals_wrap_all() ? STATUS_ELIDING : STATUS_INTERPOSED;
 }
@@ -191,6 +194,7 @@ void process_suspend(void) {
     if (door.segment == NULL)
         return;
     gate_disturb_all();
+    store_settle();
     /* In steps, so that the time for which a debugger stops the process counts only once. */
     drain_all(WORDS_SECTIONS, 10, MILLISECONDS(100));
 }

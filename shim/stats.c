@@ -54,15 +54,18 @@ struct shm_place stats_known_place(uint64_t address) {
     return find_place(address, false);
 }
 
-void stats_count_code(uint64_t pc, uint64_t code, uint32_t size) {
+void stats_count_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
     (void)pc;
     (void)code;
-    add_relaxed(&door.segment->header.translations, 1);
+    if (loaded)
+        add_relaxed(&door.segment->header.loaded, 1);
+    else
+        add_relaxed(&door.segment->header.translations, 1);
     add_relaxed(&door.segment->header.code_bytes, size);
 }
 
-void stats_map_code(uint64_t pc, uint64_t code, uint32_t size) {
-    stats_count_code(pc, code, size);
+void stats_map_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
+    stats_count_code(pc, code, size, loaded);
     struct text text = {0};
     add_text(&text, "/tmp/perf-");
     add_number(&text, door.segment->header.pid, 10);

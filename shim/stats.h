@@ -10,8 +10,8 @@ void stats_publish(enum shm_status status);
 struct shm_place stats_place(uint64_t address);
 struct shm_place stats_known_place(uint64_t address);
 
-void stats_count_code(uint64_t pc, uint64_t code, uint32_t size);
-void stats_map_code(uint64_t pc, uint64_t code, uint32_t size);
+void stats_count_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
+void stats_map_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
 
 /* Has sle-report print the figures of a process that runs without sle-exec. */
 void stats_report(void);

@@ -176,6 +176,10 @@ uint32_t table_track(const struct call *call, uint64_t site, enum reason *reason
     return row;
 }
 
+const struct path *table_path(uint32_t row) {
+    return load_relaxed(&ballots[row].path);
+}
+
 void table_describe(uint32_t row, const struct path *path) {
     /* A majority vote among the sampled calls. A lost update only loses a vote. */
     enum { MOST_VOTES = 16 };

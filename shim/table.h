@@ -40,6 +40,9 @@ void table_forget(uint64_t lock);
 /* Takes a sample of where a lock is taken. Its record names the commonest place. */
 void table_describe(uint32_t row, const struct path *path);
 
+/* That place, or null. */
+const struct path *table_path(uint32_t row);
+
 /* Tries to get door.table_busy. Nobody needs it enough to queue, and a signal handler must not. */
 bool table_take(void);
 

@@ -4,6 +4,8 @@
 #include "shim/heat.h"
 #include "shim/probation.h"
 #include "shim/process.h"
+#include "shim/store.h"
+#include "shim/table.h"
 
 #define LONGEST_WARM MILLISECONDS(1000)
 #define DEAREST_WARM MILLISECONDS(8)
@@ -69,6 +71,7 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
     /* A long trial that lost little must still let the other rivals have their turn. */
     if (contest_judge(contest, plan, window, max_u64(cost, (now - chooser->switched) / 8), now)) {
         record_of(row)->plan = plan;
+        store_note_winner(table_path(row), plan);
         stint_start_window(row, now, WINDOW_TICKS);
         return;
     }
@@ -81,6 +84,18 @@ static uint32_t allowed_plans(const struct chooser *chooser) {
     if (chooser->mode == MODE_LOCK)
         return chooser->forbidden ? 0 : (1U << PLAN_READERS) - 1;
     return may_run_readers(chooser) ? UINT32_MAX : ~(1U << PLAN_READERS);
+}
+
+/* The plan that won at the lock's site in an earlier run is the first to be tried. */
+static enum plan next_rival(uint32_t row, uint64_t now) {
+    const struct chooser *chooser = &choosers[row];
+    const uint32_t allowed = allowed_plans(chooser);
+    const enum plan rival = contest_next(&chooser->contest, allowed, now);
+    if (rival == PLAN_PLAIN || chooser->contest.best != PLAN_PLAIN || chooser->mode == MODE_LOCK)
+        return rival;
+    const enum plan guess =
+        contest_next(&chooser->contest, allowed & 1U << store_guess(table_path(row)), now);
+    return guess != PLAN_PLAIN ? guess : rival;
 }
 
 /* glibc's locks are unfair, so a thread can wait through many windows before it reports. */
@@ -131,7 +146,7 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
         }
     }
     const enum plan rival = busy && (best != PLAN_PLAIN || now >= load_relaxed(&next_trial))
-                                ? contest_next(&chooser->contest, allowed_plans(chooser), now)
+                                ? next_rival(row, now)
                                 : best;
     if (busy && chooser->reason == REASON_UNCONTENDED)
         chooser->reason = REASON_NO_GAIN;

@@ -112,3 +112,25 @@ void wire_tell(uint32_t field, const struct wire_body *body, int32_t descriptor)
 int32_t wire_ask(uint32_t field, const struct wire_body *body, int32_t descriptor) {
     return converse(field, body, descriptor, true);
 }
+
+/* Anyone can run a daemon, but only the administrator can put one on the default socket. */
+static bool is_trusted(int64_t line) {
+    struct ucred peer = {0};
+    socklen_t size = sizeof peer;
+    return strcmp(settings.socket, DEFAULT_SOCKET) == 0 ||
+           (sys_call(SYS_getsockopt, (uint64_t)line, SOL_SOCKET, SO_PEERCRED, (uint64_t)&peer,
+                     (uint64_t)&size, 0) == 0 &&
+            (peer.uid == 0 || peer.uid == sys_call3(SYS_geteuid, 0, 0, 0)));
+}
+
+bool wire_confide(uint32_t field, const struct wire_body *body, int32_t descriptor,
+                  int32_t *reply) {
+    const int64_t line = dial();
+    if (line < 0)
+        return false;
+    const bool sent = is_trusted(line) && send_request(line, field, body, descriptor);
+    if (sent && reply != NULL)
+        *reply = receive_descriptor(line);
+    sys_call3(SYS_close, (uint64_t)line, 0, 0);
+    return sent;
+}

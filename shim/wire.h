@@ -25,3 +25,7 @@ void wire_tell(uint32_t field, const struct wire_body *body, int32_t descriptor)
 
 /* The same, and waits a short while for the reply. Returns its descriptor, or NO_DESCRIPTOR. */
 int32_t wire_ask(uint32_t field, const struct wire_body *body, int32_t descriptor);
+
+/* As wire_ask(), or as wire_tell() if `reply` is null, but only to a daemon that may supply code.
+ * Returns whether the request was sent. */
+bool wire_confide(uint32_t field, const struct wire_body *body, int32_t descriptor, int32_t *reply);

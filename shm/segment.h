@@ -148,7 +148,7 @@ struct shm_header {
     _Atomic uint32_t status; /* enum shm_status */
     _Atomic uint32_t slots_used;
     _Atomic uint32_t images_used;
-    uint32_t padding;
+    _Atomic uint32_t loaded; /* translations that came from the store */
     _Atomic uint64_t obeyed; /* the sequence number of the orders that are in force */
     _Atomic uint64_t translations;
     _Atomic uint64_t code_bytes;

@@ -18,6 +18,7 @@ enum {
     STORE_UNITS = 1 << 13,
     STORE_LESSONS = 2048,
     STORE_FRAMES = 4,
+    STORE_IDLE_RUNS = 32, /* after which a unit or lesson is dropped */
     STORE_LINE = 64,
     STORE_STREAMS = 3,
     STORE_STREAM_BYTES = 1 << 14,

@@ -3,6 +3,13 @@ if not cmocka.found() or not add_languages('cpp', required: get_option('tests'),
     subdir_done()
 endif
 
+# No test may read or write the real cache. Those of the store name their own.
+add_test_setup(
+    'default',
+    is_default: true,
+    env: {'SLE_CACHE': 'off', 'XDG_CACHE_HOME': meson.current_build_dir() / 'cache'},
+)
+
 foreach suite : ['ctl', 'unit', 'translator', 'hazards', 'glibc', 'model', 'software', 'orders', 'policy', 'daemon', 'slectl', 'store', 'service']
     if fs.is_file(suite / 'meson.build')
         subdir(suite)

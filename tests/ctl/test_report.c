@@ -93,6 +93,7 @@ static void json_has_exactly_the_documented_fields(void **state) {
     segment.header.slots_used = 1;
     segment.tallies[0][1].counters[COUNTER_STM] = 5;
     segment.header.translations = 6;
+    segment.header.loaded = 2;
     segment.header.code_bytes = 700;
     add_process();
 
@@ -104,7 +105,7 @@ static void json_has_exactly_the_documented_fields(void **state) {
               "'safety': 'default', 'status': 'eliding', "
               "'sections': {'lock': 9, 'shared': 91, 'stm': 5, 'htm': 0}, "
               "'aborts': {'conflict': 3}, 'fallbacks': {'syscall': 9}, "
-              "'translations': 6, 'code_bytes': 700, 'locks': ["
+              "'translations': 6, 'loaded': 2, 'code_bytes': 700, 'locks': ["
               "{'address': '0x1001', 'kind': 'rwlock', 'name': null, 'function': 'app+0x30', "
               "'file': null, 'line': null, 'site': '/missing/app+0x30', 'plan': 'readers', "
               "'instances': 1, 'blacklist': 'syscall', 'checked': true, 'contended': 4, "

@@ -180,6 +180,13 @@ static void handle(int number, void (*handler)(int, siginfo_t *, void *)) {
     sigaction(number, &action, NULL);
 }
 
+uint64_t client_translations;
+uint64_t client_loads;
+
+static void count_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
+    ++*(loaded ? &client_loads : &client_translations);
+}
+
 void client_init(void) {
     static uint8_t signal_stack[1 << 17];
     sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
@@ -195,7 +202,8 @@ void client_init(void) {
     machine_begin = begin;
     section.stack = (struct range){(uint64_t)stack, (uint64_t)&stack[STACK_BYTES]};
     section.may_write = true;
-    if (pic_init(&(struct pic_client){.restart = restart}) != STATUS_ELIDING ||
+    if (pic_init(&(struct pic_client){.restart = restart, .translated = count_code}) !=
+            STATUS_ELIDING ||
         (section.logs == NULL && !section_reserve_logs(&section))) {
         fputs("The translator cannot start\n", stderr);
         exit(1);

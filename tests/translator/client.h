@@ -49,6 +49,9 @@ struct outcome {
 
 extern _Thread_local uint8_t client_local[LOCAL_BYTES];
 
+extern uint64_t client_translations;
+extern uint64_t client_loads;
+
 void client_init(void);
 uint8_t *client_outer(void);
 

@@ -1,6 +1,7 @@
 #include "tests/translator/compare.h"
 
-#include "pic/x86.h"
+#include "pic/shelf.h"
+#include "store/entry.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -104,8 +105,8 @@ static bool refuses_shared_stores(const struct program *program, const struct wo
            same_bytes("shared data", start->memory.data, outcome->world.memory.data, DATA_BYTES);
 }
 
-bool compare_runs(struct tally *tally, const struct program *program, const struct world *start,
-                  bool step) {
+static bool compare_engines(struct tally *tally, const struct program *program,
+                            const struct world *start, bool step) {
     struct outcome native;
     struct outcome outcome;
     bool stopped = false;
@@ -137,6 +138,38 @@ bool compare_runs(struct tally *tally, const struct program *program, const stru
     tally->stopped += stopped;
     tally->agreed += !stopped;
     return !stopped;
+}
+
+struct store_header *shelve(void) {
+    static alignas(8) uint8_t bytes[2][STORE_ENTRY_BYTES];
+    static size_t turn;
+    struct store_header *entry = (struct store_header *)bytes[turn++ % 2];
+    *entry = (struct store_header){.size = sizeof *entry};
+    shelf_write(entry);
+    entry_seal(entry);
+    assert_true(entry_is_sound(entry, entry->size, (struct store_id){0}));
+    shelf_open(entry);
+    return entry;
+}
+
+/* The shelf stays open for later programs, which often have other bytes at the same addresses. */
+bool compare_runs(struct tally *tally, const struct program *program, const struct world *start,
+                  bool step) {
+    if (!step)
+        return compare_engines(tally, program, start, false);
+    shelf_open(NULL);
+    if (!compare_engines(tally, program, start, true))
+        return false;
+    shelve();
+    struct tally again = {0};
+    client_translations = client_loads = 0;
+    if (compare_engines(&again, program, start, false) && client_translations == 0 &&
+        client_loads != 0)
+        return true;
+    fprintf(stderr, "%s, from the store, with %lu translations\n", program->name,
+            client_translations);
+    tally->differed++;
+    return false;
 }
 
 void tally_check(const struct tally *tally) {

@@ -1,6 +1,7 @@
 /* Compares a program's translated runs with its native one. */
 #pragma once
 
+#include "store/format.h"
 #include "tests/translator/client.h"
 #include "tests/translator/random.h"
 
@@ -21,10 +22,13 @@ struct tally {
 /* Random memory and registers, and a floating-point state that the ABI allows at a call. */
 void world_randomise(struct world *world);
 
-/* Runs every engine, and checks the read log. With `step`, also restarts at every point. Returns
- * whether all ran to the end and agreed. */
+/* Runs every engine, and checks the read log. With `step`, also restarts at every point, and
+ * runs them again from stored code. Returns whether all ran to the end and agreed. */
 bool compare_runs(struct tally *tally, const struct program *program, const struct world *start,
                   bool step);
+
+/* Writes the shelf to an entry, and opens that in its place. */
+struct store_header *shelve(void);
 
 /* Prints the tally. Fails the test if any program differed or too few were compared. */
 void tally_check(const struct tally *tally);

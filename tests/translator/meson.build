@@ -22,6 +22,7 @@ translator_harness = declare_dependency(
         translator_client,
         pic_lib,
         stm_lib,
+        store_lib,
         shm_lib,
     ],
     include_directories: root,

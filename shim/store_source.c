@@ -1,0 +1,87 @@
+#include "shim/store_source.h"
+
+#include "shim/door.h"
+#include "shim/wire.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* Field numbers in proto/sle.proto. */
+enum { REQUEST_STORE_GET = 34, REQUEST_STORE_PUT = 35, STORE_KEY = 1 };
+
+static char own_folder[STORE_PATH];
+static bool trimmed;
+
+bool source_init(void) {
+    trimmed = false;
+    if (!folder_locate(own_folder))
+        own_folder[0] = '\0';
+    return !store_is_off() && getenv(ENV_CACHE) != NULL;
+}
+
+static void close_if_open(int32_t descriptor) {
+    if (descriptor >= 0)
+        sys_call3(SYS_close, (uint64_t)descriptor, 0, 0);
+}
+
+static bool call_daemon(uint32_t request, uint64_t key, int32_t descriptor, int32_t *reply) {
+    struct wire_body body = {0};
+    wire_add_number(&body, STORE_KEY, key);
+    return wire_confide(request, &body, descriptor, reply);
+}
+
+/* The seals keep it from changing after it has been checked. */
+static const struct store_header *map_entry(int32_t memory, struct store_id id) {
+    const int64_t needed = F_SEAL_SHRINK | F_SEAL_WRITE;
+    const int64_t seals = sys_call3(SYS_fcntl, (uint64_t)memory, F_GET_SEALS, 0);
+    const uint64_t size = (uint64_t)sys_call3(SYS_lseek, (uint64_t)memory, 0, SEEK_END);
+    if (seals < 0 || (seals & needed) != needed || size > STORE_ENTRY_BYTES)
+        return NULL;
+    /* Older kernels refuse MAP_SHARED on such a file. The pages are shared all the same. */
+    const int64_t entry =
+        sys_call(SYS_mmap, 0, size, PROT_READ, MAP_PRIVATE | MAP_POPULATE, (uint64_t)memory, 0);
+    if (entry < 0)
+        return NULL;
+    sys_advise((void *)entry, size, MADV_DONTFORK);
+    if (entry_is_sound((void *)entry, size, id))
+        return (const struct store_header *)entry;
+    sys_unmap((void *)entry, size);
+    return NULL;
+}
+
+static int32_t open_own_folder(bool create) {
+    return own_folder[0] != '\0' ? folder_open(own_folder, create) : NO_DESCRIPTOR;
+}
+
+const struct store_header *source_fetch(struct store_id id) {
+    int32_t descriptor = NO_DESCRIPTOR;
+    const struct store_header *entry = NULL;
+    if (door.attached && call_daemon(REQUEST_STORE_GET, id.key, NO_DESCRIPTOR, &descriptor)) {
+        entry = descriptor >= 0 ? map_entry(descriptor, id) : NULL;
+    } else {
+        descriptor = open_own_folder(false);
+        entry = descriptor >= 0 ? folder_read(descriptor, id) : NULL;
+    }
+    close_if_open(descriptor);
+    return entry;
+}
+
+static bool give_to_daemon(const struct store_header *entry) {
+    const int32_t memory = entry_share(entry);
+    const bool given = memory >= 0 && call_daemon(REQUEST_STORE_PUT, entry->key, memory, NULL);
+    close_if_open(memory);
+    return given;
+}
+
+void source_save(const struct store_header *entry) {
+    if (door.attached && give_to_daemon(entry))
+        return;
+    const int32_t folder = open_own_folder(true);
+    /* A process only ever rewrites its own entry, so leaving room for that once is enough. */
+    if (folder >= 0 && folder_write(folder, entry) == 0 && !trimmed) {
+        folder_trim(folder, STORE_ANYONE, STORE_OWN_BYTES - STORE_ENTRY_BYTES, STORE_USER_ENTRIES);
+        trimmed = true;
+    }
+    close_if_open(folder);
+}
