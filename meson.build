@@ -41,7 +41,7 @@ guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protectio
 shim_dir = 'lib' / 'sle'
 
 fs = import('fs')
-foreach part : ['shm', 'stm', 'store', 'pic', 'shim', 'proto', 'ctl', 'policy', 'daemon', 'ctl/slectl', 'packaging', 'tests', 'bench']
+foreach part : ['shm', 'stm', 'store', 'pic', 'shim', 'proto', 'ctl', 'policy', 'daemon', 'ctl/slectl', 'man', 'packaging', 'tests', 'bench']
     if fs.is_file(part / 'meson.build')
         subdir(part)
     endif

@@ -1,0 +1,87 @@
+sle-exec(1)
+
+# NAME
+
+sle-exec - run a program with speculative lock elision
+
+# SYNOPSIS
+
+*sle-exec* [_OPTION_...] [--] _PROGRAM_ [_ARG_...]
+
+*sle-exec --check*
+
+# DESCRIPTION
+
+Runs _PROGRAM_ with a shim preloaded, so that critical sections which do not
+conflict run at the same time. Children inherit the shim. Options end at the
+first word that is not one. No daemon is needed.
+
+# OPTIONS
+
+An option overrides the variable beside it. A variable for a switch is off when
+it is empty, 0, no, off or false.
+
+*--mode* _MODE_, *SLE_MODE*
+	*auto*, the default, takes the mode from policy, or else measures each lock
+	and keeps what is fastest. *lock*, *shared* and *stm* skip the measuring but
+	no safety rule or blacklist, and fall back to the real lock. *htm* is not
+	available: it says so and runs on the real locks.
+
+*--safety* _LEVEL_, *SLE_SAFETY*
+	*default*, or *strict* to check every elided read by value.
+
+*--stats*, *SLE_STATS*
+	When the program ends, say on stderr what was elided, what was not and why.
+
+*--stats-json* _FILE_, *SLE_STATS_JSON*
+	Write the figures to _FILE_ as JSON Lines. A dash stands for stdout.
+
+*--policy* _FILE_, *SLE_POLICY*
+	Obey this policy file as well as the host's; see *sled.conf*(5). A bad file
+	is refused before the program starts. Each process reads it again when it
+	starts its first thread, and elides nothing if it has turned bad by then.
+
+*--no-daemon*, *SLE_NO_DAEMON*
+	Do not contact *sled*(8), and leave out the host's policy files.
+
+*--perf-map*, *SLE_PERF_MAP*
+	Name translated code for *perf*(1), in /tmp/perf-PID.map.
+
+*--check*
+	Elide a small built-in load and say what works on this host.
+
+*--help*, *--version*
+	Print and exit.
+
+*--profile* is reserved, and refused.
+
+# ENVIRONMENT
+
+*SLE_SOCKET*
+	Where sled listens. The default is /run/sled/socket.
+
+*SLE_CACHE*
+	The folder that keeps translations when there is no daemon, or *off* to
+	keep none there or in the daemon's store.
+
+# EXIT STATUS
+
+The program's status or signal, except for these.
+
+*125*
+	sle-exec failed: a bad option, variable or policy file, an unwritable file,
+	an incomplete installation, a failed *--check*, or statistics that could not
+	be written after the program had succeeded.
+
+*126*
+	The program was found but cannot be run.
+
+*127*
+	The program, or its interpreter, was not found.
+
+# SEE ALSO
+
+*slectl*(1), *sled.conf*(5), *sled*(8)
+
+docs/sle-exec.md in the source describes the statistics, the changes to the
+environment, and the programs that cannot be helped.
