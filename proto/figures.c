@@ -60,6 +60,7 @@ void summary_from_message(struct shm_summary *summary, const Sle__Process *messa
         .safety = message->safety,
         .status = message->status,
         .images_used = (uint32_t)at_most(message->n_images, SHM_IMAGES),
+        .loaded = message->loaded,
         .translations = message->translations,
         .code_bytes = message->code_bytes,
     };

@@ -1,0 +1,122 @@
+/* sled: the host's service for programs that run under sle-exec. docs/sled.md describes it. */
+#include "daemon/acknowledger.h"
+#include "daemon/attach.h"
+#include "daemon/claims.h"
+#include "daemon/config.h"
+#include "daemon/entries.h"
+#include "daemon/ledger.h"
+#include "daemon/log.h"
+#include "daemon/resolver.h"
+#include "daemon/server.h"
+#include "daemon/systemd.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+/* For the daemon's own files, children and buses. */
+enum { RESERVED_DESCRIPTORS = 96 };
+
+static const int signal_numbers[] = {SIGHUP, SIGINT, SIGTERM};
+enum { SIGNAL_COUNT = sizeof signal_numbers / sizeof *signal_numbers };
+
+static uv_signal_t signals[SIGNAL_COUNT];
+static struct listener listener;
+static bool stopping;
+
+void sled_announce(struct sled *sled, uint32_t uid) {
+    (void)sled, (void)uid;
+}
+
+static void on_signal(uv_signal_t *handle, int number) {
+    if (number != SIGHUP)
+        stopping = true;
+    else if (!stopping)
+        config_reload(handle->data);
+}
+
+static void prepare_process(struct sled *sled) {
+    /* Otherwise a file of ours could become stderr. */
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd)
+            exit(EXIT_FAILURE);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGCHLD, SIG_DFL);
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0)
+        files.rlim_cur = files.rlim_max;
+    sled->descriptor_limit = files.rlim_cur > 2 * RESERVED_DESCRIPTORS
+                                 ? files.rlim_cur - RESERVED_DESCRIPTORS
+                                 : files.rlim_cur / 2;
+}
+
+static bool start(struct sled *sled) {
+    systemd_open(&sled->loop);
+    for (size_t i = 0; i < SIGNAL_COUNT; i++) {
+        uv_signal_init(&sled->loop, &signals[i]);
+        signals[i].data = sled;
+        uv_signal_start(&signals[i], on_signal, signal_numbers[i]);
+    }
+    if (!config_load(sled) || !claim_state_dir(sled) || !ledger_open(sled))
+        return false;
+    scheduler_open(sled);
+    steering_open(sled);
+    acknowledger_open(sled);
+    resolver_open(sled);
+    adopt_processes(sled);
+    listener.socket = systemd_take_listener();
+    if (listener.socket < 0 && !claim_socket(&listener, sled->options.socket))
+        return false;
+    server_open(sled, listener.socket);
+    log_line(LOG_INFO, "listening on %s", sled->options.socket);
+    systemd_ready();
+    return true;
+}
+
+/* Programs keep their segments and their orders. */
+static void stop(struct sled *sled) {
+    systemd_stopping();
+    for (size_t i = 0; i < SIGNAL_COUNT; i++)
+        uv_unref((uv_handle_t *)&signals[i]);
+    release_socket_path(&listener, sled->options.socket);
+    server_stop(sled);
+    scheduler_drain(sled);
+    ledger_flush(sled);
+    scheduler_drain(sled);
+    acknowledger_close(sled);
+    server_close(sled);
+    processes_free(sled);
+    resolver_close(sled);
+    steering_close(sled);
+    ledger_close(sled);
+    accounts_free(sled);
+    scheduler_close(sled);
+    systemd_close();
+    uv_run(&sled->loop, UV_RUN_DEFAULT);
+    entries_free(sled);
+    policy_deinit(&sled->policy);
+    free(sled->policy_error);
+    options_deinit(&sled->options);
+}
+
+int main(int argc, char **argv) {
+    static struct sled sled;
+    options_init(&sled.options, argc, argv);
+    prepare_process(&sled);
+    sled.started = uv_hrtime();
+    policy_init(&sled.policy);
+    TAILQ_INIT(&sled.accounts);
+    TAILQ_INIT(&sled.entries);
+    const int error = uv_loop_init(&sled.loop);
+    if (error != 0)
+        log_line(LOG_ERR, "cannot start: %s", uv_strerror(error));
+    if (error != 0 || !start(&sled))
+        return EXIT_FAILURE;
+    while (!stopping)
+        uv_run(&sled.loop, UV_RUN_ONCE);
+    stop(&sled);
+    return EXIT_SUCCESS;
+}

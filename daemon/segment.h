@@ -1,0 +1,30 @@
+/* Makes and reads segments. Their owners may write anything there, and may truncate one that is a
+ * file, so they are read with pread and never mapped. */
+#pragma once
+
+#include "shm/summary.h"
+
+enum { SEGMENT_NAME = 48 };
+
+/* What the segments of the daemon with that identity are called in /proc/PID/maps. */
+void segment_name(char name[SEGMENT_NAME], uint64_t identity);
+
+/* An empty segment whose size is sealed, or -1. */
+int segment_create(uint64_t identity);
+
+/* Whether a client's descriptor can serve: memory of the right size, open for writing. */
+bool segment_is_fit(int descriptor);
+
+/* Tells one attachment from any other until the host restarts. */
+uint64_t segment_inode(int segment);
+
+struct reading {
+    struct shm_summary summary;
+    uint32_t live;            /* so many records come first, and the rest are retired */
+    uint8_t gates[SHM_LOCKS]; /* of those: enum gate, or rubbish */
+};
+
+/* Gives what summary_gather() would, but writes only the images and records that are in use.
+ * Returns false if the segment is not filled in. */
+bool segment_read(struct reading *reading, int segment);
+bool segment_read_header(struct shm_header *header, int segment);
