@@ -91,7 +91,7 @@ static char *qualified_name(Dwarf_Die *die) {
     return name;
 }
 
-static char *function_name(Dwarf_Die *die) {
+char *caller_function_name(Dwarf_Die *die) {
     Dwarf_Attribute attribute;
     const char *symbol =
         dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &attribute));
@@ -100,7 +100,7 @@ static char *function_name(Dwarf_Die *die) {
     return dwarf_diename(die) != NULL ? qualified_name(die) : NULL;
 }
 
-static Dwarf_Word number_in(Dwarf_Die *die, unsigned name) {
+Dwarf_Word caller_attribute(Dwarf_Die *die, unsigned name) {
     Dwarf_Attribute attribute;
     Dwarf_Word value = 0;
     return dwarf_formudata(dwarf_attr(die, name, &attribute), &value) == 0 ? value : 0;
@@ -115,8 +115,9 @@ static void set_source(struct caller *caller, const char *file, Dwarf_Word line)
 static void set_source_to_call_of(struct caller *caller, Dwarf_Die *unit, Dwarf_Die *inlined) {
     Dwarf_Files *files = NULL;
     if (dwarf_getsrcfiles(unit, &files, NULL) == 0)
-        set_source(caller, dwarf_filesrc(files, number_in(inlined, DW_AT_call_file), NULL, NULL),
-                   number_in(inlined, DW_AT_call_line));
+        set_source(caller,
+                   dwarf_filesrc(files, caller_attribute(inlined, DW_AT_call_file), NULL, NULL),
+                   caller_attribute(inlined, DW_AT_call_line));
 }
 
 void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address) {
@@ -139,7 +140,7 @@ void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address) {
     find_chain(&unit, pc, &chain, 0);
     for (uint32_t i = chain.count; i-- > 0;) {
         free(caller->function);
-        caller->function = function_name(&chain.dies[i]);
+        caller->function = caller_function_name(&chain.dies[i]);
         caller->is_wrapper = caller->function != NULL && caller_name_is_wrapper(caller->function);
         if (!caller->is_wrapper || i == 0)
             break;

@@ -16,5 +16,11 @@ struct caller {
 void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address);
 void caller_deinit(struct caller *caller);
 
+/* The qualified name of a function or of an inlined copy, for the caller to free, or null. */
+char *caller_function_name(Dwarf_Die *die);
+
+/* A numeric attribute, or 0. */
+Dwarf_Word caller_attribute(Dwarf_Die *die, unsigned name);
+
 /* Whether a demangled name belongs to a standard library. */
 bool caller_name_is_wrapper(const char *function);

@@ -1,14 +1,20 @@
 #include "ctl/host.h"
 
+#include "ctl/text.h"
+#include "proto/client.h"
+#include "shm/settings.h"
+
 #include <cpuid.h>
+#include <errno.h>
 #include <gnu/libc-version.h>
 #include <sched.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-enum { LEAF_FEATURES = 7, RTM_ALWAYS_ABORTS = 1 << 11 };
+enum { LEAF_FEATURES = 7, RTM_ALWAYS_ABORTS = 1 << 11, DAEMON_TIMEOUT_MS = 1000 };
 static const uint32_t LEAF_BRAND = 0x80000002;
 
 static void print_brand(FILE *out) {
@@ -36,6 +42,39 @@ static long usable_cores(void) {
                                                        : sysconf(_SC_NPROCESSORS_ONLN);
 }
 
+static int ask_status(const char *path, Sle__Reply **reply) {
+    const int socket = client_connect(path, DAEMON_TIMEOUT_MS);
+    if (socket < 0)
+        return socket;
+    Sle__Request request = SLE__REQUEST__INIT;
+    request.body_case = SLE__REQUEST__BODY_STATUS;
+    request.status = &(Sle__Empty)SLE__EMPTY__INIT;
+    const int error = client_call(socket, &request, reply, DAEMON_TIMEOUT_MS);
+    close(socket);
+    return error;
+}
+
+static char *daemon_state(void) {
+    if (switch_is_on(getenv(ENV_NO_DAEMON)))
+        return text_copy("not contacted");
+    const char *path = client_socket_path();
+    Sle__Reply *reply = NULL;
+    const int error = ask_status(path, &reply);
+    if (error == -ENOENT || error == -ECONNREFUSED)
+        return text_format("none at %s (programs are elided without one)", path);
+    if (error < 0)
+        return text_format("no answer at %s: %s", path, strerror(-error));
+    const bool has_status = reply->body_case == SLE__REPLY__BODY_STATUS;
+    AUTO_FREE char *text =
+        allocated(bytes_to_text(has_status ? reply->status->release : reply->message));
+    const bool is_off = has_status && reply->status->off;
+    sle__reply__free_unpacked(reply, NULL);
+    if (!has_status)
+        return text_format("sled at %s refuses: %s", path, text);
+    return text_format("sled %s at %s%s", text, path,
+                       is_off ? " (elision is off until 'slectl on')" : "");
+}
+
 void host_describe(FILE *out) {
     print_brand(out);
     const long cores = usable_cores();
@@ -49,4 +88,7 @@ void host_describe(FILE *out) {
             has_rtm() ? "present, but htm mode is not available in this version"
                       : "absent, so htm mode is not available");
     fprintf(out, "C library: glibc %s\n", gnu_get_libc_version());
+    AUTO_FREE char *state = daemon_state();
+    AUTO_FREE char *printable = text_printable(state);
+    fprintf(out, "Daemon:    %s\n", printable);
 }

@@ -72,7 +72,7 @@ const char *reason_advice(enum reason reason) {
     case REASON_NO_GAIN:
         return "run with --mode stm --stats to see what elision runs into";
     case REASON_POLICY:
-        return "run with --mode auto";
+        return "run with --mode auto, and see what 'slectl blacklist list' or the policy forbids";
     case REASON_UNAVAILABLE:
         return "run sle-exec --check to see what works on this host";
     default:

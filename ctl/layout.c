@@ -24,7 +24,8 @@ char *layout_find(const char *name) {
     drop_last_component(top);
 
     /* From bin/ in a prefix, from ctl/ in the build tree, and beside this executable. */
-    const char *const places[][2] = {{top, "/" SHIM_DIR}, {top, "/shim"}, {here, ""}};
+    const char *const places[][2] = {
+        {top, "/" SHIM_DIR}, {top, "/shim"}, {top, "/policy"}, {here, ""}};
     for (size_t i = 0; i < sizeof places / sizeof *places; i++) {
         char *path = text_format("%s%s/%s", places[i][0], places[i][1], name);
         if (access(path, R_OK) == 0)

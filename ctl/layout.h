@@ -3,6 +3,7 @@
 
 #define SHIM_NAME "libsle.so"
 #define REPORT_NAME "sle-report"
+#define ORDERS_NAME "sle-orders"
 #define CHECK_NAME "sle-check"
 
 /* Returns an absolute path for the caller to free, or complains and returns null. */

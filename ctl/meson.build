@@ -41,6 +41,7 @@ report_lib = static_library(
 sle_exec = executable(
     'sle-exec',
     'options.c',
+    'policy_file.c',
     'sle-exec.c',
     'stats.c',
     c_args: ctl_args,
@@ -66,7 +67,7 @@ sle_check = executable(
     'sle-check.c',
     c_args: ctl_args,
     include_directories: root,
-    dependencies: threads,
+    dependencies: [threads, proto_dep],
     link_with: ctl_lib,
     install: true,
     install_dir: shim_dir,

@@ -1,5 +1,6 @@
 #include "ctl/options.h"
 
+#include "ctl/policy_file.h"
 #include "ctl/text.h"
 
 #include <getopt.h>
@@ -45,14 +46,15 @@ void options_print_help(void) {
           "  --stats            at the end, say on stderr what was elided and what was not\n"
           "  --stats-json FILE  write the same figures to FILE, a line of JSON for each process\n"
           "  --perf-map         name translated code for perf, in /tmp/perf-PID.map\n"
-          "  --no-daemon        do not contact sled\n"
+          "  --policy FILE      also obey this policy file; see sled.conf(5)\n"
+          "  --no-daemon        do not contact sled, and leave out the host's policy\n"
           "  --check            elide a small built-in load and say what works on this host\n"
           "  --help             show this text\n"
           "  --version          show the version\n"
           "\n"
-          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_STATS, SLE_STATS_JSON, SLE_PERF_MAP and\n"
-          "SLE_NO_DAEMON. The exit status is the program's, or 125 if sle-exec fails, 126 if the\n"
-          "program cannot be run and 127 if it is not found.\n",
+          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_STATS, SLE_STATS_JSON, SLE_PERF_MAP,\n"
+          "SLE_POLICY and SLE_NO_DAEMON. The exit status is the program's, or 125 if sle-exec\n"
+          "fails, 126 if the program cannot be run and 127 if it is not found.\n",
           stdout);
 }
 
@@ -108,8 +110,8 @@ static bool apply(struct options *options, int code, const char *word) {
         complain("--profile is not available in this version; --stats names the hottest locks");
         return false;
     case OPTION_POLICY:
-        complain("--policy is not available in this version; use --mode and --safety");
-        return false;
+        options->policy = optarg;
+        return true;
     case ':':
         complain("option '%s' needs a value; try 'sle-exec --help'", word);
         return false;
@@ -129,6 +131,7 @@ bool options_parse(struct options *options, int argc, char **argv) {
         .no_daemon = switch_is_on(getenv(ENV_NO_DAEMON)),
         .perf_map = switch_is_on(getenv(ENV_PERF_MAP)),
         .stats_json = variable(ENV_STATS_JSON),
+        .policy = variable(ENV_POLICY),
     };
     const char *default_mode = variable(ENV_MODE);
     const char *default_safety = variable(ENV_SAFETY);
@@ -178,5 +181,5 @@ bool options_export(const struct options *options) {
         unsetenv(ENV_STATS) == 0 && unsetenv(ENV_STATS_JSON) == 0;
     if (!done)
         complain("cannot change the environment: %m");
-    return done;
+    return done && (options->policy == NULL || policy_file_export(options->policy));
 }

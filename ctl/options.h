@@ -13,6 +13,7 @@ struct options {
     bool no_daemon;
     bool perf_map;
     const char *stats_json; /* or null */
+    const char *policy;     /* or null */
     char **command;         /* the program and its arguments */
 };
 

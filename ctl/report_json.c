@@ -5,7 +5,6 @@
 #include "ctl/text.h"
 
 #include <inttypes.h>
-#include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -32,7 +31,7 @@ static json_t *reasons_json(const _Atomic uint64_t *by_reason) {
     return object;
 }
 
-static void put_counters(json_t *object, const _Atomic uint64_t *counters) {
+void report_json_put_counters(json_t *object, const _Atomic uint64_t *counters) {
     json_t *sections = json_object();
     for (enum mode mode = MODE_LOCK; mode < MODE_COUNT; mode++)
         put(sections, mode_name(mode), number(counters_sections(counters, mode)));
@@ -59,22 +58,20 @@ static json_t *lock_json(const struct shm_summary *summary, const struct shm_rec
         string_or_null(record->blacklist != 0 ? reason_key(record->blacklist - 1) : NULL));
     put(lock, "checked", json_boolean(record->checked != 0));
     put(lock, "contended", number(record->counters[COUNTER_CONTENDED]));
-    put_counters(lock, record->counters);
+    report_json_put_counters(lock, record->counters);
     lock_names_deinit(&names);
     return lock;
 }
 
 static json_t *locks_json(const struct shm_summary *summary, struct symbols *symbols) {
-    AUTO_FREE struct shm_summary *sorted = allocated(malloc(sizeof *sorted));
-    figures_sort(memcpy(sorted, summary, sizeof *sorted));
     json_t *locks = json_array();
-    for (uint32_t i = 0; i < sorted->record_count; i++)
-        if (json_array_append_new(locks, lock_json(sorted, &sorted->records[i], symbols)) != 0)
+    for (uint32_t i = 0; i < summary->record_count; i++)
+        if (json_array_append_new(locks, lock_json(summary, &summary->records[i], symbols)) != 0)
             return NULL;
     return locks;
 }
 
-char *report_json(const struct shm_summary *summary, struct symbols *symbols) {
+json_t *report_json_object(const struct shm_summary *summary, struct symbols *symbols) {
     const struct shm_header *header = &summary->header;
     AUTO_FREE char *program = text_printable(header->program);
     json_t *process = json_object();
@@ -84,11 +81,18 @@ char *report_json(const struct shm_summary *summary, struct symbols *symbols) {
     put(process, "mode", json_string(mode_name(header->mode)));
     put(process, "safety", json_string(safety_name(header->safety)));
     put(process, "status", json_string(status_key(header->status)));
-    put_counters(process, header->counters);
+    report_json_put_counters(process, header->counters);
     put(process, "translations", number(header->translations));
     put(process, "loaded", number(header->loaded));
     put(process, "code_bytes", number(header->code_bytes));
     put(process, "locks", locks_json(summary, symbols));
+    return process;
+}
+
+char *report_json(const struct shm_summary *summary, struct symbols *symbols) {
+    AUTO_FREE struct shm_summary *sorted = allocated(malloc(sizeof *sorted));
+    figures_sort(memcpy(sorted, summary, sizeof *sorted));
+    json_t *process = report_json_object(sorted, symbols);
     AUTO_FREE char *line = allocated(json_dumps(process, 0));
     json_decref(process);
     return text_format("%s\n", line);

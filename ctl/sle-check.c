@@ -8,6 +8,7 @@
 #include "ctl/spool.h"
 #include "ctl/supervise.h"
 #include "ctl/text.h"
+#include "store/folder.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -100,6 +101,10 @@ static int check(const char *shim) {
     host_describe(stdout);
     printf("Shim:      %s\n\n", shim);
     fflush(stdout);
+    /* The trials are of the host, not of its policy or of what earlier runs have stored. */
+    if (setenv(ENV_NO_DAEMON, "1", 1) != 0 || setenv(ENV_CACHE, "off", 1) != 0 ||
+        unsetenv(ENV_POLICY) != 0)
+        return EXIT_FAILED;
 
     struct supervisor supervisor;
     supervisor_init(&supervisor);

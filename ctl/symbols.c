@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -13,10 +14,18 @@
 
 enum { OPEN_IMAGES = 64 };
 
+/* What is at one address. The name of an object is kept as a caller's function. */
+struct finding {
+    uint64_t offset;
+    bool is_call;
+    struct caller caller;
+};
+
 struct image {
     char *path;
     Dwfl *session;
     Dwfl_Module *module; /* null if the file is gone or is not ELF */
+    void *findings;      /* a tsearch() tree */
 };
 
 struct symbols {
@@ -47,7 +56,13 @@ static void image_init(struct image *image, const char *path) {
     dwfl_report_end(image->session, NULL, NULL);
 }
 
+static void finding_free(void *finding) {
+    caller_deinit(&((struct finding *)finding)->caller);
+    free(finding);
+}
+
 static void image_deinit(struct image *image) {
+    tdestroy(image->findings, finding_free);
     dwfl_end(image->session);
     free(image->path);
 }
@@ -62,18 +77,14 @@ static const char *path_of(const struct shm_summary *summary, struct shm_place p
     return summary->images[place.image - 1].path;
 }
 
-static Dwfl_Module *module_of(struct symbols *symbols, const struct shm_summary *summary,
-                              struct shm_place place) {
-    if (place.image == 0)
-        return NULL;
-    const char *path = path_of(summary, place);
+static struct image *image_named(struct symbols *symbols, const char *path) {
     for (uint32_t i = 0; i < OPEN_IMAGES && symbols->images[i].path != NULL; i++)
         if (strcmp(symbols->images[i].path, path) == 0)
-            return symbols->images[i].module;
+            return &symbols->images[i];
     struct image *image = &symbols->images[symbols->next++ % OPEN_IMAGES];
     image_deinit(image);
     image_init(image, path);
-    return image->module;
+    return image;
 }
 
 /* Only a symbol that covers the address counts: in stripped code the nearest is unrelated. */
@@ -109,6 +120,34 @@ static struct caller caller_of(Dwfl_Module *module, uint64_t return_address) {
     return caller;
 }
 
+static int compare_findings(const void *left, const void *right) {
+    const struct finding *a = left, *b = right;
+    if (a->offset != b->offset)
+        return a->offset < b->offset ? -1 : 1;
+    return a->is_call - b->is_call;
+}
+
+/* Returns a copy, since the next look-up may close the image. */
+static struct caller look_up(struct symbols *symbols, const struct shm_summary *summary,
+                             struct shm_place place, bool is_call) {
+    if (place.image == 0)
+        return (struct caller){0};
+    struct image *image = image_named(symbols, path_of(summary, place));
+    const struct finding key = {.offset = place.offset, .is_call = is_call};
+    struct finding **node = allocated(tsearch(&key, &image->findings, compare_findings));
+    if (*node == &key) {
+        *node = memcpy(allocated(malloc(sizeof key)), &key, sizeof key);
+        if (is_call)
+            (*node)->caller = caller_of(image->module, place.offset);
+        else
+            (*node)->caller.function = object_name(image->module, place.offset);
+    }
+    struct caller copy = (*node)->caller;
+    copy.function = text_copy_or_null(copy.function);
+    copy.file = text_copy_or_null(copy.file);
+    return copy;
+}
+
 static char *place_text(const struct shm_summary *summary, struct shm_place place, bool brief) {
     if (place.image == 0)
         return place.offset != 0 ? text_format("0x%" PRIx64, place.offset) : NULL;
@@ -131,7 +170,7 @@ void lock_names_init(struct lock_names *names, struct symbols *symbols,
         const struct shm_place frame = record->frames[i];
         if (frame.offset == 0)
             continue;
-        struct caller caller = caller_of(module_of(symbols, summary, frame), frame.offset);
+        struct caller caller = look_up(symbols, summary, frame, true);
         if (site.offset == 0 || best.is_wrapper || !caller.is_wrapper) {
             caller_deinit(&best);
             best = caller;
@@ -143,9 +182,9 @@ void lock_names_init(struct lock_names *names, struct symbols *symbols,
     if (best.function == NULL)
         best.function = place_text(summary, site, true);
 
-    Dwfl_Module *home = module_of(symbols, summary, record->object);
+    struct caller object = look_up(symbols, summary, record->object, false);
     *names = (struct lock_names){
-        .object = printable_or_null(object_name(home, record->object.offset)),
+        .object = printable_or_null(object.function),
         .function = printable_or_null(best.function),
         .file = printable_or_null(best.file),
         .line = best.line,

@@ -13,7 +13,7 @@ struct lock_names {
     char *site; /* the image's path and the offset of the call's return address */
 };
 
-/* Keeps images open, since many processes share them. */
+/* Keeps images open and remembers names, since many processes share them. */
 struct symbols;
 
 struct symbols *symbols_new(void);

@@ -23,6 +23,10 @@ char *text_copy(const char *text) {
     return allocated(strdup(text));
 }
 
+char *text_copy_or_null(const char *text) {
+    return text != NULL ? text_copy(text) : NULL;
+}
+
 __attribute__((format(printf, 1, 0))) static char *format_list(const char *format, va_list list) {
     char *text = NULL;
     return allocated(vasprintf(&text, format, list) < 0 ? NULL : text);
@@ -41,7 +45,9 @@ static bool is_printable(uint32_t code) {
     const bool surrogate = code >= 0xd800 && code <= 0xdfff;
     const bool breaks_or_reorders =
         (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-    return !control && !surrogate && !breaks_or_reorders && code <= 0x10ffff;
+    /* D-Bus and the journal refuse these. */
+    const bool noncharacter = (code >= 0xfdd0 && code <= 0xfdef) || (code & 0xfffe) == 0xfffe;
+    return !control && !surrogate && !noncharacter && !breaks_or_reorders && code <= 0x10ffff;
 }
 
 /* The length of the printable UTF-8 character that the bytes start with, or 0. */

@@ -15,8 +15,9 @@ void free_pointee(void *pointer);
 /* Returns the result of an allocation, or ends the process if it is null. */
 void *allocated(void *memory) __attribute__((returns_nonnull));
 
-/* The caller frees what these three return. */
+/* The caller frees what these four return. */
 char *text_copy(const char *text);
+char *text_copy_or_null(const char *text);
 char *text_format(const char *format, ...) PRINTF_LIKE;
 /* Valid UTF-8 that is safe on a terminal: any other byte is spelled \xNN. */
 char *text_printable(const char *text);

@@ -2,12 +2,12 @@
  * a sorted table of what is wanted. Where a name could mean several stretches, all are taken. */
 #include "policy/resolve.h"
 
+#include "ctl/caller.h"
 #include "ctl/text.h"
 #include "policy/names.h"
 #include "policy/site.h"
 
 #include <dwarf.h>
-#include <elfutils/libdwfl.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -96,21 +96,13 @@ static void search_function(struct search *search, Dwarf_Die *die) {
     AUTO_FREE char *key = NULL; /* slow to work out, so only once the base matches */
     for (const struct wanted *wanted = NULL;
          (wanted = next_wanted(search, base, 0, wanted)) != NULL;) {
-        Dwarf_Attribute attribute;
-        const char *symbol =
-            dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &attribute));
-        if (key == NULL && symbol != NULL)
-            key = function_key(symbol);
-        if (key == NULL || function_key_matches(wanted->name, key))
+        if (key == NULL) {
+            AUTO_FREE char *qualified = caller_function_name(die);
+            key = function_key(qualified);
+        }
+        if (function_key_matches(wanted->name, key))
             add_die(search, wanted, die);
     }
-}
-
-static Dwarf_Word caller_attribute(Dwarf_Die *die, unsigned name) {
-    Dwarf_Attribute attribute;
-    Dwarf_Word value = 0;
-    dwarf_formudata(dwarf_attr(die, name, &attribute), &value);
-    return value;
 }
 
 /* Code that was inlined at a line, such as a lock_guard's, has the lines of its own source. */

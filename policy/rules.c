@@ -7,17 +7,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-static char *copy_or_null(const char *text) {
-    return text != NULL ? text_copy(text) : NULL;
-}
-
 static struct rule *append(struct rules *rules, const char *program, const char *site) {
     if (rules->count == rules->capacity) {
         rules->capacity = 2 * rules->capacity + 8;
         rules->items = allocated(reallocarray(rules->items, rules->capacity, sizeof(struct rule)));
     }
     struct rule *rule = &rules->items[rules->count++];
-    *rule = (struct rule){.program = copy_or_null(program), .site = copy_or_null(site)};
+    *rule = (struct rule){.program = text_copy_or_null(program), .site = text_copy_or_null(site)};
     return rule;
 }
 
@@ -25,9 +21,9 @@ void rules_add(struct rules *rules, const struct rule *rule) {
     struct rule *copy = append(rules, rule->program, rule->site);
     copy->key = rule->key;
     copy->value = rule->value;
-    copy->file = copy_or_null(rule->file);
+    copy->file = text_copy_or_null(rule->file);
     copy->line = rule->line;
-    copy->target = copy_or_null(rule->target);
+    copy->target = text_copy_or_null(rule->target);
 }
 
 void rules_add_blacklisting(struct rules *rules, const char *program, const char *site) {

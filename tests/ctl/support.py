@@ -15,7 +15,7 @@ SLE_REPORT = BUILD / "ctl/sle-report"
 SHIM = BUILD / "shim/libsle.so"
 PRETENDER = BUILD / "tests/ctl/pretender_O2"
 CONTENDER = BUILD / "tests/ctl/contender"
-ENVIRONMENT = {"PATH": "/usr/bin:/bin", "LC_ALL": "C"}
+ENVIRONMENT = {"PATH": "/usr/bin:/bin", "LC_ALL": "C", "SLE_SOCKET": "/nonexistent"}
 HUNG = 120  # seconds
 
 

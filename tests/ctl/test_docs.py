@@ -1,4 +1,4 @@
-"""docs/sle-exec.md agrees with the code."""
+"""docs/sle-exec.md and sle-exec(1) agree with the code."""
 
 import re
 import unittest
@@ -30,7 +30,7 @@ class Docs(unittest.TestCase):
         names = re.findall(r"--[a-z-]+|SLE_[A-Z_]+", sle("--help").stdout)
         self.assertIn("--stats-json", names)
         for name in names:
-            self.assertIn(f"`{name}", PAGE)
+            self.assertIn(f"*{name}*", (SOURCE / "man/sle-exec.1.scd").read_text())
 
     def test_json_fields(self):
         [process] = json_lines(sle("--stats-json", "-", PRETENDER).stdout)

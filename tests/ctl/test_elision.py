@@ -20,6 +20,7 @@ class Elision(Case):
         self.assertEqual(result.returncode, 0, result.stdout + result.stderr)
         self.assertEqual(result.stdout.count(" ok: "), 6)
         self.assertRegex(result.stdout, r"Cores: +\d+(.|\n)*RTM: (.|\n)*elision works")
+        self.assertRegex(result.stdout, r"Daemon: +none at /nonexistent")
 
     def test_forced_modes_elide_and_name_the_lock(self):
         for mode in "shared", "stm":
@@ -35,6 +36,22 @@ class Elision(Case):
         for mode in "lock", "htm":
             sections = self.figures(mode)["sections"]
             self.assertEqual(sum(sections.values()), sections["lock"])
+
+    def test_policy_sets_the_mode_and_blacklists(self):
+        def figures(policy):
+            self.write("own.conf", policy)
+            command = "sh", "-c", 'cd /; exec "$0"', CONTENDER
+            result = sle("--policy", "own.conf", "--stats-json", "-", *command)
+            self.assert_quiet(result)
+            return json_lines(result.stdout)[0]
+
+        free = figures("mode = shared\n[blacklist]\nprogram = another")
+        self.assertEqual(free["mode"], "shared")
+        self.assertGreater(free["sections"]["shared"], 0)
+        for entry in "site = look_up", "program = contender":
+            held = figures(f"mode = shared\n[blacklist]\n{entry}")
+            self.assertEqual(held["sections"]["shared"], 0)
+            self.assertGreater(held["fallbacks"]["policy"], 0)
 
     def test_figures_survive_exit_without_destructors(self):
         self.assertGreater(self.figures("shared", "_exit")["sections"]["shared"], 0)

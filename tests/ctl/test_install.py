@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import unittest
 
-from support import BUILD, PRETENDER, Case, run, variables
+from support import BUILD, CONTENDER, PRETENDER, Case, json_lines, run, variables
 
 
 class Installed(Case):
@@ -32,6 +32,18 @@ class Installed(Case):
                     variables(run(sle_exec, sle_exec, "env")), variables(run(sle_exec, "env"))
                 )
                 self.assertIn("store::Table::find", run(sle_exec, "--stats", PRETENDER).stderr)
+
+    def test_everything_is_under_the_prefix(self):
+        self.move_to("prefix")
+        self.assertEqual([p for p in (self.folder / "stage").rglob("*") if not p.is_dir()], [])
+        self.assertTrue((self.prefix / "share/bash-completion/completions/slectl").is_file())
+
+    def test_policy_works_from_any_prefix(self):
+        sle_exec = self.move_to("with space")
+        policy = self.write("own.conf", "mode = stm")
+        self.assert_quiet(run(self.prefix / "bin/slectl", "policy", "check", policy))
+        result = run(sle_exec, "--policy", policy, "--stats-json", "-", CONTENDER)
+        self.assertGreater(json_lines(result.stdout)[0]["sections"]["stm"], 0)
 
     def test_nothing_is_looked_up_in_the_build_tree(self):
         for path in self.prefix.rglob("*"):

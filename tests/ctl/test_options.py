@@ -2,11 +2,12 @@
 
 import unittest
 
-from support import Case, sle, variables
+from support import SLE_EXEC, Case, run, sle, variables
 
 
 def settings(*options, env=None):
     found = variables(sle(*options, "env", env=env))
+    del found["SLE_SOCKET"]
     return {name: value for name, value in found.items() if name.startswith("SLE_")}
 
 
@@ -32,7 +33,7 @@ class Options(Case):
             (["--stats=yes"], "takes no value"),
             (["--stats-json", ""], "cannot write"),
             (["--profile", "out"], "--profile is not available"),
-            (["--policy", "file"], "--policy is not available"),
+            (["--policy", "file"], "file: cannot be read"),
             (["--check"], "takes no program"),
         ]:
             with self.subTest(arguments):
@@ -55,6 +56,22 @@ class Options(Case):
             settings("--mode=STM", "--safety", "strict", "--no-daemon", "--perf-map"),
             {"SLE_MODE": "stm", "SLE_SAFETY": "strict", "SLE_NO_DAEMON": "1", "SLE_PERF_MAP": "1"},
         )
+
+    def test_a_policy_is_checked_and_made_absolute(self):
+        policy = self.write("own.conf", "mode = stm")
+        self.assertEqual(settings("--policy", "own.conf"), {"SLE_POLICY": str(policy)})
+        self.assertEqual(settings(env={"SLE_POLICY": "own.conf"}), {"SLE_POLICY": str(policy)})
+        policy.write_text("\nmode = fast")
+        result = sle("--policy", "own.conf", "echo", "ran")
+        self.assert_one_line(result, 125, "own.conf:2: mode must be")
+        self.assertEqual(result.stdout, "")
+
+    def test_checking_a_policy_leaves_sigchld_as_it_was(self):
+        command = "--policy", self.write("own.conf", ""), "grep", "^S.*[dnk]:", "/proc/self/status"
+        for how in "--ignore-signal=CHLD", "--block-signal=CHLD":
+            result = run("env", how, SLE_EXEC, *command)
+            self.assert_quiet(result)
+            self.assertEqual(result.stdout, run("env", how, *command[2:]).stdout)
 
     def test_variables_are_defaults(self):
         self.assertEqual(settings(env={"SLE_MODE": "lock"}), {"SLE_MODE": "lock"})

@@ -27,6 +27,7 @@ static void controls_are_spelled_out(void **state) {
     assert_printable("a\n\033[2J\177", "a\\x0a\\x1b[2J\\x7f");
     assert_printable("\xc2\x9b", "\\xc2\\x9b");
     assert_printable("\xe2\x80\xa8", "\\xe2\\x80\\xa8");
+    assert_printable("\xef\xbf\xbe", "\\xef\\xbf\\xbe");
 }
 
 static void invalid_utf8_is_spelled_out(void **state) {

@@ -1,0 +1,21 @@
+/* One request to sled, with failures put into words. */
+#pragma once
+
+#include "proto/client.h"
+
+/* Frees a reply when it goes out of scope. */
+#define AUTO_REPLY __attribute__((cleanup(reply_free)))
+void reply_free(Sle__Reply **reply);
+
+/* A request with this body, such as REQUEST(STAT, stat, &stat). */
+#define REQUEST(NAME, field, body)                                 \
+    (&(Sle__Request){.base.descriptor = &sle__request__descriptor, \
+                     .body_case = SLE__REQUEST__BODY_##NAME,       \
+                     .field = (body)})
+#define EMPTY_REQUEST(NAME, field) REQUEST(NAME, field, &(Sle__Empty)SLE__EMPTY__INIT)
+
+/* Returns a successful reply with the expected body, or complains and returns null. */
+Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected);
+
+/* Whether there is no sled at the socket, as opposed to one that is busy or out of reach. */
+bool daemon_is_absent(void);
