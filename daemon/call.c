@@ -7,6 +7,7 @@
 #include "daemon/listing.h"
 #include "daemon/resolver.h"
 #include "daemon/stat.h"
+#include "daemon/store.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -24,6 +25,10 @@ static void (*const handlers[])(struct call *call) = {
     [SLE__REQUEST__BODY_ON] = serve_on,
     [SLE__REQUEST__BODY_POLICY_SHOW] = serve_policy_show,
     [SLE__REQUEST__BODY_POLICY_RELOAD] = serve_policy_reload,
+    [SLE__REQUEST__BODY_CACHE_LIST] = serve_cache,
+    [SLE__REQUEST__BODY_CACHE_CLEAR] = serve_cache,
+    [SLE__REQUEST__BODY_STORE_GET] = serve_store_get,
+    [SLE__REQUEST__BODY_STORE_PUT] = serve_store_put,
 };
 
 static void run(void *context) {

@@ -8,6 +8,7 @@
 #include "daemon/log.h"
 #include "daemon/resolver.h"
 #include "daemon/server.h"
+#include "daemon/store.h"
 #include "daemon/systemd.h"
 
 #include <fcntl.h>
@@ -16,7 +17,7 @@
 #include <unistd.h>
 
 /* For the daemon's own files, children and buses. */
-enum { RESERVED_DESCRIPTORS = 96 };
+enum { RESERVED_DESCRIPTORS = 128 };
 
 static const int signal_numbers[] = {SIGHUP, SIGINT, SIGTERM};
 enum { SIGNAL_COUNT = sizeof signal_numbers / sizeof *signal_numbers };
@@ -66,6 +67,7 @@ static bool start(struct sled *sled) {
     steering_open(sled);
     acknowledger_open(sled);
     resolver_open(sled);
+    store_open(sled);
     adopt_processes(sled);
     listener.socket = systemd_take_listener();
     if (listener.socket < 0 && !claim_socket(&listener, sled->options.socket))
@@ -86,6 +88,7 @@ static void stop(struct sled *sled) {
     scheduler_drain(sled);
     ledger_flush(sled);
     scheduler_drain(sled);
+    store_close(sled);
     acknowledger_close(sled);
     server_close(sled);
     processes_free(sled);

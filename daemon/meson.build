@@ -6,6 +6,7 @@ sled_deps = [
     durable_dep,
     policy_dep,
     proto_dep,
+    store_dep,
     threads,
 ]
 sled_sources = files(
@@ -35,6 +36,8 @@ sled_sources = files(
     'server.c',
     'stat.c',
     'steering.c',
+    'store.c',
+    'store_disk.c',
     'systemd.c',
     'totals.c',
 )

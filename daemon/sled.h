@@ -55,6 +55,7 @@ struct sled {
     struct acknowledger *acknowledger;
     struct resolver *resolver;
     struct server *server;
+    struct store *store;
     uint32_t refresh_from; /* totals.c */
 };
 

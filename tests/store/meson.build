@@ -38,12 +38,12 @@ store_fuzzer = executable(
 )
 test('fuzz', store_fuzzer, suite: 'store', timeout: 120)
 
-foreach name : ['reuse']
+foreach name : ['reuse', 'sled']
     test(
         name,
         find_program('test_' + name + '.py'),
         env: {'BUILD_ROOT': meson.project_build_root(), 'PYTHONDONTWRITEBYTECODE': '1'},
-        depends: [store_guests, shim_lib, sle_report, sle_orders],
+        depends: [store_guests, shim_lib, sle_report, sle_orders, sled, slectl],
         suite: 'store',
         timeout: 300,
     )

@@ -1,8 +1,10 @@
 """What the store's tests share. BUILD_ROOT names the build tree."""
 
+import ctypes
 import json
 import os
 import shutil
+import struct
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,11 @@ ANSWER = MARK + 2 * 3 * len("elision") + sum(range(16))
 SECTIONS = "20000"
 HUNG = 60  # seconds
 STRANGER = 65534
+HEADER = struct.Struct("<8sQIIQQIII4x1024s")
+
+xxh64 = ctypes.CDLL("libxxhash.so.0").XXH64
+xxh64.argtypes = [ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64]
+xxh64.restype = ctypes.c_uint64
 
 needs_root = unittest.skipUnless(os.geteuid() == 0, "needs a second user")
 
@@ -40,6 +47,11 @@ def replace_bytes(path, old, new):
     path.write_bytes(contents.replace(old, new))
 
 
+def sealed(entry):
+    rest = bytes(entry[16:])
+    return b"slestore" + struct.pack("<Q", xxh64(rest, len(rest), 0)) + rest
+
+
 def damaged_forms(whole):
     """Entries that no reader may accept."""
     middle = len(whole) // 2
@@ -48,7 +60,7 @@ def damaged_forms(whole):
     yield whole[:-8]
     yield whole + bytes(8)
     yield whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
-    yield whole[:16] + b"\x02" + whole[17:]  # another version
+    yield sealed(whole[:16] + b"\x02" + whole[17:])  # another version
     yield bytes(len(whole))
 
 

@@ -6,9 +6,8 @@ import shutil
 import struct
 from pathlib import Path
 
-from support import ANSWER, MARK, Case, await_value, main, replace_bytes
+from support import ANSWER, HEADER, MARK, Case, await_value, main, replace_bytes, sealed
 
-HEADER = struct.Struct("<QQIIQQIII4x1024s")
 LESSON = struct.Struct("<8QHHBBBB")
 PROBATION = 32
 
@@ -106,6 +105,18 @@ class Reuse(Case):
         # Its translations still fit a file that has been written to, but its lessons may not.
         os.utime(self.folder / "guest")
         self.assertEqual(self.warm("alone")["aborts"], cold["aborts"])
+
+    def test_a_path_that_must_be_checked_stays_so(self):
+        unchecked = self.cold("alone")["translations"]
+        (entry,) = self.cache.iterdir()
+        contents = bytearray(entry.read_bytes())
+        for i, _ in enumerate(self.lessons()):
+            contents[HEADER.size + (i + 1) * LESSON.size - 3] = 1
+        entry.write_bytes(sealed(contents))
+        # The variant with free loads is never reached.
+        self.assertLessEqual(self.warm("alone")["loaded"], unchecked // 2 + 1)
+        self.guest("plugin=./libstore_plugin.so", answer=ANSWER + 2 * len("elision"))
+        self.assertIn(1, [checked for _, _, _, checked, _ in self.lessons()])
 
     def test_trust_is_not_remembered(self):
         self.cold("alone")
