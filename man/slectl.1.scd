@@ -24,6 +24,7 @@ stderr how many processes are still inside an earlier section.
 	Show the processes, the three hottest locks of each, and totals for programs
 	that have ended. With _PID_, show one process and 20 locks. WHY_NOT is the
 	commonest reason for taking the real lock, where under 80% was elided.
+	Locks that are not contended need not be counted.
 
 	*--watch* repeats the report every second and adds sections per second.
 	*--interval* and *--count* imply it.
@@ -52,7 +53,9 @@ stderr how many processes are still inside an earlier section.
 
 *off* [_PID_], *on* [_PID_]
 	Quiesce and stop all elision, and resume it. Without _PID_ it holds for
-	processes that start later too.
+	processes that start later too. *on* _PID_ excuses one process from a wider
+	*off*. Users cannot undo an administrator's *off*, and an administrator's
+	plain *on* leaves alone what users have turned off.
 
 *policy show*
 	Show the settings in force, with the file and line of each. If the last

@@ -25,7 +25,8 @@ It stays in the foreground and runs as any user, with or without systemd.
 
 *--state-dir* _DIR_
 	Where to keep blacklist entries and translations. The default is
-	/var/lib/sled.
+	/var/lib/sled, or for a user who cannot write there, sled in
+	*XDG_STATE_HOME* or in ~/.local/state.
 
 *--config* _FILE_
 	The policy file, which is followed by conf.d/\*.conf beside it. The default is
