@@ -1,12 +1,11 @@
 inih = dependency('inih')
-policy_args = ctl_args
+policy_options = []
 if cc.has_header_symbol('ini.h', 'ini_max_line', dependencies: inih)
-    policy_args += '-DHAVE_INI_OPTIONS'
+    policy_options += '-DHAVE_INI_OPTIONS'
 endif
 
 policy_deps = [inih, dependency('libdw'), dependency('libxxhash')]
-policy_lib = static_library(
-    'policy',
+policy_sources = files(
     'names.c',
     'parse.c',
     'policy.c',
@@ -17,7 +16,11 @@ policy_lib = static_library(
     'source.c',
     'tunables.c',
     'verdicts.c',
-    c_args: policy_args,
+)
+policy_lib = static_library(
+    'policy',
+    policy_sources,
+    c_args: ctl_args + policy_options,
     include_directories: root,
     dependencies: policy_deps,
     link_with: report_lib,

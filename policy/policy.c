@@ -79,6 +79,11 @@ char *policy_read_host(struct policy *policy, const char *path) {
     const bool is_absent = path == NULL && access(HOST_POLICY, F_OK) != 0 && errno == ENOENT;
     if (path == NULL)
         path = HOST_POLICY;
+    /* The names are shown to, and read again by, processes in other folders. */
+    AUTO_FREE char *here = path[0] != '/' ? getcwd(NULL, 0) : NULL;
+    AUTO_FREE char *absolute = here != NULL ? text_format("%s/%s", here, path) : NULL;
+    if (absolute != NULL)
+        path = absolute;
     char *fault = is_absent ? NULL : policy_read(policy, path);
     if (fault != NULL)
         return fault;

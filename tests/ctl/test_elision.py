@@ -48,6 +48,8 @@ class Elision(Case):
         free = figures("mode = shared\n[blacklist]\nprogram = another")
         self.assertEqual(free["mode"], "shared")
         self.assertGreater(free["sections"]["shared"], 0)
+        by_site = figures("mode = shared\n[site look_up]\nmode = stm")
+        self.assertGreater(by_site["sections"]["stm"], 0)
         for entry in "site = look_up", "program = contender":
             held = figures(f"mode = shared\n[blacklist]\n{entry}")
             self.assertEqual(held["sections"]["shared"], 0)

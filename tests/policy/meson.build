@@ -9,6 +9,27 @@ foreach variant, flags : {'O2': ['-O2', '-g'], 'O0': ['-O0', '-g'], 'nodebug': [
     site_programs += executable('sites_' + variant, 'sites.cc', cpp_args: flags, pie: true)
 endforeach
 
+policy_sanitizers = ['-fsanitize=address,undefined', '-fno-sanitize-recover=all']
+if not cc.has_multi_link_arguments(policy_sanitizers)
+    policy_sanitizers = []
+endif
+test(
+    'policy-mutations',
+    executable(
+        'test_mutations',
+        'test_mutations.c',
+        policy_sources,
+        c_args: policy_options + policy_sanitizers + ['-O0'],
+        link_args: policy_sanitizers,
+        include_directories: root,
+        dependencies: [cmocka, policy_deps],
+        link_with: report_lib,
+    ),
+    args: site_programs[0],
+    suite: 'policy',
+    timeout: 300,
+)
+
 foreach name : ['files', 'sites']
     test(
         'policy-' + name,

@@ -45,7 +45,7 @@ class Host(Case):
         return process
 
     def start_sled(self):
-        options = "--socket", self.env["SLE_SOCKET"], "--state-dir", "state", "--config", self.config
+        options = "--socket", self.env["SLE_SOCKET"], "--state-dir", "state", "--config", "sled.conf"
         self.sled = self.spawn(SLED, *options, stderr=subprocess.DEVNULL)
         wait_for(lambda: self.slectl("stat").returncode == 0 or self.sled.poll() is not None)
         self.assertIsNone(self.sled.poll())
