@@ -5,6 +5,7 @@
 #include "daemon/changes.h"
 #include "daemon/config.h"
 #include "daemon/listing.h"
+#include "daemon/metrics.h"
 #include "daemon/resolver.h"
 #include "daemon/stat.h"
 #include "daemon/store.h"
@@ -25,6 +26,7 @@ static void (*const handlers[])(struct call *call) = {
     [SLE__REQUEST__BODY_ON] = serve_on,
     [SLE__REQUEST__BODY_POLICY_SHOW] = serve_policy_show,
     [SLE__REQUEST__BODY_POLICY_RELOAD] = serve_policy_reload,
+    [SLE__REQUEST__BODY_METRICS] = serve_metrics,
     [SLE__REQUEST__BODY_CACHE_LIST] = serve_cache,
     [SLE__REQUEST__BODY_CACHE_CLEAR] = serve_cache,
     [SLE__REQUEST__BODY_STORE_GET] = serve_store_get,

@@ -3,6 +3,7 @@
 #include "daemon/acknowledger.h"
 #include "daemon/log.h"
 #include "daemon/messages.h"
+#include "daemon/metrics.h"
 #include "daemon/systemd.h"
 
 #include <grp.h>
@@ -46,6 +47,7 @@ static bool reload(struct sled *sled) {
     if (loaded) {
         sled->counts.reloads++;
         log_line(LOG_INFO, "policy reloaded");
+        metrics_configure(sled);
     } else {
         sled->counts.failed_reloads++;
         log_line(LOG_WARNING, "the old policy stays in force");

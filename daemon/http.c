@@ -13,10 +13,10 @@
 #include <unistd.h>
 
 enum {
-    MAX_CLIENTS = 32,
+    MAX_CLIENTS = 16,
+    MAX_CONNECTIONS = 2 * MAX_CLIENTS, /* with those that have been dismissed */
     CLIENT_BYTES = 16 << 10,
     CLIENT_MS = 5000,
-    FRESH_MS = 250, /* a page is served for so long, which bounds what a flood can cost */
 };
 
 #define OPENMETRICS "application/openmetrics-text; version=1.0.0; charset=utf-8"
@@ -33,7 +33,9 @@ struct http {
     http_source *source;
     void *context;
     struct MHD_Response *page;
-    uint64_t page_expires;
+    struct MHD_Connection *waiting[MAX_CONNECTIONS]; /* for the next page */
+    unsigned waiting_count;
+    bool resumed;                 /* since the library last ran */
     TAILQ_HEAD(, client) clients; /* oldest first, without those that were dismissed */
     unsigned client_count;
     uv_poll_t poll;
@@ -94,29 +96,26 @@ static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned status
     return result;
 }
 
-static void drop_page(struct http *http) {
-    if (http->page != NULL)
-        MHD_destroy_response(http->page);
-    http->page = NULL;
-}
-
-/* Called once the headers are in. Answering at once means that no body is ever read. */
+/* Called once the headers are in, and again after a wait. No body is ever read. */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection, const char *url,
                                   const char *method, const char *version, const char *body,
                                   size_t *body_size, void **state) {
-    (void)version, (void)body, (void)body_size, (void)state;
+    (void)version, (void)body, (void)body_size;
     struct http *http = context;
     if (strcmp(method, MHD_HTTP_METHOD_GET) != 0 && strcmp(method, MHD_HTTP_METHOD_HEAD) != 0)
         return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED);
     if (strcmp(url, "/metrics") != 0)
         return refuse(connection, MHD_HTTP_NOT_FOUND);
-    if (http->page == NULL || now(http) >= http->page_expires) {
-        drop_page(http);
-        http->page = response_new(http->source(http->context), OPENMETRICS);
-        uv_update_time(http->timer.loop);
-        http->page_expires = now(http) + FRESH_MS;
-    }
-    return MHD_queue_response(connection, MHD_HTTP_OK, http->page);
+    const bool has_waited = *state != NULL;
+    if (has_waited && http->page != NULL)
+        return MHD_queue_response(connection, MHD_HTTP_OK, http->page);
+    if (has_waited || http->waiting_count == MAX_CONNECTIONS)
+        return refuse(connection, MHD_HTTP_SERVICE_UNAVAILABLE);
+    *state = http;
+    MHD_suspend_connection(connection);
+    http->waiting[http->waiting_count++] = connection;
+    http->source(http->context);
+    return MHD_YES;
 }
 
 static void on_timer(uv_timer_t *timer);
@@ -124,10 +123,11 @@ static void on_timer(uv_timer_t *timer);
 static void run(struct http *http) {
     while (http->client_count > 0 && TAILQ_FIRST(&http->clients)->deadline <= now(http))
         dismiss_oldest(http);
+    http->resumed = false;
     MHD_run(http->server);
 
     MHD_UNSIGNED_LONG_LONG wait = 0;
-    if (MHD_get_timeout(http->server, &wait) == MHD_YES) {
+    if (http->resumed || MHD_get_timeout(http->server, &wait) == MHD_YES) {
         /* Work is left. With 0, libuv would run the timer again before polling anything else. */
         uv_timer_start(&http->timer, on_timer, 1, 0);
     } else if (http->client_count > 0) {
@@ -145,6 +145,17 @@ static void on_timer(uv_timer_t *timer) {
 static void on_poll(uv_poll_t *poll, int status, int events) {
     (void)status, (void)events;
     run(poll->data);
+}
+
+void http_deliver(struct http *http, char *text) {
+    if (http->page != NULL)
+        MHD_destroy_response(http->page);
+    http->page = text != NULL ? response_new(text, OPENMETRICS) : NULL;
+    while (http->waiting_count > 0)
+        MHD_resume_connection(http->waiting[--http->waiting_count]);
+    /* The epoll descriptor says nothing of these. */
+    http->resumed = true;
+    uv_timer_start(&http->timer, on_timer, 0, 0);
 }
 
 static int parse_address(const char *text, struct sockaddr_storage *address) {
@@ -185,9 +196,10 @@ struct http *http_new(uv_loop_t *loop, const char *address, http_source *source,
     *http = (struct http){.source = source, .context = context, .open_handles = 2};
     TAILQ_INIT(&http->clients);
     http->server = MHD_start_daemon(
-        MHD_USE_EPOLL, 0, NULL, NULL, on_request, http, MHD_OPTION_LISTEN_SOCKET, listener,
-        MHD_OPTION_CONNECTION_LIMIT, 2U * MAX_CLIENTS, MHD_OPTION_CONNECTION_MEMORY_LIMIT,
-        (size_t)CLIENT_BYTES, MHD_OPTION_NOTIFY_CONNECTION, on_connection, http, MHD_OPTION_END);
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, on_request, http,
+        MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CLIENT_BYTES, MHD_OPTION_NOTIFY_CONNECTION,
+        on_connection, http, MHD_OPTION_END);
     if (http->server == NULL) {
         close(listener);
         free(http);
@@ -211,8 +223,8 @@ static void on_closed(uv_handle_t *handle) {
 void http_free(struct http *http) {
     if (http == NULL)
         return;
+    http_deliver(http, NULL);
     uv_close((uv_handle_t *)&http->poll, on_closed);
     uv_close((uv_handle_t *)&http->timer, on_closed);
     MHD_stop_daemon(http->server);
-    drop_page(http);
 }

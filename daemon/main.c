@@ -1,11 +1,13 @@
 /* sled: the host's service for programs that run under sle-exec. docs/sled.md describes it. */
 #include "daemon/acknowledger.h"
 #include "daemon/attach.h"
+#include "daemon/bus.h"
 #include "daemon/claims.h"
 #include "daemon/config.h"
 #include "daemon/entries.h"
 #include "daemon/ledger.h"
 #include "daemon/log.h"
+#include "daemon/metrics.h"
 #include "daemon/resolver.h"
 #include "daemon/server.h"
 #include "daemon/store.h"
@@ -27,7 +29,7 @@ static struct listener listener;
 static bool stopping;
 
 void sled_announce(struct sled *sled, uint32_t uid) {
-    (void)sled, (void)uid;
+    bus_announce(sled, uid);
 }
 
 static void on_signal(uv_signal_t *handle, int number) {
@@ -67,12 +69,14 @@ static bool start(struct sled *sled) {
     steering_open(sled);
     acknowledger_open(sled);
     resolver_open(sled);
+    metrics_open(sled);
     store_open(sled);
     adopt_processes(sled);
     listener.socket = systemd_take_listener();
     if (listener.socket < 0 && !claim_socket(&listener, sled->options.socket))
         return false;
     server_open(sled, listener.socket);
+    bus_open(sled);
     log_line(LOG_INFO, "listening on %s", sled->options.socket);
     systemd_ready();
     return true;
@@ -85,6 +89,8 @@ static void stop(struct sled *sled) {
         uv_unref((uv_handle_t *)&signals[i]);
     release_socket_path(&listener, sled->options.socket);
     server_stop(sled);
+    bus_close(sled);
+    metrics_stop(sled);
     scheduler_drain(sled);
     ledger_flush(sled);
     scheduler_drain(sled);
@@ -96,6 +102,7 @@ static void stop(struct sled *sled) {
     steering_close(sled);
     ledger_close(sled);
     accounts_free(sled);
+    metrics_close(sled);
     scheduler_close(sled);
     systemd_close();
     uv_run(&sled->loop, UV_RUN_DEFAULT);

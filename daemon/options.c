@@ -26,6 +26,7 @@ static const struct {
      "keep the blacklist and the store here (" HOST_STATE_DIR ")"},
     {"config", "FILE", offsetof(struct options, config),
      "read this and conf.d beside it (" HOST_POLICY ")"},
+    {"bus", "system|ADDRESS", offsetof(struct options, bus), "also serve on this D-Bus (none)"},
 };
 
 enum { VALUED = sizeof table / sizeof *table, OPTION_HELP = VALUED, OPTION_VERSION, OPTION_COUNT };

@@ -7,6 +7,7 @@ struct options {
     const char *socket;
     const char *state_dir;
     const char *config; /* null for the host's policy */
+    const char *bus;    /* "system", a D-Bus address, or null for none */
     char *default_state_dir;
 };
 

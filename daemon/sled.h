@@ -55,8 +55,9 @@ struct sled {
     struct acknowledger *acknowledger;
     struct resolver *resolver;
     struct server *server;
+    struct metrics *metrics;
+    struct bus *bus;
     struct store *store;
-    uint32_t refresh_from; /* totals.c */
 };
 
 /* Tells listeners that entries or policy have changed for a user, or for EVERY_USER. */

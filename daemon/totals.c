@@ -1,12 +1,13 @@
 #include "daemon/totals.h"
 
 #include "ctl/text.h"
+#include "daemon/metrics.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 /* Each user may have one more row, for the rest. */
-enum { ENDED_PER_USER = 128, ENDED_MAX = 2048, REFRESH_NS = 100 * 1000 * 1000 };
+enum { ENDED_PER_USER = 128, ENDED_MAX = 2048 };
 
 static void add(uint64_t *sum, uint64_t amount) {
     if (__builtin_add_overflow(*sum, amount, sum))
@@ -27,22 +28,7 @@ void totals_observe(struct process *process, const struct shm_header *header) {
         raise_to(&process->seen.counters[i], header->counters[i], &sum->counters[i]);
 }
 
-void totals_refresh(struct sled *sled, const struct peer *peer) {
-    const uint64_t end = thread_time() + REFRESH_NS;
-    const size_t first = processes_seek(sled, sled->refresh_from);
-    for (size_t i = 0; i < sled->process_count; i++) {
-        struct process *process = sled->processes[(first + i) % sled->process_count];
-        if (!peer_may_see(peer, process->account->uid))
-            continue;
-        if (thread_time() > end) {
-            sled->refresh_from = process->pid;
-            return;
-        }
-        process_read(process);
-    }
-}
-
-static void merge(struct totals *sum, const struct totals *part) {
+void totals_merge(struct totals *sum, const struct totals *part) {
     add(&sum->runs, part->runs);
     add(&sum->translations, part->translations);
     for (size_t i = 0; i < COUNTER_COUNT; i++)
@@ -61,7 +47,7 @@ static void add_runs(struct account *account, const char *program, const struct 
         account->sled->ended_count += *program != '\0';
     }
     TAILQ_INSERT_HEAD(&account->ended, row, link);
-    merge(&row->totals, totals);
+    totals_merge(&row->totals, totals);
 }
 
 static void remove_row(struct account *account, struct ended *row) {
@@ -74,6 +60,7 @@ static void remove_row(struct account *account, struct ended *row) {
 void totals_add_ended(const struct process *process) {
     struct account *account = process->account;
     add_runs(account, process->program, &process->seen);
+    metrics_keep_process(process);
     size_t named = 0;
     struct ended *row, *oldest = NULL;
     TAILQ_FOREACH (row, &account->ended, link) {
@@ -90,6 +77,7 @@ void totals_add_ended(const struct process *process) {
 }
 
 void totals_forget(struct account *account) {
+    metrics_keep_account(account);
     for (struct ended *row = TAILQ_FIRST(&account->ended), *next; row != NULL; row = next) {
         next = TAILQ_NEXT(row, link);
         remove_row(account, row);

@@ -13,9 +13,6 @@ struct ended {
 /* Adds whatever is new in a process's figures to its account. */
 void totals_observe(struct process *process, const struct shm_header *header);
 
-/* Reads the processes that the peer may see, so that accounts are up to date. It stops after a
- * tenth of a second, and the next call goes on from there. */
-void totals_refresh(struct sled *sled, const struct peer *peer);
-
+void totals_merge(struct totals *sum, const struct totals *part);
 void totals_add_ended(const struct process *process);
 void totals_forget(struct account *account);

@@ -13,6 +13,7 @@
     X(BLACKLIST_PER_USER, "max_blacklist_entries_per_user", COUNT, "1024") \
     X(STORE_SIZE, "store_size", SIZE, "256M")                              \
     X(STORE_SIZE_PER_USER, "store_size_per_user", SIZE, "64M")             \
+    X(METRICS_PROGRAMS, "metrics_programs", TEXT, "")                      \
     X(METRICS_LISTEN, "metrics_listen", LISTENER, "off")
 
 enum tunable_key {
