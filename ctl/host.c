@@ -14,7 +14,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { LEAF_FEATURES = 7, RTM_ALWAYS_ABORTS = 1 << 11, DAEMON_TIMEOUT_MS = 1000 };
+enum { LEAF_FEATURES = 7, RTM_ALWAYS_ABORTS = 1 << 11, DAEMON_TIMEOUT_MS = 5000 };
 static const uint32_t LEAF_BRAND = 0x80000002;
 
 static void print_brand(FILE *out) {

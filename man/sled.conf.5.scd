@@ -132,6 +132,10 @@ A _SIZE_ is in bytes, or has K, M, G or T, which are powers of 1024.
 	Where to serve OpenMetrics over HTTP. A bare port is on 127.0.0.1. The address
 	is numeric, and in brackets if it is IPv6.
 
+*metrics_programs* = _PROGRAM_... (default: none)
+	Up to 32 file names or whole paths, separated by spaces or commas, that get
+	series of their own in the metrics.
+
 # EXAMPLE
 
 ```

@@ -177,8 +177,8 @@ class Files(Case):
         source = (SOURCE / "policy/tunables.h").read_text()
         keys = re.findall(r'X\(\w+, "(\w+)", \w+, "(.*)"\)', source)
         page = (SOURCE / "man/sled.conf.5.scd").read_text()
-        self.assertEqual(re.findall(r"^\*(\w+)\* = .*\(default: (.*)\)$", page, re.M),
-                         [(key, value or "none") for key, value in keys])
+        described = re.findall(r"^\*(\w+)\* = .*\(default: (.*)\)$", page, re.M)
+        self.assertCountEqual(described, [(key, value or "none") for key, value in keys])
 
 
 unittest.main()

@@ -1,6 +1,6 @@
 worker = executable('worker', 'worker.cc', dependencies: threads, cpp_args: ['-O2', '-g'])
 
-foreach name : ['steering']
+foreach name : ['output', 'steering']
     test(
         'slectl-' + name,
         python,

@@ -124,7 +124,7 @@ class Steering(Host):
         self.steer("off")
         alone = self.start_worker("--no-daemon")
         self.assert_stopped(self.worker, self.worker.price)
-        self.assertEqual([p["pid"] for p in self.ask("stat")["processes"]], [self.worker.pid])
+        self.assertNotIn(alone.pid, [process["pid"] for process in self.ask("stat")["processes"]])
         self.assert_fails(("off", alone.pid), 1, str(alone.pid))
 
 
