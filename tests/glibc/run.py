@@ -217,7 +217,7 @@ def run_to_end(command, folder, log, factor):
         process = subprocess.Popen(
             command,
             cwd=folder,
-            env={**os.environ, "TMPDIR": folder, "TIMEOUTFACTOR": str(factor)},
+            env={"SLE_CACHE": "off", **os.environ, "TMPDIR": folder, "TIMEOUTFACTOR": str(factor)},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,

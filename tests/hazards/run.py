@@ -227,6 +227,7 @@ def describe(status):
 def run(options, program, setting, folder):
     """Returns what went wrong, or None, and details to print."""
     environment = {k: v for k, v in os.environ.items() if k != "MALLOC_PERTURB_"}
+    environment.setdefault("SLE_CACHE", "off")
     command = build_command(options, program, setting, folder)
     details = [shlex.join(command)]
     for library in program.words("preload", {setting.case}):
