@@ -47,7 +47,7 @@ static bool try_answer(struct waiter *waiter, bool hurry) {
     if (error != 0) {
         call_refuse(call, SLE__RESULT__FAILED,
                     "the change is in force, but a restart would undo it: cannot write to %s: %s; "
-                    "put that right and repeat the command",
+                    "put that right, and sled will save it within seconds",
                     call->sled->options.state_dir, strerror(error));
         return true;
     }

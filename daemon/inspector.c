@@ -48,9 +48,10 @@ static void release(struct inspector *inspector) {
 static void on_child_exit(uv_poll_t *poll, int status, int events) {
     (void)events;
     struct inspector *inspector = poll->data;
-    if (waitpid(inspector->pid, &status, WNOHANG) == 0)
+    const pid_t reaped = waitpid(inspector->pid, &status, WNOHANG);
+    if (reaped == 0)
         return;
-    inspector->done(inspector->context, status == 0 ? inspector->found : NULL);
+    inspector->done(inspector->context, reaped > 0 && status == 0 ? inspector->found : NULL);
     release(inspector);
 }
 

@@ -16,6 +16,8 @@ enum {
     ACCEPTS_A_TURN = 16,
 };
 
+_Static_assert(FRAME_REQUEST_LIMIT == 16384, "a refusal states the limit");
+
 struct connection {
     TAILQ_ENTRY(connection) link;
     struct server *server;
@@ -168,7 +170,6 @@ static void receive_request(struct connection *connection) {
         drop(connection);
         break;
     case FRAME_TOO_LARGE:
-        _Static_assert(FRAME_REQUEST_LIMIT == 16384, "the message states the limit");
         expel(connection, SLE__RESULT__TOO_LARGE, "a request may have 16384 bytes");
         break;
     case FRAME_MALFORMED:
