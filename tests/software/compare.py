@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import signal
 import sys
 import tempfile
 from itertools import zip_longest
@@ -40,7 +41,7 @@ def run_elided(program, mode, options, scratch, expected):
     # If a program uses the launcher more than once, the file describes the last use.
     stats = scratch / "stats.json"
     stats.unlink(missing_ok=True)
-    launcher = [options.sle_exec, *MODES[mode], "--stats-json", str(stats), "--"]
+    launcher = [options.sle_exec, "--no-daemon", *MODES[mode], "--stats-json", str(stats), "--"]
     result = program.run(scratch, launcher)
     for found, native in zip_longest(result.splitlines(), expected.splitlines()):
         if found != native:
@@ -95,6 +96,8 @@ def main():
         return 0
     for variable in [name for name in os.environ if name.startswith("SLE_")]:
         del os.environ[variable]
+    # Leaving by an exception ends the servers and removes the scratch folder.
+    signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
 
     print("Each mode shows the share of the counted sections that it elided.")
     print_row("program", "result", options.mode or MODES)

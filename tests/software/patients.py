@@ -14,6 +14,8 @@ PATIENT = BUILD / "tests/software/patient_O2"
 UNOPTIMISED = BUILD / "tests/software/patient_O0"
 SKIPPED = 77
 
+ENVIRONMENT["SLE_NO_DAEMON"] = "1"
+
 
 def skip_all(reason):
     print(reason)
