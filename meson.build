@@ -40,9 +40,17 @@ guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protectio
 # Relative to the prefix. The build tree has the library in shim/ instead.
 shim_dir = 'lib' / 'sle'
 
-fs = import('fs')
-foreach part : ['shm', 'stm', 'store', 'pic', 'shim', 'proto', 'ctl', 'policy', 'daemon', 'ctl/slectl', 'man', 'packaging', 'tests', 'bench']
-    if fs.is_file(part / 'meson.build')
-        subdir(part)
-    endif
-endforeach
+subdir('shm')
+subdir('stm')
+subdir('store')
+subdir('pic')
+subdir('shim')
+subdir('proto')
+subdir('ctl')
+subdir('policy')
+subdir('daemon')
+subdir('ctl/slectl')
+subdir('man')
+subdir('packaging')
+subdir('tests')
+subdir('bench')

@@ -61,9 +61,16 @@ install_packages() (
     # shellcheck disable=SC2086
     set -- install -y --no-install-recommends $missing
     # The first attempt fails when the package lists are absent or stale.
-    apt_get "$@" >/dev/null 2>&1 && return 0
-    apt_get update || true
-    apt_get "$@" >/dev/null || die "could not install$missing"
+    if ! apt_get "$@" >/dev/null 2>&1; then
+        apt_get update || true
+        apt_get "$@" >/dev/null || die "could not install$missing"
+    fi
+    # The tests start their own servers, so none should come up at the next boot either.
+    for package in $missing; do
+        case $package in
+        memcached | prometheus) as_root systemctl disable "$package" >/dev/null 2>&1 || true ;;
+        esac
+    done
 )
 
 # build_tree DIR [MESON-SETUP-ARG...]

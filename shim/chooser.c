@@ -178,6 +178,6 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
     }
     tally->countdown = next_batch(thread, load_relaxed(&chooser->batch), now);
     if (!keep)
-        table_forget(lock);
+        table_rest(lock);
     return keep;
 }

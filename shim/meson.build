@@ -1,5 +1,6 @@
 shim_lib = shared_module(
     'sle',
+    'archive.c',
     'attach.c',
     'calls.c',
     'chooser.c',

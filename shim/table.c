@@ -1,10 +1,10 @@
 #include "shim/table.h"
 
+#include "shim/archive.h"
 #include "shim/chooser.h"
 #include "shim/gate.h"
 #include "shim/stats.h"
 #include "shim/thread.h"
-#include "shm/summary.h"
 
 #include <string.h>
 
@@ -34,37 +34,7 @@ void table_admit_all(bool admit) {
                       (uint8_t)(load_relaxed(&door.filter[slot]) + (admit ? 1 : -1)));
 }
 
-static bool same_site(const struct shm_record *a, const struct shm_record *b) {
-    return a->kind == b->kind && memcmp(a->frames, b->frames, sizeof a->frames) == 0;
-}
-
-/* Dead locks of one site share a record, and the least busy site makes way for a new one. */
-static void keep_record(const struct shm_record *record) {
-    struct shm_segment *segment = door.segment;
-    struct shm_record *least = &segment->retired[0];
-    for (struct shm_record *kept = least; kept < &segment->retired[SHM_RETIRED]; kept++) {
-        if (kept->instances == 0) {
-            least = kept;
-            break;
-        }
-        if (same_site(kept, record)) {
-            kept->instances += kept->address != record->address || kept->instances > 1;
-            kept->plan = record->plan;
-            kept->blacklist = record->blacklist;
-            kept->checked |= record->checked;
-            counters_add(kept->counters, record->counters);
-            return;
-        }
-        if (counters_total(kept->counters) < counters_total(least->counters))
-            least = kept;
-    }
-    const bool busier = counters_total(record->counters) > counters_total(least->counters);
-    counters_add(segment->header.counters, busier ? least->counters : record->counters);
-    if (busier)
-        memcpy(least, record, sizeof *least);
-}
-
-static bool retire(uint32_t row) {
+static bool retire(uint32_t row, bool lives) {
     struct shm_segment *segment = door.segment;
     if (!chooser_take(row))
         return false;
@@ -76,13 +46,13 @@ static bool retire(uint32_t row) {
             if (chooser_was_used_by(row, slot))
                 tally_flush(&segment->tallies[slot][row], record);
         adjust_filter(door_hash(atomic_exchange(&segment->keys[row], 0)), -1);
-        keep_record(record);
+        archive_keep(record, lives);
     }
     chooser_release(row);
     return quiet;
 }
 
-void table_forget(uint64_t lock) {
+static void give_up(uint64_t lock, bool lives) {
     const uint32_t found = table_find(lock);
     if (found == NO_ROW)
         return;
@@ -92,8 +62,16 @@ void table_forget(uint64_t lock) {
         return;
     const uint32_t row = table_find(lock);
     if (row != NO_ROW)
-        retire(row);
+        retire(row, lives);
     latch_release(&door.table_busy);
+}
+
+void table_forget(uint64_t lock) {
+    give_up(lock, false);
+}
+
+void table_rest(uint64_t lock) {
+    give_up(lock, true);
 }
 
 /* A free row for the lock, or else one that could be taken over, or NO_ROW. */
@@ -118,6 +96,7 @@ static void fill(uint32_t row, const struct call *call, uint64_t site) {
     state->record.frames[0] = stats_place(site);
     state->record.kind = kind;
     state->record.instances = 1;
+    archive_revive(&state->record);
     store_relaxed(&ballots[row].path, NULL);
     store_relaxed(&ballots[row].votes, 0);
 
@@ -141,8 +120,10 @@ static uint32_t track(const struct call *call, uint64_t site) {
     if (row != NO_ROW && table_row_is_current(row, call->lock, op_kind(call->op)))
         return row;
     row = row != NO_ROW ? row : find_room(call->lock);
-    if (row == NO_ROW || (load_relaxed(&door.segment->keys[row]) != 0 && !retire(row)) ||
-        !chooser_take(row))
+    if (row == NO_ROW)
+        return NO_ROW;
+    const uint64_t tenant = load_relaxed(&door.segment->keys[row]);
+    if ((tenant != 0 && !retire(row, tenant != call->lock)) || !chooser_take(row))
         return NO_ROW;
     fill(row, call, site);
     chooser_release(row);

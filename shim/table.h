@@ -34,8 +34,10 @@ static inline bool table_row_is_current(uint32_t row, uint64_t lock, enum lock_k
  * address of the call, or 0. */
 uint32_t table_track(const struct call *call, uint64_t site, enum reason *reason);
 
-/* Gives up the lock's row, if it has one and no section is using it. */
+/* Give up the lock's row, if it has one and no section is using it: for a lock that has died, and
+ * for one that has gone quiet. */
 void table_forget(uint64_t lock);
+void table_rest(uint64_t lock);
 
 /* Takes a sample of where a lock is taken. Its record names the commonest place. */
 void table_describe(uint32_t row, const struct path *path);

@@ -10,6 +10,7 @@ add_test_setup(
     env: {'SLE_CACHE': 'off', 'XDG_CACHE_HOME': meson.current_build_dir() / 'cache'},
 )
 
+fs = import('fs')
 foreach suite : ['ctl', 'unit', 'translator', 'hazards', 'glibc', 'model', 'software', 'orders', 'policy', 'daemon', 'slectl', 'store', 'service']
     if fs.is_file(suite / 'meson.build')
         subdir(suite)

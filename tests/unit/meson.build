@@ -1,5 +1,6 @@
 # Each test is listed with the parts of the shim that it needs.
 units = {
+    'archive': ['../../shim/archive.c'],
     'buffer': [],
     'contest': ['../../shim/contest.c'],
     'log': [],
@@ -15,7 +16,7 @@ foreach name, parts : units
         parts,
         include_directories: root,
         dependencies: [cmocka, threads],
-        link_with: stm_lib,
+        link_with: [stm_lib, shm_lib],
     )
     test('unit-' + name, program, suite: 'unit', timeout: 120)
 endforeach
