@@ -97,6 +97,7 @@ static void stop(struct sled *sled) {
     store_close(sled);
     acknowledger_close(sled);
     server_close(sled);
+    systemd_flush();
     processes_free(sled);
     resolver_close(sled);
     steering_close(sled);

@@ -47,6 +47,7 @@ sled_sources = files(
     'store.c',
     'store_disk.c',
     'systemd.c',
+    'systemd_outbox.c',
     'totals.c',
 )
 

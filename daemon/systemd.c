@@ -1,6 +1,7 @@
 #include "daemon/systemd.h"
 
 #include "ctl/text.h"
+#include "daemon/systemd_outbox.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -55,6 +56,7 @@ static void feed_watchdog(uv_timer_t *timer) {
 
 void systemd_open(uv_loop_t *loop) {
     collect_descriptors();
+    outbox_open(loop);
     uint64_t microseconds = 0;
     manager.watched = sd_watchdog_enabled(true, &microseconds) > 0;
     if (manager.watched) {
@@ -62,6 +64,10 @@ void systemd_open(uv_loop_t *loop) {
         uv_timer_init(loop, &manager.watchdog);
         uv_timer_start(&manager.watchdog, feed_watchdog, third, third);
     }
+}
+
+void systemd_flush(void) {
+    outbox_close();
 }
 
 void systemd_close(void) {
@@ -107,13 +113,13 @@ void systemd_stopping(void) {
 }
 
 void systemd_keep(uint32_t pid, uint32_t uid, int pidfd, int segment) {
-    /* Without FDPOLL=0 the manager drops the pidfd of a process that ends while sled is away. */
-    AUTO_FREE char *state = text_format("FDSTORE=1\nFDPOLL=0\nFDNAME=" NAME_FORMAT, pid, uid);
-    sd_pid_notify_with_fds(0, false, state, (const int[]){pidfd, segment}, 2);
+    AUTO_FREE char *name = text_format(NAME_FORMAT, pid, uid);
+    outbox_store(name, (const int[]){pidfd, segment});
 }
 
 void systemd_forget(uint32_t pid, uint32_t uid) {
-    sd_notifyf(false, "FDSTOREREMOVE=1\nFDNAME=" NAME_FORMAT, pid, uid);
+    AUTO_FREE char *name = text_format(NAME_FORMAT, pid, uid);
+    outbox_remove(name);
 }
 
 static bool parse_name(const char *name, uint32_t *pid, uint32_t *uid) {
@@ -148,7 +154,7 @@ static void discard(struct passed *group, size_t count) {
     for (size_t i = 0; i < count; i++) {
         if (group[i].fd >= 0 && !is_listener(group[i].fd)) {
             close(take(&group[i]));
-            sd_notifyf(false, "FDSTOREREMOVE=1\nFDNAME=%s", group[i].name);
+            outbox_remove(group[i].name);
         }
     }
 }

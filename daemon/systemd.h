@@ -18,9 +18,11 @@ void systemd_reloading(void); /* ends with systemd_ready() */
 void systemd_stopping(void);
 
 /* The manager holds copies of a process's two descriptors until it is forgotten, and hands them to
- * the next sled. */
+ * the next sled. They must stay open until then, or until systemd_flush(). */
 void systemd_keep(uint32_t pid, uint32_t uid, int pidfd, int segment);
 void systemd_forget(uint32_t pid, uint32_t uid);
+/* At shutdown: waits for the manager to take what it has not yet. */
+void systemd_flush(void);
 
 /* Offers each process that an earlier sled kept; it may have ended since. The callee owns the
  * descriptors, and forgets the process if it does not want it. */

@@ -127,6 +127,23 @@ class Managed(Case):
         until(lambda: self.call("slectl", "stat").returncode == 0, "sled")
         self.assertIsNone(self.process(guest))
 
+    def test_a_slow_manager_stalls_nothing_and_misses_nothing(self):
+        self.start_sled(env=self.notify)
+        guests = [self.start_guest() for _ in range(12)]
+        for guest in guests[0], guests[-1]:
+            self.stop_guest(guest)
+        self.sled.terminate()
+        stored = set()
+
+        def catch_up():
+            fields, _ = self.expect("FDNAME")
+            pid = int(fields["FDNAME"].split("-")[1], 16)
+            (stored.add if "FDSTORE" in fields else stored.remove)(pid)
+            return stored == {guest.pid for guest in guests[1:-1]}
+
+        until(catch_up, "the store to hold the running processes")
+        self.assertEqual(self.sled.wait(HUNG), 0)
+
     def test_stopping_leaves_the_store_alone(self):
         self.start_stored_guest()
         self.stop_sled(self.sled)
