@@ -62,3 +62,5 @@ endforeach
 foreach name : ['children', 'empty', 'latency', 'memory', 'pair']
     executable(name, 'overhead' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach
+
+executable('ramp', 'store/ramp.cc', kwargs: ordinary)

@@ -39,7 +39,7 @@ struct chore {
     struct sled *sled;
     enum chore_kind kind;
     struct store_id id;
-    struct resident *resident; /* or null */
+    struct resident *resident; /* to be saved, or null */
     struct call *call;         /* or null */
     uint64_t clearings;
 
@@ -208,7 +208,7 @@ static void conclude(uv_work_t *work, int status) {
 static void start(struct chore *chore) {
     chore->place = place_of(chore->sled);
     chore->clearings = chore->sled->store->clearings;
-    if (chore->kind == CHORE_SAVE) {
+    if (chore->resident != NULL) {
         chore->memory = fcntl(chore->resident->memory, F_DUPFD_CLOEXEC, 0);
         chore->resident->unsaved = false;
     }

@@ -83,6 +83,19 @@ enum reason images_check_code(uint64_t pc, uint64_t *available) {
     return reason == REASON_NONE && images_veto != NULL ? images_veto(pc) : reason;
 }
 
+bool images_allow_code(uint64_t first, uint64_t starts) {
+    const uint64_t lowest = first + (uint64_t)__builtin_ctzll(starts);
+    uint64_t available = 0;
+    bool allowed = images_check_code(lowest, &available) == REASON_NONE;
+    /* Within a segment only the veto can differ. */
+    while (allowed && (starts &= starts - 1) != 0) {
+        const uint64_t pc = first + (uint64_t)__builtin_ctzll(starts);
+        allowed =
+            pc - lowest < available && (images_veto == NULL || images_veto(pc) == REASON_NONE);
+    }
+    return allowed;
+}
+
 static bool in_linkage_table(const struct image *image, uint64_t address) {
     enum { RESERVED_SLOTS = 3 };
     uint64_t table = 0;

@@ -32,5 +32,8 @@ extern enum reason (*images_veto)(uint64_t pc) __attribute__((visibility("hidden
 /* Why code at `pc` cannot be translated, or REASON_NONE, and then how many bytes follow it. */
 enum reason images_check_code(uint64_t pc, uint64_t *available);
 
+/* Whether images_check_code() accepts `first + n` for each bit n of `starts`, which is not 0. */
+bool images_allow_code(uint64_t first, uint64_t starts);
+
 /* Whether only the dynamic linker ever writes these bytes. */
 bool images_hold_constant(uint64_t address, uint64_t size);

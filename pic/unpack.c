@@ -7,6 +7,7 @@
 #include "pic/roster.h"
 #include "stm/bytes.h"
 
+#include <emmintrin.h>
 #include <string.h>
 
 static bool find_bases(const struct store_unit *stored, struct bases *bases) {
@@ -32,16 +33,16 @@ static void meet_callees(const struct store_unit *stored, uint64_t base) {
 }
 
 static enum fit check_line(const struct store_line *line, uint64_t address) {
-    uint64_t available = 0;
-    for (uint64_t starts = line->starts; starts != 0; starts &= starts - 1)
-        if (images_check_code(address + (uint64_t)__builtin_ctzll(starts), &available) !=
-            REASON_NONE)
-            return FIT_LATER;
+    if (!images_allow_code(address, line->starts))
+        return FIT_LATER;
     /* The line lies within one page, so all of it is mapped. */
-    for (uint32_t i = 0; i < STORE_LINE; i++)
-        if ((line->read >> i & 1) != 0 && bytes_get(address + i, 1) != line->bytes[i])
-            return FIT_NEVER;
-    return FIT_NOW;
+    uint64_t same = 0;
+    for (uint32_t at = 0; at < STORE_LINE; at += sizeof(__m128i)) {
+        const __m128i mapped = _mm_loadu_si128((const __m128i *)(address + at));
+        const __m128i stored = _mm_loadu_si128((const __m128i *)&line->bytes[at]);
+        same |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(mapped, stored)) << at;
+    }
+    return (line->read & ~same) == 0 ? FIT_NOW : FIT_NEVER;
 }
 
 static bool note_holds(const struct store_note *note, uint64_t address) {

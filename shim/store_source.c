@@ -4,7 +4,8 @@
 #include "shim/wire.h"
 
 #include <fcntl.h>
-#include <stdlib.h>
+#include <linux/capability.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 /* Field numbers in proto/sle.proto. */
@@ -17,7 +18,21 @@ bool source_init(void) {
     trimmed = false;
     if (!folder_locate(own_folder))
         own_folder[0] = '\0';
-    return !store_is_off() && getenv(ENV_CACHE) != NULL;
+    return !store_is_off();
+}
+
+/* Any of the user's processes can write an entry. So this one must have no right that they lack,
+ * such as another uid to return to, and no secret from them. */
+static bool is_ordinary(void) {
+    uint32_t uids[3] = {0};
+    struct __user_cap_header_struct self = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct rights[_LINUX_CAPABILITY_U32S_3] = {0};
+    if (sys_call3(SYS_prctl, PR_GET_DUMPABLE, 0, 0) != 1 ||
+        sys_call3(SYS_getresuid, (uint64_t)&uids[0], (uint64_t)&uids[1], (uint64_t)&uids[2]) != 0 ||
+        uids[0] != uids[1] || uids[1] != uids[2])
+        return false;
+    return uids[0] == 0 || (sys_call3(SYS_capget, (uint64_t)&self, (uint64_t)rights, 0) == 0 &&
+                            (rights[0].permitted | rights[1].permitted) == 0);
 }
 
 static void close_if_open(int32_t descriptor) {
@@ -57,6 +72,8 @@ static int32_t open_own_folder(bool create) {
 const struct store_header *source_fetch(struct store_id id) {
     int32_t descriptor = NO_DESCRIPTOR;
     const struct store_header *entry = NULL;
+    if (!is_ordinary())
+        return NULL;
     if (door.attached && call_daemon(REQUEST_STORE_GET, id.key, NO_DESCRIPTOR, &descriptor)) {
         entry = descriptor >= 0 ? map_entry(descriptor, id) : NULL;
     } else {
@@ -75,7 +92,7 @@ static bool give_to_daemon(const struct store_header *entry) {
 }
 
 void source_save(const struct store_header *entry) {
-    if (door.attached && give_to_daemon(entry))
+    if (!is_ordinary() || (door.attached && give_to_daemon(entry)))
         return;
     const int32_t folder = open_own_folder(true);
     /* A process only ever rewrites its own entry, so leaving room for that once is enough. */

@@ -1,9 +1,10 @@
 /* Two threads read a table under a lock that is taken in a wrapper. Every section takes the same
  * branches, and calls a library. Prints what one section computes, and the program's address.
  *
- *   guest SECTIONS [linger] [alone] [patch] [plugin=FILE]... */
+ *   guest SECTIONS [linger] [alone] [patch] [secret] [visitor] [capable] [plugin=FILE]... */
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -11,9 +12,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
-enum { ROWS = 16, PATCHED = 0x1000 };
+enum { ROWS = 16, PATCHED = 0x1000, STRANGER = 65534 };
 
 /* The tests look for this constant in the file. */
 uint32_t marked(void);
@@ -103,6 +105,18 @@ static void patch_own_code(void) {
     close(memory);
 }
 
+/* Each leaves the process with something that the user's other processes do not have. */
+static void set_rights(const char *word) {
+    if (strcmp(word, "secret") == 0) {
+        check(prctl(PR_SET_DUMPABLE, 0) == 0, word);
+    } else if (strcmp(word, "visitor") == 0) {
+        check(seteuid(STRANGER) == 0 && prctl(PR_SET_DUMPABLE, 1) == 0, word);
+    } else if (strcmp(word, "capable") == 0) {
+        check(prctl(PR_SET_KEEPCAPS, 1) == 0 && setuid(STRANGER) == 0, word);
+        check(prctl(PR_SET_DUMPABLE, 1) == 0, word);
+    }
+}
+
 static void run_plugin(const char *path) {
     void *plugin = dlopen(path, RTLD_LAZY);
     check(plugin != NULL, "dlopen");
@@ -123,10 +137,10 @@ int main(int argc, char **argv) {
         alone |= strcmp(argv[i], "alone") == 0;
         if (strcmp(argv[i], "patch") == 0)
             patch_own_code();
+        set_rights(argv[i]);
     }
-    do
+    for (long rounds = linger ? LONG_MAX : 1; rounds > 0; rounds--)
         run_threads();
-    while (linger);
     for (int i = 2; i < argc; i++)
         if (strncmp(argv[i], "plugin=", 7) == 0)
             run_plugin(argv[i] + 7);

@@ -38,7 +38,7 @@ store_fuzzer = executable(
 )
 test('fuzz', store_fuzzer, suite: 'store', timeout: 120)
 
-foreach name : ['reuse', 'sled']
+foreach name : ['reuse', 'own_cache', 'sled']
     test(
         name,
         find_program('test_' + name + '.py'),

@@ -87,6 +87,19 @@ class OwnCache(Case):
         self.cold()
 
     @needs_root
+    def test_a_process_with_more_rights_than_its_user(self):
+        self.cold(uid=STRANGER)
+        self.cold("visitor")
+        self.cold("capable")
+        self.warm(uid=STRANGER)
+
+    def test_a_process_that_cannot_be_traced(self):
+        self.cold("secret")
+        self.assertFalse(self.cache.exists())
+        self.cold()
+        self.cold("secret")
+
+    @needs_root
     def test_root_leaves_nothing_in_a_users_home(self):
         home = self.folder / "home"
         home.mkdir()
