@@ -192,6 +192,13 @@ class Unit(Case):
         box.sh("slectl blacklist add --site no_such_function")
         self.assert_eliding(pid)
 
+    def test_the_store_works_in_the_sandbox(self):
+        self.start_example()
+        self.assert_example_ends_well()
+        until(lambda: "example" in box.sh("slectl cache list"), "an entry in the store")
+        box.sh("systemctl restart sled")
+        self.assertGreater(process(self.start_example())["loaded"], 0)
+
     def test_client_text_stays_text_in_the_journal(self):
         box.sh("systemctl start sled")
         box.sh(r"slectl blacklist add --program $'/opt/odd\xff%n\e[2Jname'", "alice")
