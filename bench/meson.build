@@ -64,3 +64,4 @@ foreach name : ['children', 'empty', 'latency', 'memory', 'pair']
 endforeach
 
 executable('ramp', 'store/ramp.cc', kwargs: ordinary)
+executable('attach', 'service/attach.c', link_with: bench_common, kwargs: ordinary)

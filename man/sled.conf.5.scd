@@ -111,7 +111,8 @@ elides nothing in an image until the image has been searched for them. It holds
 A _SIZE_ is in bytes, or has K, M, G or T, which are powers of 1024.
 
 *admin_group* = _NAME_ (default: none)
-	Members of this group are administrators, as root and sled's own user are.
+	Members of this group are administrators, as root is. So is sled's own user,
+	unless sled listens on /run/sled/socket.
 
 *max_processes_per_user* = _N_ (default: 4096)
 	Further processes of a user run without the daemon.
