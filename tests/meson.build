@@ -10,9 +10,15 @@ add_test_setup(
     env: {'SLE_CACHE': 'off', 'XDG_CACHE_HOME': meson.current_build_dir() / 'cache'},
 )
 
-fs = import('fs')
-foreach suite : ['ctl', 'unit', 'translator', 'hazards', 'glibc', 'model', 'software', 'orders', 'policy', 'daemon', 'slectl', 'store', 'service']
-    if fs.is_file(suite / 'meson.build')
-        subdir(suite)
-    endif
-endforeach
+subdir('ctl')
+subdir('unit')
+subdir('translator')
+subdir('hazards')
+subdir('glibc')
+subdir('model')
+subdir('software')
+subdir('policy')
+subdir('daemon')
+subdir('slectl')
+subdir('store')
+subdir('service')

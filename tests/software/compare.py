@@ -96,6 +96,7 @@ def main():
         return 0
     for variable in [name for name in os.environ if name.startswith("SLE_")]:
         del os.environ[variable]
+    os.environ["SLE_CACHE"] = "off"
     # Leaving by an exception ends the servers and removes the scratch folder.
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
 
