@@ -56,9 +56,10 @@ class Case(unittest.TestCase):
         self.folder = Path(folder.name).resolve()
         self.folder.chmod(0o755)
         self.bin = self.folder / "bin"
-        self.bin.mkdir(0o755)
+        self.bin.mkdir()
+        self.bin.chmod(0o755)
         for program in PROGRAMS:
-            shutil.copy(BUILD / program, self.bin)
+            os.chmod(shutil.copy(BUILD / program, self.bin), 0o755)
         self.socket = str(self.folder / "socket")
         self.config = self.folder / "sled.conf"
         self.config.write_text("")
