@@ -7,7 +7,22 @@
 
 enum { QUICK_LOOK = 40, LONG_LOOK = 400, FORKS = 32, BREAKPOINT = 0xcc };
 
-void fetch(struct insn *insn, uint64_t pc) {
+/* Each barrier looks ahead over much the same instructions as the last, and decoding is slow. */
+static struct {
+    bool on;
+    uint64_t epoch;
+    struct slot {
+        uint64_t epoch;
+        struct insn insn;
+    } slots[256];
+} memo;
+
+void fetch_remember(bool on) {
+    memo.on = on;
+    memo.epoch++;
+}
+
+static void fetch_afresh(struct insn *insn, uint64_t pc) {
     uint64_t available = 0;
     const enum reason reason = images_check_code(pc, &available);
     if (reason == REASON_NONE) {
@@ -17,6 +32,14 @@ void fetch(struct insn *insn, uint64_t pc) {
         *insn = (struct insn){.pc = pc, .class = INSN_STOP, .reason = reason};
         evidence_add_refusal(pc, reason);
     }
+}
+
+void fetch(struct insn *insn, uint64_t pc) {
+    struct slot *slot = &memo.slots[pc / 2 % LENGTH(memo.slots)];
+    if (!memo.on || slot->epoch != memo.epoch || slot->insn.pc != pc)
+        fetch_afresh(&slot->insn, pc);
+    slot->epoch = memo.epoch;
+    *insn = slot->insn;
 }
 
 /* A path still to follow, with what is undecided on it. */

@@ -10,6 +10,9 @@
 /* Decodes at `pc` if the code there may be translated, and otherwise describes a stop. */
 void fetch(struct insn *insn, uint64_t pc);
 
+/* While this is on, fetch() may repeat an answer that it has given since it was turned on. */
+void fetch_remember(bool on);
+
 /* All that may be live just before the instruction at `pc`. */
 regset liveness_at(uint64_t pc);
 

@@ -132,6 +132,7 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
     unit->slack = 0;
     unit->fuel = 1;
     unit->call_depth = unit->exit_count = 0;
+    fetch_remember(true);
     emit_reset(&unit->out);
     emit_header(unit);
     uint8_t *cost = variant >= VARIANT_FUELLED ? emit_fuel_check(unit) : NULL;
@@ -142,6 +143,7 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
                              (!unit->backwards && is_head(unit))))
             unit_end_at(unit, unit->pc, unit->variant);
     }
+    fetch_remember(false);
     if (cost != NULL)
         bytes_put((uint64_t)cost, 4, unit->fuel);
 
