@@ -64,4 +64,6 @@ foreach name : ['children', 'empty', 'latency', 'memory', 'pair']
 endforeach
 
 executable('ramp', 'store/ramp.cc', kwargs: ordinary)
-executable('attach', 'service/attach.c', link_with: bench_common, kwargs: ordinary)
+foreach name : ['attach', 'forks']
+    executable(name, 'service' / name + '.c', link_with: bench_common, kwargs: ordinary)
+endforeach

@@ -115,8 +115,8 @@ def crowd(host: Host, count: int) -> None:
 
 
 def churn(host: Host, count: int) -> None:
-    for _ in range(20):
-        host.elide(host.build / "bench/children", str(max(count // 20, 1)), host.attach)
+    for _ in range(10):
+        host.elide(host.build / "bench/forks", str(max(count // 10, 1)))
         print(f"after {host.runs()} processes: {host.footprint()}", flush=True)
 
 

@@ -79,8 +79,9 @@ static void send_piece(int socket, const uint8_t *data, size_t size, unsigned de
 
 /* However a stream is cut up, the frames that come out are its bytes, and no descriptor leaks. */
 static void fuzz_frames(const uint8_t *data, size_t size, uint8_t cut) {
-    int ends[2];
+    int ends[2], unused[2];
     CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    CHECK(pipe(unused) == 0 && close(unused[0]) == 0 && close(unused[1]) == 0);
     struct frame frame = FRAME_INIT;
     enum frame_state state = FRAME_WAITING;
     for (size_t sent = 0, start = 0; sent < size && state == FRAME_WAITING;) {
@@ -100,7 +101,7 @@ static void fuzz_frames(const uint8_t *data, size_t size, uint8_t cut) {
     }
     reached.oversized += state == FRAME_TOO_LARGE;
     frame_deinit(&frame);
-    CHECK(fcntl(ends[1] + 1, F_GETFD) < 0 && fcntl(ends[1] + 2, F_GETFD) < 0);
+    CHECK(fcntl(unused[0], F_GETFD) < 0 && fcntl(unused[1], F_GETFD) < 0);
     close(ends[0]);
     close(ends[1]);
 }
@@ -209,7 +210,6 @@ static size_t draw_input(uint8_t *input) {
 int main(int argc, char **argv) {
     const unsigned long rounds = argc > 1 ? strtoul(argv[1], NULL, 10) : 5000;
     state[1] = (unsigned short)(argc > 2 ? strtoul(argv[2], NULL, 10) : 1);
-    closefrom(3);
     for (unsigned long round = 0; round < rounds; round++) {
         uint8_t input[INPUT_MAX];
         LLVMFuzzerTestOneInput(input, draw_input(input));
