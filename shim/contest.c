@@ -25,6 +25,14 @@ static uint64_t reluctance(const struct contest *contest) {
     return plan_elides(contest->best) ? 4 : 1;
 }
 
+/* The speed of elision swings with the state of the caches, so only a deep fall is news. */
+static bool load_has_changed(const struct contest *contest) {
+    if (plan_elides(contest->best))
+        return 2 * contest->rate < contest->settled_rate;
+    return 2 * contest->rate >= 3 * contest->settled_rate ||
+           3 * contest->rate <= 2 * contest->settled_rate;
+}
+
 void contest_follow(struct contest *contest, const struct window *window) {
     const uint64_t rate = useful_rate(contest->best, window);
     const uint64_t old = contest->rate != 0 ? contest->rate : rate;
@@ -32,8 +40,10 @@ void contest_follow(struct contest *contest, const struct window *window) {
      * ones, while all threads but one sleep. */
     contest->rate =
         rate > old && contest->best != PLAN_PLAIN ? (old + 3 * rate) / 4 : (3 * old + rate) / 4;
-    if (2 * contest->rate < 3 * contest->settled_rate &&
-        3 * contest->rate > 2 * contest->settled_rate)
+    if (plan_elides(contest->best))
+        contest->settled_rate =
+            max_u64(contest->settled_rate, (contest->settled_rate * 15 + contest->rate) / 16);
+    if (!load_has_changed(contest))
         return;
     contest->settled_rate = contest->rate;
     for (uint32_t plan = 0; plan < PLAN_COUNT; plan++) {
@@ -86,7 +96,8 @@ void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint6
     const uint64_t pause = min_u64(4 * rival->pause, max_u64(LONGEST_PAUSE, 200 * cost));
     *rival = (struct rival){
         .last = now,
-        .pause = max_u64(pause, reluctance(contest) * max_u64(10 * cost, FIRST_PAUSE)),
+        .pause = max_u64(pause, reluctance(contest) *
+                                    max_u64(10 * cost, reluctance(contest) * FIRST_PAUSE)),
         .cost = cost};
 }
 

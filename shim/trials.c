@@ -12,7 +12,7 @@
 #define GLANCE_TICKS MICROSECONDS(300)
 #define WINDOW_TICKS MICROSECONDS(1500)
 #define LONGEST_WINDOW MILLISECONDS(500)
-#define TRIAL_BATCH_TICKS MICROSECONDS(30)
+#define SHORT_BATCH_TICKS MICROSECONDS(30)
 #define STEADY_BATCH_TICKS MICROSECONDS(250)
 #define QUIET_TICKS MILLISECONDS(6)
 #define TRIAL_CREDIT MILLISECONDS(2)
@@ -169,10 +169,12 @@ static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
             (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
 }
 
+/* Ticks cost more under elision, so a rival's full windows have as few as the incumbent's. */
 static void size_batch(struct chooser *chooser, const struct window *window) {
-    const bool steady = chooser->running == chooser->contest.best && !chooser->warming;
+    const bool steady =
+        load_relaxed(&chooser->deadline) - chooser->started >= WINDOW_TICKS && !chooser->warming;
     const uint64_t batch =
-        window_rate(window) * (steady ? STEADY_BATCH_TICKS : TRIAL_BATCH_TICKS) >> (RATE_SHIFT + 1);
+        window_rate(window) * (steady ? STEADY_BATCH_TICKS : SHORT_BATCH_TICKS) >> (RATE_SHIFT + 1);
     store_relaxed(&chooser->batch, (int16_t)min_u64(batch, LARGEST_BATCH));
 }
 
