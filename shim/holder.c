@@ -222,6 +222,8 @@ int holder_settle(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
 
 /* Calls glibc, and sets `lost` to the time that other threads cost, if there were any. */
 static inline int acquire_untracked(const struct call *call, uint64_t *lost) {
+    if (load_relaxed(&grab_contended))
+        __asm__ volatile("prefetchw %0" ::"m"(*(const char *)call->lock));
     if (call_form(call) != OP_TRY && unlikely(!lock_is_vacant(call->lock, vacancy_for(call))))
         return acquire_timed(call, lost);
     const int result = call_real(call);

@@ -2,6 +2,7 @@
  * on the first, keeps all of them until it ends, and aborts rather than wait for one. */
 #include "shim/elide.h"
 
+#include "shim/process.h"
 #include "shim/table.h"
 
 static struct joined *find_joined(struct attempt *attempt, uint64_t lock) {
@@ -27,10 +28,28 @@ static bool is_speculative(struct section *section, const struct call *call) {
            (section->logged && buffer_overlay(&section->logs->buffer, call->lock, size, image));
 }
 
+/* A row makes its lock a little slower and is slow to go. A section that picks its inner lock from
+ * thousands would fill the table for one trial. Updates race, which can only let a few more in. */
+static bool may_add_row(void) {
+    enum { ROWS = 16 };
+    static _Atomic uint64_t since;
+    static _Atomic uint32_t added;
+    if (mode_is_forced() || !load_relaxed(&door.open))
+        return true;
+    const uint64_t now = cpu_ticks();
+    if (now - load_relaxed(&since) > MILLISECONDS(1000)) {
+        store_relaxed(&since, now);
+        store_relaxed(&added, 0);
+    }
+    return load_relaxed(&added) < ROWS && add_relaxed(&added, 1) < ROWS;
+}
+
 static uint32_t row_for(const struct call *call) {
     const uint32_t row = table_find(call->lock);
     if (row != NO_ROW && table_row_is_current(row, call->lock, op_kind(call->op)))
         return row;
+    if (!may_add_row())
+        section_abort(REASON_NESTING);
     /* A fault must not come while the table is held. */
     lock_word(call->lock);
     enum reason reason;
