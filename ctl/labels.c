@@ -9,9 +9,9 @@ static const char *const kinds[] = {
 };
 
 static const char *const plans[] = {
-    [PLAN_PLAIN] = "plain",     [PLAN_SPIN] = "spin",     [PLAN_BACKOFF] = "backoff",
-    [PLAN_READERS] = "readers", [PLAN_SHARED] = "shared", [PLAN_MIXED] = "mixed",
-    [PLAN_STM] = "stm",
+#define PLAN_KEY(name, key) key,
+    PLAN_LIST(PLAN_KEY)
+#undef PLAN_KEY
 };
 
 static const struct {

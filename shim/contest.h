@@ -35,18 +35,6 @@ struct contest {
     struct rival rivals[PLAN_COUNT];
 };
 
-static inline bool plan_elides(uint32_t plan) {
-    return plan >= PLAN_READERS;
-}
-
-static inline bool plan_translates(uint32_t plan) {
-    return plan >= PLAN_SHARED;
-}
-
-static inline bool plan_buffers(uint32_t plan) {
-    return plan >= PLAN_MIXED;
-}
-
 static inline uint64_t window_rate(const struct window *window) {
     return (window->sections << RATE_SHIFT) / window->ticks;
 }

@@ -1,3 +1,10 @@
+shim_parts = []
+shim_libs = []
+subdir('profile')
+subdir('hardware')
+subdir('openmp')
+subdir('api')
+
 shim_lib = shared_module(
     'sle',
     'archive.c',
@@ -37,9 +44,10 @@ shim_lib = shared_module(
     'trials.c',
     'waits.c',
     'wire.c',
+    shim_parts,
     c_args: guest,
     include_directories: root,
-    link_with: [pic_lib, store_lib, stm_lib, shm_lib],
+    link_with: [shim_libs, pic_lib, store_lib, stm_lib, shm_lib],
     # Lazy binding would run the dynamic linker in the middle of a lock call.
     link_args: [
         '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map',

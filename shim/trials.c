@@ -83,7 +83,7 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
 static uint32_t allowed_plans(const struct chooser *chooser) {
     if (chooser->mode == MODE_LOCK)
         return chooser->forbidden ? 0 : (1U << PLAN_READERS) - 1;
-    return may_run_readers(chooser) ? UINT32_MAX : ~(1U << PLAN_READERS);
+    return ((2U << PLAN_STM) - 1) & ~(may_run_readers(chooser) ? 0 : 1U << PLAN_READERS);
 }
 
 /* The plan that won at the lock's site in an earlier run is the first to be tried. */

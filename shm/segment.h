@@ -4,6 +4,7 @@
 #pragma once
 
 #include "shm/orders.h"
+#include "shm/plan.h"
 #include "shm/reason.h"
 #include "shm/settings.h"
 
@@ -41,18 +42,6 @@ enum shm_status {
 };
 
 enum lock_kind { KIND_MUTEX, KIND_RWLOCK, KIND_SPINLOCK, KIND_COUNT };
-
-/* How the sections of one lock are run. */
-enum plan {
-    PLAN_PLAIN,   /* the real lock, as the C library takes it */
-    PLAN_SPIN,    /* the real lock, spinning before sleeping */
-    PLAN_BACKOFF, /* the same with growing pauses, so that one thread keeps it for a while */
-    PLAN_READERS, /* rwlocks: readers announce themselves and run natively, writers take the lock */
-    PLAN_SHARED,  /* sections that only read run in shared mode, the others take the lock */
-    PLAN_MIXED,   /* sections that only read run in shared mode, the others in stm mode */
-    PLAN_STM,     /* every section runs in stm mode */
-    PLAN_COUNT,
-};
 
 enum gate {
     GATE_OPEN,        /* sections may announce themselves */

@@ -5,7 +5,7 @@
 #define WINDOW MICROSECONDS(1500)
 #define SECONDS(n) MILLISECONDS(1000 * (n))
 
-enum { ALL_PLANS = (1 << PLAN_COUNT) - 1 };
+enum { CONTENDERS = PLAN_STM + 1, ALL_PLANS = (1 << CONTENDERS) - 1 };
 
 struct load {
     uint64_t sections[PLAN_COUNT]; /* in a window */
@@ -59,7 +59,7 @@ static uint64_t run(const struct load *load, uint64_t ticks, enum plan wanted) {
 
 static void the_fastest_plan_wins_and_trials_become_rare(void **state) {
     for (int round = 0; round < 200; round++) {
-        const enum plan best = random_below(PLAN_COUNT);
+        const enum plan best = random_below(CONTENDERS);
         const struct load load = load_that_favours(best, 10000);
         restart(ALL_PLANS);
         run(&load, MILLISECONDS(100), best);
@@ -72,7 +72,7 @@ static void the_fastest_plan_wins_and_trials_become_rare(void **state) {
 static void a_load_that_slows_the_incumbent_is_followed_at_once(void **state) {
     restart(ALL_PLANS);
     for (int round = 0; round < 200; round++) {
-        const enum plan best = random_below(PLAN_COUNT);
+        const enum plan best = random_below(CONTENDERS);
         const struct load load = load_that_favours(best, 10000);
         run(&load, MILLISECONDS(250), best);
         assert_int_equal(contest.best, best);

@@ -1,0 +1,1 @@
+shim_parts += files()
