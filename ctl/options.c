@@ -10,6 +10,9 @@
 enum option_code {
     OPTION_MODE = 256, /* above every short option */
     OPTION_SAFETY,
+    OPTION_ENGINE,
+    OPTION_ACQUIRE,
+    OPTION_TAGS,
     OPTION_STATS,
     OPTION_STATS_JSON,
     OPTION_NO_DAEMON,
@@ -24,6 +27,9 @@ enum option_code {
 static const struct option long_options[] = {
     {"mode", required_argument, NULL, OPTION_MODE},
     {"safety", required_argument, NULL, OPTION_SAFETY},
+    {"engine", required_argument, NULL, OPTION_ENGINE},
+    {"acquire", required_argument, NULL, OPTION_ACQUIRE},
+    {"tags", required_argument, NULL, OPTION_TAGS},
     {"stats", no_argument, NULL, OPTION_STATS},
     {"stats-json", required_argument, NULL, OPTION_STATS_JSON},
     {"no-daemon", no_argument, NULL, OPTION_NO_DAEMON},
@@ -43,8 +49,12 @@ void options_print_help(void) {
           "  --mode MODE        auto (the default) measures each lock and keeps what is fastest;\n"
           "                     lock, shared, stm and htm force one way to run sections\n"
           "  --safety LEVEL     default, or strict to check every elided read by value\n"
+          "  --engine ENGINE    what runs stm sections: auto, serial, coarse, striped or orec\n"
+          "  --acquire WHEN     the orec engine takes what it writes: lazy (the default) or eager\n"
+          "  --tags on|off      whether accesses that prove to be private skip their barriers\n"
           "  --stats            at the end, say on stderr what was elided and what was not\n"
           "  --stats-json FILE  write the same figures to FILE, a line of JSON for each process\n"
+          "  --profile FILE     record a profile, for slectl report, tune and simulate\n"
           "  --perf-map         name translated code for perf, in /tmp/perf-PID.map\n"
           "  --policy FILE      also obey this policy file; see sled.conf(5)\n"
           "  --no-daemon        do not contact sled, and leave out the host's policy\n"
@@ -52,9 +62,10 @@ void options_print_help(void) {
           "  --help             show this text\n"
           "  --version          show the version\n"
           "\n"
-          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_STATS, SLE_STATS_JSON, SLE_PERF_MAP,\n"
-          "SLE_POLICY and SLE_NO_DAEMON. The exit status is the program's, or 125 if sle-exec\n"
-          "fails, 126 if the program cannot be run and 127 if it is not found.\n",
+          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_ENGINE, SLE_ACQUIRE, SLE_TAGS, SLE_STATS,\n"
+          "SLE_STATS_JSON, SLE_PROFILE, SLE_PERF_MAP, SLE_POLICY and SLE_NO_DAEMON. The exit\n"
+          "status is the program's, or 125 if sle-exec fails, 126 if the program cannot be run\n"
+          "and 127 if it is not found.\n",
           stdout);
 }
 
@@ -64,26 +75,48 @@ static const char *variable(const char *name) {
     return value != NULL && value[0] != '\0' ? value : NULL;
 }
 
-static bool set_mode(struct options *options, const char *source, const char *text) {
-    if (text == NULL || mode_parse(text, &options->mode))
-        return true;
-    complain("%s must be auto, lock, shared, stm or htm, not '%s'", source, text);
-    return false;
+/* The options that take one of a few words. */
+static const struct {
+    const char *option;
+    const char *variable;
+    const char *words;
+} choices[] = {
+    [OPTION_MODE - OPTION_MODE] = {"--mode", ENV_MODE, "auto, lock, shared, stm or htm"},
+    [OPTION_SAFETY - OPTION_MODE] = {"--safety", ENV_SAFETY, "default or strict"},
+    [OPTION_ENGINE -
+        OPTION_MODE] = {"--engine", ENV_ENGINE, "auto, serial, coarse, striped or orec"},
+    [OPTION_ACQUIRE - OPTION_MODE] = {"--acquire", ENV_ACQUIRE, "lazy or eager"},
+    [OPTION_TAGS - OPTION_MODE] = {"--tags", ENV_TAGS, "on or off"},
+};
+
+enum { CHOICES = sizeof choices / sizeof *choices };
+
+static bool parse_choice(struct options *options, int code, const char *text) {
+    switch (code) {
+    case OPTION_MODE:
+        return mode_parse(text, &options->mode);
+    case OPTION_SAFETY:
+        return safety_parse(text, &options->safety);
+    case OPTION_ENGINE:
+        return engine_parse(text, &options->engine);
+    case OPTION_ACQUIRE:
+        options->has_acquire = true;
+        return acquire_parse(text, &options->acquire);
+    default:
+        options->has_tags = true;
+        return toggle_parse(text, &options->tags);
+    }
 }
 
-static bool set_safety(struct options *options, const char *source, const char *text) {
-    if (text == NULL || safety_parse(text, &options->safety))
+static bool choose(struct options *options, int choice, const char *source, const char *text) {
+    if (text == NULL || parse_choice(options, OPTION_MODE + choice, text))
         return true;
-    complain("%s must be default or strict, not '%s'", source, text);
+    complain("%s must be %s, not '%s'", source, choices[choice].words, text);
     return false;
 }
 
 static bool apply(struct options *options, int code, const char *word) {
     switch (code) {
-    case OPTION_MODE:
-        return set_mode(options, "--mode", optarg);
-    case OPTION_SAFETY:
-        return set_safety(options, "--safety", optarg);
     case OPTION_STATS:
         options->stats = true;
         return true;
@@ -107,8 +140,8 @@ static bool apply(struct options *options, int code, const char *word) {
         options->action = ACTION_VERSION;
         return true;
     case OPTION_PROFILE:
-        complain("--profile is not available in this version; --stats names the hottest locks");
-        return false;
+        options->profile = optarg;
+        return true;
     case OPTION_POLICY:
         options->policy = optarg;
         return true;
@@ -127,31 +160,36 @@ static bool apply(struct options *options, int code, const char *word) {
 bool options_parse(struct options *options, int argc, char **argv) {
     *options = (struct options){
         .mode = MODE_AUTO,
+        .tags = true,
         .stats = switch_is_on(getenv(ENV_STATS)),
         .no_daemon = switch_is_on(getenv(ENV_NO_DAEMON)),
         .perf_map = switch_is_on(getenv(ENV_PERF_MAP)),
         .stats_json = variable(ENV_STATS_JSON),
+        .profile = variable(ENV_PROFILE),
         .policy = variable(ENV_POLICY),
     };
-    const char *default_mode = variable(ENV_MODE);
-    const char *default_safety = variable(ENV_SAFETY);
+    bool given[CHOICES] = {false};
     while (optind < argc) {
         const char *word = argv[optind];
         const int code = getopt_long(argc, argv, "+:h", long_options, NULL);
         if (code == -1)
             break;
-        if (!apply(options, code, word))
+        const int choice = code - OPTION_MODE;
+        if (choice >= 0 && choice < CHOICES) {
+            given[choice] = true;
+            if (!choose(options, choice, choices[choice].option, optarg))
+                return false;
+        } else if (!apply(options, code, word)) {
             return false;
+        }
         if (options->action == ACTION_HELP || options->action == ACTION_VERSION)
             return true;
-        if (code == OPTION_MODE)
-            default_mode = NULL;
-        if (code == OPTION_SAFETY)
-            default_safety = NULL;
     }
-    if (!set_mode(options, ENV_MODE, default_mode) ||
-        !set_safety(options, ENV_SAFETY, default_safety))
-        return false;
+    for (int choice = 0; choice < CHOICES; choice++) {
+        const char *name = choices[choice].variable;
+        if (!given[choice] && !choose(options, choice, name, variable(name)))
+            return false;
+    }
 
     options->command = argv + optind;
     if (options->action == ACTION_CHECK && optind < argc) {
@@ -175,10 +213,13 @@ bool options_export(const struct options *options) {
         export_unless(options->mode == MODE_AUTO, ENV_MODE, mode_name(options->mode)) &&
         export_unless(options->safety == SAFETY_DEFAULT, ENV_SAFETY,
                       safety_name(options->safety)) &&
+        export_unless(options->engine == ENGINE_AUTO, ENV_ENGINE, engine_name(options->engine)) &&
+        export_unless(!options->has_acquire, ENV_ACQUIRE, acquire_name(options->acquire)) &&
+        export_unless(!options->has_tags, ENV_TAGS, toggle_name(options->tags)) &&
         export_unless(!options->no_daemon, ENV_NO_DAEMON, "1") &&
         export_unless(!options->perf_map, ENV_PERF_MAP, "1") &&
         /* sle-exec does the reporting, so the shim must not. */
-        unsetenv(ENV_STATS) == 0 && unsetenv(ENV_STATS_JSON) == 0;
+        unsetenv(ENV_STATS) == 0 && unsetenv(ENV_STATS_JSON) == 0 && unsetenv(ENV_PROFILE) == 0;
     if (!done)
         complain("cannot change the environment: %m");
     return done && (options->policy == NULL || policy_file_export(options->policy));

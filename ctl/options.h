@@ -9,10 +9,16 @@ struct options {
     enum action action;
     enum mode mode;
     enum safety safety;
+    enum engine engine;
+    enum acquire acquire;
+    bool tags;
+    bool has_acquire; /* the user chose, and so overrides policy even with the default */
+    bool has_tags;
     bool stats;
     bool no_daemon;
     bool perf_map;
     const char *stats_json; /* or null */
+    const char *profile;    /* or null */
     const char *policy;     /* or null */
     char **command;         /* the program and its arguments */
 };

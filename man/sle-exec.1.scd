@@ -30,11 +30,27 @@ it is empty, 0, no, off or false.
 *--safety* _LEVEL_, *SLE_SAFETY*
 	*default*, or *strict* to check every elided read by value.
 
+*--engine* _ENGINE_, *SLE_ENGINE*
+	What runs the sections of *stm* mode: *serial*, *coarse*, *striped* or
+	*orec*. *auto*, the default, takes it from policy, or else chooses.
+
+*--acquire* _WHEN_, *SLE_ACQUIRE*
+	The *orec* engine takes what a section writes as it commits (*lazy*, the
+	default) or at the first store (*eager*).
+
+*--tags* *on*|*off*, *SLE_TAGS*
+	Whether accesses that prove to be private skip their barriers. The default
+	is *on*.
+
 *--stats*, *SLE_STATS*
 	When the program ends, say on stderr what was elided, what was not and why.
 
 *--stats-json* _FILE_, *SLE_STATS_JSON*
 	Write the figures to _FILE_ as JSON Lines. A dash stands for stdout.
+
+*--profile* _FILE_, *SLE_PROFILE*
+	Record a profile in _FILE_, for the *report*, *tune* and *simulate* commands
+	of *slectl*(1).
 
 *--policy* _FILE_, *SLE_POLICY*
 	Obey this policy file as well as the host's; see *sled.conf*(5). A bad file
@@ -52,8 +68,6 @@ it is empty, 0, no, off or false.
 
 *--help*, *--version*
 	Print and exit.
-
-*--profile* is reserved, and refused.
 
 # ENVIRONMENT
 

@@ -19,7 +19,10 @@ struct shm_verdict {
     uint8_t blacklisted; /* never elide */
     uint8_t mode;        /* 1 + enum mode, where MODE_AUTO is allowed */
     uint8_t safety;      /* 1 + enum safety */
-    uint8_t padding;
+    uint8_t engine : 3;  /* 1 + enum engine */
+    uint8_t acquire : 2; /* 1 + enum acquire */
+    uint8_t tags : 2;    /* 1 for off, 2 for on */
+    uint8_t padding : 1;
 };
 
 /* A stretch of code. If it is blacklisted, no section runs through it speculatively. Its mode and

@@ -7,6 +7,9 @@ enum { NAME_SIZE = 8 };
 
 static const char mode_names[][NAME_SIZE] = {"lock", "shared", "stm", "htm", "auto"};
 static const char safety_names[][NAME_SIZE] = {"default", "strict"};
+static const char engine_names[][NAME_SIZE] = {"auto", "serial", "coarse", "striped", "orec"};
+static const char acquire_names[][NAME_SIZE] = {"lazy", "eager"};
+static const char on_names[][NAME_SIZE] = {"1", "yes", "on", "true"};
 static const char off_names[][NAME_SIZE] = {"", "0", "no", "off", "false"};
 
 static int find(const char *text, const char (*names)[NAME_SIZE], size_t bytes) {
@@ -24,6 +27,18 @@ const char *safety_name(enum safety safety) {
     return safety <= SAFETY_STRICT ? safety_names[safety] : "unknown";
 }
 
+const char *engine_name(enum engine engine) {
+    return engine <= ENGINE_OREC ? engine_names[engine] : "unknown";
+}
+
+const char *acquire_name(enum acquire acquire) {
+    return acquire <= ACQUIRE_EAGER ? acquire_names[acquire] : "unknown";
+}
+
+const char *toggle_name(bool on) {
+    return on ? "on" : "off";
+}
+
 bool mode_parse(const char *text, enum mode *mode) {
     const int found = find(text, mode_names, sizeof mode_names);
     if (found >= 0)
@@ -36,6 +51,28 @@ bool safety_parse(const char *text, enum safety *safety) {
     if (found >= 0)
         *safety = (enum safety)found;
     return found >= 0;
+}
+
+bool engine_parse(const char *text, enum engine *engine) {
+    const int found = find(text, engine_names, sizeof engine_names);
+    if (found >= 0)
+        *engine = (enum engine)found;
+    return found >= 0;
+}
+
+bool acquire_parse(const char *text, enum acquire *acquire) {
+    const int found = find(text, acquire_names, sizeof acquire_names);
+    if (found >= 0)
+        *acquire = (enum acquire)found;
+    return found >= 0;
+}
+
+bool toggle_parse(const char *text, bool *on) {
+    const bool says_on = find(text, on_names, sizeof on_names) >= 0;
+    if (!says_on && (text[0] == '\0' || switch_is_on(text)))
+        return false;
+    *on = says_on;
+    return true;
 }
 
 bool switch_is_on(const char *text) {

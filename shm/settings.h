@@ -5,6 +5,10 @@
 
 #define ENV_MODE "SLE_MODE"
 #define ENV_SAFETY "SLE_SAFETY"
+#define ENV_ENGINE "SLE_ENGINE"
+#define ENV_ACQUIRE "SLE_ACQUIRE"
+#define ENV_TAGS "SLE_TAGS"
+#define ENV_PROFILE "SLE_PROFILE"
 #define ENV_STATS "SLE_STATS"
 #define ENV_STATS_JSON "SLE_STATS_JSON"
 #define ENV_NO_DAEMON "SLE_NO_DAEMON"
@@ -23,12 +27,24 @@ enum mode { MODE_LOCK, MODE_SHARED, MODE_STM, MODE_HTM, MODE_COUNT, MODE_AUTO = 
 
 enum safety { SAFETY_DEFAULT, SAFETY_STRICT };
 
+/* What runs the sections of stm mode. */
+enum engine { ENGINE_AUTO, ENGINE_SERIAL, ENGINE_COARSE, ENGINE_STRIPED, ENGINE_OREC };
+
+/* When the orec engine takes a record: at the commit, or at the first store. */
+enum acquire { ACQUIRE_LAZY, ACQUIRE_EAGER };
+
 const char *mode_name(enum mode mode);
 const char *safety_name(enum safety safety);
+const char *engine_name(enum engine engine);
+const char *acquire_name(enum acquire acquire);
+const char *toggle_name(bool on);
 
-/* Both ignore letter case, and leave the result alone when they return false. */
+/* These ignore letter case, and leave the result alone when they return false. */
 bool mode_parse(const char *text, enum mode *mode);
 bool safety_parse(const char *text, enum safety *safety);
+bool engine_parse(const char *text, enum engine *engine);
+bool acquire_parse(const char *text, enum acquire *acquire);
+bool toggle_parse(const char *text, bool *on); /* on or off, yes or no, true or false, 1 or 0 */
 
 /* Whether a variable's value, which may be null, turns its option on. */
 bool switch_is_on(const char *text);

@@ -32,7 +32,9 @@ class Options(Case):
             (["--safety", "none"], "'none'"),
             (["--stats=yes"], "takes no value"),
             (["--stats-json", ""], "cannot write"),
-            (["--profile", "out"], "--profile is not available"),
+            (["--engine", "fast"], "--engine must be"),
+            (["--acquire", "late"], "--acquire must be"),
+            (["--tags", ""], "--tags must be"),
             (["--policy", "file"], "file: cannot be read"),
             (["--check"], "takes no program"),
         ]:
@@ -46,7 +48,7 @@ class Options(Case):
         self.assert_one_line(sle("--mode"), 125, "needs a value")
 
     def test_bad_variables(self):
-        for name in "SLE_MODE", "SLE_SAFETY":
+        for name in "SLE_MODE", "SLE_SAFETY", "SLE_ENGINE", "SLE_ACQUIRE", "SLE_TAGS":
             self.assert_one_line(sle("true", env={name: "bad"}), 125, name)
             self.assert_quiet(sle("true", env={name: ""}))
 
@@ -55,6 +57,12 @@ class Options(Case):
         self.assertEqual(
             settings("--mode=STM", "--safety", "strict", "--no-daemon", "--perf-map"),
             {"SLE_MODE": "stm", "SLE_SAFETY": "strict", "SLE_NO_DAEMON": "1", "SLE_PERF_MAP": "1"},
+        )
+
+    def test_engine_options_reach_the_shim(self):
+        self.assertEqual(
+            settings("--engine=Orec", "--acquire", "lazy", "--tags", "no"),
+            {"SLE_ENGINE": "orec", "SLE_ACQUIRE": "lazy", "SLE_TAGS": "off"},
         )
 
     def test_a_policy_is_checked_and_made_absolute(self):
