@@ -1,10 +1,11 @@
 protobuf = dependency('libprotobuf-c')
 
-proto_generated = custom_target(
-    'sle.pb-c',
-    input: 'sle.proto',
-    output: ['sle.pb-c.c', 'sle.pb-c.h'],
-    command: [find_program('protoc-c'), '--proto_path=@CURRENT_SOURCE_DIR@', '--c_out=@OUTDIR@', '@INPUT@'],
+protoc = [find_program('protoc-c'), '--proto_path=@CURRENT_SOURCE_DIR@', '--c_out=@OUTDIR@', '@INPUT@']
+proto_generated = custom_target(input: 'sle.proto', output: ['sle.pb-c.c', 'sle.pb-c.h'], command: protoc)
+profile_generated = custom_target(
+    input: 'profile.proto',
+    output: ['profile.pb-c.c', 'profile.pb-c.h'],
+    command: protoc,
 )
 
 # Generated code is not held to the project's warnings.
@@ -26,4 +27,12 @@ proto_dep = declare_dependency(
     include_directories: root,
     dependencies: protobuf,
     link_with: proto_lib,
+)
+
+# The messages of a profile.
+profile_proto_dep = declare_dependency(
+    sources: profile_generated[1],
+    include_directories: root,
+    dependencies: protobuf,
+    link_with: static_library('profile_messages', profile_generated, dependencies: protobuf),
 )
