@@ -16,9 +16,12 @@ container_sources = files(
     'containers/avl.c',
     'containers/counter.c',
     'containers/hash.c',
+    'containers/hits.cc',
     'containers/list.c',
     'containers/map.cc',
     'containers/rbtree.c',
+    'containers/refcount.c',
+    'containers/shared_ptr.cc',
     'containers/skiplist.c',
     'containers/strings.cc',
     'containers/stripes.c',
@@ -58,6 +61,38 @@ foreach calls, locks : lock_calls
         )
     endforeach
 endforeach
+
+writer_sources = files(
+    'writers/bank.c',
+    'writers/duplicates.c',
+    'writers/fluid.c',
+    'writers/harness.c',
+    'writers/kmeans.c',
+    'writers/maze.c',
+    'writers/nodepush.c',
+    'writers/packets.c',
+    'writers/reservations.c',
+)
+executable('writers-mutex', writer_sources, link_with: bench_common, kwargs: ordinary)
+executable(
+    'writers-none',
+    writer_sources,
+    c_args: '-DSECTION_NONE',
+    link_with: bench_common,
+    build_by_default: false,
+    kwargs: ordinary,
+)
+if cc.links('int n; int main(void) { __transaction_atomic { n++; } }', args: '-fgnu-tm', name: 'libitm')
+    executable(
+        'writers-libitm',
+        writer_sources,
+        # GCC 12 crashes on the trap that it would put on a path through a null pointer.
+        c_args: ['-DSECTION_TRANSACTION', '-fgnu-tm', '-fno-isolate-erroneous-paths-dereference'],
+        link_args: '-fgnu-tm',
+        link_with: bench_common,
+        kwargs: ordinary,
+    )
+endif
 
 foreach name : ['children', 'empty', 'latency', 'memory', 'pair']
     executable(name, 'overhead' / name + '.c', link_with: bench_common, kwargs: ordinary)

@@ -43,7 +43,8 @@ struct container {
 
 extern const struct container map_container, unordered_map_container, tsearch_container,
     avl_container, skiplist_container, rbtree_container, hash_container, list_container,
-    counter_container, strings_container, journal_container, stripes_container;
+    counter_container, strings_container, journal_container, stripes_container,
+    shared_ptr_container, refcount_container, hits_container;
 
 #ifdef __cplusplus
 }

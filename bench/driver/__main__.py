@@ -19,7 +19,10 @@ from .verdicts import judge
 def measure_tables(runner: Runner, options: Options) -> Iterator[Table]:
     for name in options.loads:
         if name in LOADS:
-            yield micro.containers(runner, name, options.adjust(LOADS[name]))
+            load = options.adjust(LOADS[name])
+            measure = micro.containers if load.work is None else micro.writers
+            if load.containers:
+                yield measure(runner, name, load)
         elif name == "pair":
             yield micro.pair(runner, options.pick(PLAIN))
         elif name == "children":

@@ -16,25 +16,40 @@ CONTAINERS = (
     "counter",
 )
 
-# A variant is the load's own program, run natively or in a mode of sle-exec, or else the same
-# source built with another lock and run natively.
-MODES = ("auto", "lock", "shared", "stm")
+# The write-heavy programs, and those of them that have one lock and rare conflicts.
+RARE_CONFLICTS = ("reservations", "duplicates", "packets", "kmeans", "bank", "nodepush")
+WRITERS = (*RARE_CONFLICTS, "maze", "nodelocks", "fluid")
+
+# A variant is the load's own program, run natively or with these options of sle-exec, or else the
+# same source built with another lock and run natively.
+ENGINES = ("serial", "coarse", "striped", "orec")
+MODES = {
+    **{mode: f"--mode {mode}" for mode in ("auto", "lock", "shared", "stm")},
+    **{engine: f"--mode stm --engine {engine}" for engine in ENGINES},
+    "eager": "--mode stm --engine orec --acquire eager",
+    "untagged": "--mode stm --tags off",
+}
 RIVALS = ("spin", "adaptive", "rwlock")
 NO_LOCK = "none"
-VARIANTS = (BASELINE, *MODES, *RIVALS, NO_LOCK)
+LIBITM = "libitm"
+VARIANTS = (BASELINE, *MODES, *RIVALS, NO_LOCK, LIBITM)
 
 PLAIN = (BASELINE, "auto")
-FORCED = (BASELINE, *MODES)
+FORCED = (*PLAIN, "lock", "shared", "stm")
 LOCKED = (*FORCED, *RIVALS)
 
 
 @dataclass(frozen=True)
 class Target:
-    """`auto` should be at least `ratio` times as fast as the best of `against`."""
+    """`variant` should be at least `ratio` times as fast as the best of `against`: on the
+    geometric mean, or with `each` on every row. `as_time` only words it the other way round."""
 
     ratio: float
     against: tuple[str, ...] = (BASELINE,)
     rival: str = "glibc"
+    variant: str = "auto"
+    each: bool = False
+    as_time: bool = False
 
 
 NO_SLOWER = Target(0.97)
@@ -43,7 +58,8 @@ MUTEX_TARGETS = (Target(2.5), Target(1.3, (BASELINE, *RIVALS), "the best other l
 
 @dataclass(frozen=True)
 class Load:
-    """A way to run the container programs. `variants` are those that run by default."""
+    """A way to run the containers, or with `work` the write-heavy programs. `variants` are those
+    that run by default."""
 
     title: str
     variants: tuple[str, ...]
@@ -54,14 +70,60 @@ class Load:
     updates: float = 10
     overwrites: float = 50
     keys: int | None = None
+    work: int | None = None
 
     def allows(self, variant: str) -> bool:
-        return variant != self.lock and (variant != NO_LOCK or self.updates == 0)
+        if self.work is not None:
+            return variant in (BASELINE, *MODES, LIBITM)
+        return variant not in (self.lock, LIBITM) and (variant != NO_LOCK or self.updates == 0)
+
+
+WRITING_LOADS = {
+    "writers": Load(
+        "Write-heavy programs",
+        (*PLAIN, "lock", "stm", LIBITM),
+        (Target(1, (LIBITM,), "libitm"), Target(0.97, each=True)),
+        containers=WRITERS,
+        work=0,
+    ),
+    "long-writers": Load(
+        "Every section writes and lasts 300 ns or more",
+        (*PLAIN, "lock", *ENGINES, "eager", LIBITM),
+        (Target(1.4, ("lock",), "--mode lock"), Target(2)),
+        containers=RARE_CONFLICTS,
+        work=100,
+    ),
+    "one-writer": Load(
+        "Write-heavy programs, one thread",
+        (BASELINE, "stm"),
+        tuple(Target(0.5, variant="stm", each=each, as_time=True) for each in (False, True)),
+        containers=WRITERS,
+        threads=1,
+        work=0,
+    ),
+    "tags": Load(
+        "Private-data tags",
+        (BASELINE, "stm", "untagged"),
+        (Target(1 / 0.6, ("untagged",), "--tags off", "stm", as_time=True),),
+        containers=("maze",),
+        work=0,
+    ),
+    "counting": Load(
+        "Mutex, 2% updates, look-ups count a reference or a hit",
+        FORCED,
+        (Target(2.5), Target(2.5, each=True)),
+        containers=("shared_ptr", "refcount", "hits"),
+        updates=2,
+    ),
+}
 
 
 LOADS = {
     "lookups": Load(
-        "Mutex, look-ups only", VARIANTS, (Target(0.7, (NO_LOCK,), "no lock"),), updates=0
+        "Mutex, look-ups only",
+        (*LOCKED, NO_LOCK),
+        (Target(0.7, (NO_LOCK,), "no lock"),),
+        updates=0,
     ),
     "updates": Load("Mutex, 10% updates", LOCKED, MUTEX_TARGETS),
     "recursive": Load(
@@ -104,6 +166,7 @@ LOADS = {
     "syscall": Load(
         "Mutex, every section makes a system call", LOCKED, (NO_SLOWER,), containers=("journal",)
     ),
+    **WRITING_LOADS,
 }
 
 # Loads with programs of their own, and the most time that each may take relative to native.

@@ -1,9 +1,9 @@
 """Runs the programs of this folder."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
-from .catalog import MODES, NO_LOCK, PROCESS_LIMIT_KIB, RIVALS, THREAD_LIMIT_KIB, Load
+from .catalog import LIBITM, MODES, NO_LOCK, PROCESS_LIMIT_KIB, RIVALS, THREAD_LIMIT_KIB, Load
 from .process import RunError, figure, run
 from .results import BASELINE, Footprint, Table
 from .runner import WHOLE, Outcome, Runner, progress
@@ -20,6 +20,17 @@ def timed(runner: Runner, command: Sequence[str]) -> Outcome:
     return Outcome({WHOLE: figure(r"^([\d.]+) operations a second", output)})
 
 
+def load_table(
+    runner: Runner, name: str, load: Load, job: Callable[[str, str, list[str]], Outcome]
+) -> Table:
+    rows = [
+        row
+        for container in load.containers
+        for row in runner.compare(container, partial(job, container), load.variants)
+    ]
+    return Table(name, load.title, load.variants, rows, averaged=True)
+
+
 def containers(runner: Runner, name: str, load: Load) -> Table:
     options = [
         f"--threads={load.threads}",
@@ -34,12 +45,22 @@ def containers(runner: Runner, name: str, load: Load) -> Table:
         lock = variant if variant in (*RIVALS, NO_LOCK) else load.lock
         return timed(runner, [*launcher, runner.program(f"containers-{lock}"), container, *options])
 
-    rows = [
-        row
-        for container in load.containers
-        for row in runner.compare(container, partial(job, container), load.variants)
+    return load_table(runner, name, load, job)
+
+
+def writers(runner: Runner, name: str, load: Load) -> Table:
+    options = [
+        f"--threads={load.threads}",
+        f"--work={load.work}",
+        f"--warmup={runner.warmup:g}",
+        f"--seconds={runner.seconds:g}",
     ]
-    return Table(name, load.title, load.variants, rows, averaged=True)
+
+    def job(program: str, variant: str, launcher: list[str]) -> Outcome:
+        binary = runner.program("writers-libitm" if variant == LIBITM else "writers-mutex")
+        return timed(runner, [*launcher, binary, program, *options])
+
+    return load_table(runner, name, load, job)
 
 
 def pair(runner: Runner, variants: Sequence[str]) -> Table:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from . import real
-from .catalog import ALL_LOADS, CONTAINERS, FORCED, LOADS, VARIANTS, Load
+from .catalog import ALL_LOADS, CONTAINERS, LOADS, MODES, VARIANTS, WRITERS, WRITING_LOADS, Load
 from .results import BASELINE
 
 
@@ -20,6 +20,8 @@ class Options:
     threads: int | None
     keys: int | None
     updates: float | None
+    work: int | None
+    writing: bool
     rounds: int
     seconds: float
     warmup: float
@@ -32,25 +34,28 @@ class Options:
     no_build: bool
     sle_exec: Path | None
 
-    def pick(self, default: tuple[str, ...], allowed: Collection[str] = FORCED) -> tuple[str, ...]:
+    def pick(
+        self, default: tuple[str, ...], allowed: Collection[str] = (BASELINE, *MODES)
+    ) -> tuple[str, ...]:
         """The variants to run, in the catalog's order. The baseline is always one of them."""
         wanted = (BASELINE, *(self.variants or default))
         return tuple(variant for variant in VARIANTS if variant in wanted and variant in allowed)
 
     def adjust(self, load: Load) -> Load:
         """`load` as the command line has narrowed or changed it."""
-        changed = replace(
-            load,
-            threads=self.threads or load.threads,
-            keys=self.keys or load.keys,
-            updates=load.updates if self.updates is None else self.updates,
-        )
+        changed = replace(load, threads=self.threads or load.threads)
+        if load.work is None:
+            updates = load.updates if self.updates is None else self.updates
+            changed = replace(changed, keys=self.keys or load.keys, updates=updates)
+            detail = f"{updates:g}% updates" + (f", {changed.keys:,} keys" if changed.keys else "")
+        else:
+            changed = replace(changed, work=load.work if self.work is None else self.work)
+            detail = f"{changed.work} rounds of work"
         if changed != load:
-            keys = f", {changed.keys:,} keys" if changed.keys else ""
-            title = f"{load.lock}, {changed.threads} threads, {changed.updates:g}% updates{keys}"
-            changed = replace(changed, title=title)
-        if self.containers and load.containers == CONTAINERS:
-            changed = replace(changed, containers=tuple(self.containers))
+            changed = replace(changed, title=f"{load.lock}, {changed.threads} threads, {detail}")
+        if self.containers and (load.containers == CONTAINERS or load.work is not None):
+            chosen = tuple(name for name in self.containers if name in load.containers)
+            changed = replace(changed, containers=chosen)
         allowed = [variant for variant in VARIANTS if changed.allows(variant)]
         return replace(changed, variants=self.pick(load.variants, allowed))
 
@@ -91,10 +96,11 @@ def parse() -> Options:
     add = parser.add_argument_group("what to run").add_argument
     for short, long, known in (
         ("-l", "--loads", ALL_LOADS),
-        ("-c", "--containers", CONTAINERS),
+        ("-c", "--containers", (*CONTAINERS, *WRITERS)),
         ("-v", "--variants", VARIANTS),
     ):
         add(short, long, type=names(known), metavar="LIST", help=", ".join(known))
+    add("--writing", action="store_true", help=f"only the loads {', '.join(WRITING_LOADS)}")
     add(
         "--real",
         type=names(real.PROGRAMS),
@@ -106,6 +112,7 @@ def parse() -> Options:
     add("--threads", type=within(int, 1, 1024), metavar="N", help="instead of the load's own")
     add("--keys", type=within(int, 1, 2**26), metavar="N", help="likewise")
     add("--updates", type=within(float, 0, 100), metavar="PERCENT", help="likewise")
+    add("--work", type=within(int, 0, 10**6), metavar="ROUNDS", help="likewise")
 
     add = parser.add_argument_group("how long").add_argument
     add("-r", "--rounds", type=within(int, 1, 1000), default=5, metavar="N", help="default 5")
@@ -139,9 +146,20 @@ def parse() -> Options:
     add("--sle-exec", type=Path, metavar="PATH", help="default: DIR/ctl/sle-exec")
 
     options = Options(**vars(parser.parse_args()))
+    if options.writing:
+        loads = dict.fromkeys([*(options.loads or []), *WRITING_LOADS])
+        options = replace(options, loads=list(loads))
     if not options.loads:
         # Someone who names containers wants only the loads that have a choice of them.
-        general = [name for name, load in LOADS.items() if load.containers == CONTAINERS]
+        general = [
+            name
+            for name, load in LOADS.items()
+            if load.containers == CONTAINERS or load.work is not None
+        ]
         default = [] if options.real else general if options.containers else list(ALL_LOADS)
         options = replace(options, loads=default)
+    if options.loads and not any(
+        name not in LOADS or options.adjust(LOADS[name]).containers for name in options.loads
+    ):
+        parser.error("none of these loads has any of these containers or programs")
     return options

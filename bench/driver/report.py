@@ -126,4 +126,4 @@ class Report:
         if verdicts:
             self.heading("Targets")
             lines = [[v.name, v.figure, v.target, "met" if v.met else "MISSED"] for v in verdicts]
-            self.grid([["", "auto", "target", ""], *lines], range(1, 2))
+            self.grid([["", "figure", "target", ""], *lines], range(1, 2))

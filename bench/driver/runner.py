@@ -41,7 +41,7 @@ class Runner:
     def launcher(self, variant: str, *options: str) -> list[str]:
         if variant not in MODES:
             return []
-        return [str(self.sle_exec), "--no-daemon", "--mode", variant, *options, "--"]
+        return [str(self.sle_exec), "--no-daemon", *MODES[variant].split(), *options, "--"]
 
     def compare(self, name: str, job: Job, variants: Sequence[str]) -> list[Row]:
         """Returns a row for each phase. A variant that fails once is left out of all of them.

@@ -1,4 +1,4 @@
-"""Holds the `auto` figures against the targets. A target whose variants did not run is skipped."""
+"""Holds the figures against the targets. A target whose variants did not run is skipped."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,20 +16,37 @@ ROUNDS_ENOUGH = 3
 
 def at_least(name: str, ratio: Ratio | None, target: Target) -> Verdict:
     goal = f"at least {target.ratio:g}x {target.rival}"
+    if target.as_time:
+        goal = f"at most {1 / target.ratio:g}x the time of {target.rival}"
     if not ratio:
         return Verdict(name, FAILED, goal, False)
-    return Verdict(name, f"{ratio.median:.3f}x", goal, ratio.median >= target.ratio)
+    figure = 1 / ratio.median if target.as_time else ratio.median
+    return Verdict(name, f"{figure:.3f}x", goal, ratio.median >= target.ratio)
 
 
-def for_containers(table: Table) -> Iterator[Verdict]:
+def for_target(name: str, table: Table, target: Target) -> Verdict:
+    def speed(row: Row) -> float:
+        ratio = row.ratio(target.variant, target.against)
+        return ratio.median if ratio else 0
+
+    if target.variant != "auto":
+        name += f", {target.variant}"
+    if not target.each:
+        return at_least(name, table.mean(target.variant, target.against), target)
+    worst = min(table.rows, key=speed)
+    ratio = worst.ratio(target.variant, target.against)
+    return at_least(f"{name}, the worst: {worst.name}", ratio, target)
+
+
+def for_load(table: Table) -> Iterator[Verdict]:
     load = LOADS[table.name]
     name = table.title
     if len(table.rows) < len(load.containers):
-        name += f" ({len(table.rows)} of {len(load.containers)} containers)"
+        name += f" ({len(table.rows)} of {len(load.containers)})"
     for target in load.targets:
         # A load whose options were changed has a new title, and is not what the target is about.
-        if table.title == load.title and set(target.against) <= set(table.variants):
-            yield at_least(name, table.mean("auto", target.against), target)
+        if table.title == load.title and {target.variant, *target.against} <= set(table.variants):
+            yield for_target(name, table, target)
 
 
 def for_time(table: Table) -> Iterator[Verdict]:
@@ -80,12 +97,8 @@ def for_memory(footprint: Footprint) -> Verdict:
 def judge(tables: Sequence[Table], footprints: Sequence[Footprint]) -> list[Verdict]:
     verdicts: list[Verdict] = []
     for table in tables:
-        if "auto" not in table.variants:
-            continue
-        if table.name == REAL:
-            verdicts += for_real(table)
-        elif table.name in TIME_LIMITS:
-            verdicts += for_time(table)
-        else:
-            verdicts += for_containers(table)
+        if table.name in LOADS:
+            verdicts += for_load(table)
+        elif "auto" in table.variants:
+            verdicts += for_real(table) if table.name == REAL else for_time(table)
     return verdicts + [for_memory(f) for f in footprints if "auto" in f.growth_kib | f.errors]
