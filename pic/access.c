@@ -200,8 +200,13 @@ static void lower_logged(struct site *site) {
     const struct access *access = site->access;
     const bool buffered = site->unit->variant == VARIANT_BUFFERED;
     site->unit->fuel += (uint32_t)entry_words(access->size);
+    emit_trace(site->unit, site->insn);
     if (!is_bounded(access))
         lower_unbounded(site);
+    else if (site->unit->variant == VARIANT_TRACED)
+        access_slowly(site, !access->writes                                 ? BARRIER_LOAD
+                            : access->reads && access->shape == SHAPE_PLAIN ? BARRIER_UPDATE
+                                                                            : BARRIER_STORE);
     else if (access->writes)
         (buffered ? store_buffered : store_watched)(site);
     else if (!can_log_inline(access) || (buffered && access->size > 8))

@@ -1,34 +1,7 @@
 /* The crossings between native and translated code. */
+#include "pic/asm.h"
 #include "pic/glue.h"
 #include "stm/cursor.h"
-
-.macro function name
-    .globl \name
-    .hidden \name
-    .type \name, @function
-    .p2align 4
-\name:
-    .cfi_startproc
-.endm
-
-.macro end name
-    .cfi_endproc
-    .size \name, . - \name
-.endm
-
-.macro save reg
-    push \reg
-    .cfi_adjust_cfa_offset 8
-.endm
-
-.macro restore reg
-    pop \reg
-    .cfi_adjust_cfa_offset -8
-.endm
-
-.macro find_cursor reg
-    mov cursor@gottpoff(%rip), \reg
-.endm
 
 /* Returns 0 from the unlock call. The CPU saw that call only if it is a tail call from a function
  * that was entered before the section began. `section` is a register that points to the section. */

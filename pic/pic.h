@@ -18,7 +18,8 @@ enum variant {
     VARIANT_FUELLED = 2,  /* loops burn fuel */
     VARIANT_WATCHED = 4,  /* fuelled, loads are logged, and no store has been buffered yet */
     VARIANT_BUFFERED = 5, /* fuelled, loads are logged and look in the buffer */
-    VARIANT_COUNT = 6,
+    VARIANT_TRACED = 6,   /* the same, and every access goes through the slow barriers */
+    VARIANT_COUNT = 7,
 };
 
 enum hook_kind {

@@ -54,6 +54,16 @@ void emit_barrier_call(struct unit *unit, union barrier_request request) {
     emit_lea(out, RSP, mem_at(RSP, RED_ZONE + 8));
 }
 
+void emit_trace(struct unit *unit, const struct insn *insn) {
+    struct emitter *out = &unit->out;
+    if (unit->variant != VARIANT_TRACED)
+        return;
+    emit_store(out, CURSOR(spills[SPILL_RAX]), RAX);
+    emit_load(out, RAX, emit_literal(out, insn->pc));
+    emit_store(out, CURSOR(pc), RAX);
+    emit_load(out, RAX, CURSOR(spills[SPILL_RAX]));
+}
+
 void emit_mask(const struct site *site) {
     const struct access *access = site->access;
     if (access->shape == SHAPE_BITS)

@@ -60,6 +60,7 @@ static void lower_reading(struct unit *unit, const struct insn *insn) {
 
 void lower_string(struct unit *unit, const struct insn *insn) {
     frame_settle(unit, insn->pc);
+    emit_trace(unit, insn);
     if (insn->reads_source || insn->reads_target)
         unit_read_shared(unit);
     if (insn->access.writes)
@@ -72,7 +73,7 @@ void lower_string(struct unit *unit, const struct insn *insn) {
 
 /* Starts a unit of its own, and in the variant that can store, to be sure of reaching the cld. */
 void lower_backwards(struct unit *unit, const struct insn *insn) {
-    const enum variant variant = unit_logs(unit) ? VARIANT_BUFFERED : unit->variant;
+    const enum variant variant = unit_buffering(unit);
     if (!unit->backwards && (insn->pc != unit->start || variant != unit->start_variant))
         unit_end_at(unit, insn->pc, variant);
     unit->backwards = true;

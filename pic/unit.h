@@ -49,6 +49,11 @@ static inline bool unit_logs(const struct unit *unit) {
     return unit->variant >= VARIANT_WATCHED;
 }
 
+/* The variant in which a logged unit's stores are buffered. */
+static inline enum variant unit_buffering(const struct unit *unit) {
+    return unit->variant == VARIANT_WATCHED ? VARIANT_BUFFERED : unit->variant;
+}
+
 static inline void unit_read_shared(struct unit *unit) {
     if (!unit_logs(unit))
         unit->variant &= ~(uint32_t)VARIANT_FRESH;
@@ -89,6 +94,9 @@ void lower_access(struct unit *unit, const struct insn *insn);
 
 /* site.c */
 void emit_barrier_call(struct unit *unit, union barrier_request request);
+
+/* In a traced unit, sets cursor.pc. */
+void emit_trace(struct unit *unit, const struct insn *insn);
 
 /* strings.c */
 void lower_string(struct unit *unit, const struct insn *insn);

@@ -17,7 +17,7 @@ struct call {
 enum {
     MUTEX_TYPE = 3,
     MUTEX_HINTS = 0x300, /* on hardware elision */
-    MUTEX_WAITED = 2,
+
     RWLOCK_WRITE_PHASE = 1,
     RWLOCK_WRITER = 2,
     RWLOCK_READER = 8,

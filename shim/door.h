@@ -15,6 +15,8 @@ enum { DOOR_SLOTS = 1 << (32 - DOOR_SHIFT) };
 struct door {
     /* Not zero if a lock with this hash may be in the table. */
     alignas(PAGE) _Atomic uint8_t filter[DOOR_SLOTS];
+    /* From here to the word that turns profiling on: see shim/profile/profile.h. */
+    _Atomic int64_t summons;
     struct shm_segment *segment;
     bool attached;              /* the daemon has the segment too */
     _Atomic bool open;          /* the tables exist and locks may enter them */

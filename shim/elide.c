@@ -7,6 +7,7 @@
 #include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/readers.h"
+#include "shim/rehearsal.h"
 #include "shim/store.h"
 #include "shim/table.h"
 
@@ -86,12 +87,10 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
                          load_relaxed(&door.suspended) != 0 ? REASON_UNAVAILABLE : REASON_BUSY);
 
     section_begin(section, span, variant == VARIANT_WATCHED);
-    cursor.quick = call->lock;
-    attempt->lock_count = attempt->open_count = attempt->locks[0].depth = 1;
+    attempt_open(thread);
     attempt->counter = &thread->tallies[attempt->row].counters[counter];
     ++*attempt->counter;
-    attempt->locks[0].has_read = false;
-    attempt->shortcut = thread->taken = NULL;
+
     const struct resume resume = pic_entry(variant, section->checkpoint.resume);
     if (variant == VARIANT_FRESH)
         shortcut_offer(thread, resume.code, span);
@@ -126,11 +125,10 @@ static __attribute__((noinline)) struct resume begin_logged(struct thread *threa
     attempt->checked =
         attempt->control.checks != 0 || thread->sample_due || load_relaxed(&attempt->path->checked);
     thread->sample_due = false;
-    attempt->locks[0].log_start = thread->section.logs->reads;
+
     let_parked_commit(state);
     attempt->sequence = load_acquire(&state->sequence);
-    thread->serial = thread->serial % UINT16_MAX + 1;
-    return launch(thread, call->lock | thread->serial << PRESENCE_SHIFT, VARIANT_WATCHED,
+    return launch(thread, elide_word(thread, call->lock), VARIANT_WATCHED,
                   attempt->control.plan == PLAN_STM ? COUNTER_STM : COUNTER_SHARED);
 }
 
@@ -266,6 +264,8 @@ static void learn(struct thread *thread, enum reason reason, bool logged) {
 struct resume elide_restart(struct abort_report report) {
     struct thread *thread = thread_self();
     struct attempt *attempt = &thread->attempt;
+    if (attempt->audience != NULL)
+        return rehearsal_restart(thread, report);
     const bool logged = thread->section.logged;
     shortcut_unfold(thread);
     if (attempt->shortcut != NULL)

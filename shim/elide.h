@@ -29,6 +29,27 @@ static inline bool elide_admit(const struct thread *thread, uint32_t row, union 
     return false;
 }
 
+/* The name under which a section that others need not wait for announces a lock. */
+static inline uint64_t sandbox_name(uint64_t lock) {
+    return lock | 1;
+}
+
+/* What a new logged section announces. */
+static inline uint64_t elide_word(struct thread *thread, uint64_t name) {
+    thread->serial = thread->serial % UINT16_MAX + 1;
+    return name | thread->serial << PRESENCE_SHIFT;
+}
+
+/* The section has begun, and is inside its first lock alone. */
+static inline void attempt_open(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    cursor.quick = attempt->locks[0].call.lock;
+    attempt->lock_count = attempt->open_count = attempt->locks[0].depth = 1;
+    attempt->locks[0].has_read = false;
+    attempt->locks[0].log_start = cursor.log;
+    attempt->shortcut = thread->taken = NULL;
+}
+
 /* Hands the thread back to the program, and lets a waiting signal in. */
 static inline void elide_go_idle(void) {
     phase_set(PHASE_IDLE);

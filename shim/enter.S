@@ -1,10 +1,9 @@
 /* The start of a lock call that may be elided. rdi, rsi and rdx are the program's arguments and ecx
  * is the operation. */
+#include "pic/asm.h"
 #include "pic/glue.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
-
-#define cursor_at(field) %fs:CURSOR_##field(%r8)
 
     .text
     .globl enter_deciding, enter_quickly, enter_reading

@@ -69,6 +69,8 @@ static void watch_system_call(uint64_t number, const uint64_t *arguments) {
         watch_control(arguments);
     else if (number == SYS_mprotect || number == SYS_pkey_mprotect)
         watch_protection(arguments[0], arguments[1], arguments[2]);
+    else if (number == SYS_rt_sigprocmask)
+        signals_doubt_mask();
     else if (number == SYS_membarrier)
         watch_barrier(operation);
     else if (number == SYS_rt_sigaction && arguments[1] != 0)

@@ -32,6 +32,7 @@ shim_lib = shared_module(
     'process.c',
     'readers.c',
     'real.c',
+    'rehearsal.c',
     'shortcut.c',
     'signals.c',
     'stats.c',

@@ -3,6 +3,7 @@
 #include "shim/elide.h"
 
 #include "shim/process.h"
+#include "shim/rehearsal.h"
 #include "shim/table.h"
 
 static struct joined *find_joined(struct attempt *attempt, uint64_t lock) {
@@ -58,11 +59,24 @@ static uint32_t row_for(const struct call *call) {
     section_abort(table_find(call->lock) != NO_ROW ? REASON_NEW_PATH : REASON_NESTING);
 }
 
+/* Without the lock, what is read under it may be half done. */
+static struct joined *join_unseen(struct thread *thread, const struct call *call) {
+    struct attempt *attempt = &thread->attempt;
+    if (!signals_catch_faults(thread))
+        section_abort(REASON_NESTING);
+    if (attempt->audience->join != NULL)
+        attempt->audience->join(call);
+    attempt->locks[attempt->lock_count] = (struct joined){.call = *call, .log_joined = cursor.log};
+    return &attempt->locks[attempt->lock_count++];
+}
+
 static struct joined *join(struct thread *thread, const struct call *call) {
     struct attempt *attempt = &thread->attempt;
     const uint32_t index = attempt->lock_count;
     if (index == SHM_SECTION_WORDS || is_speculative(&thread->section, call))
         section_abort(REASON_NESTING);
+    if (attempt->audience != NULL)
+        return join_unseen(thread, call);
     const uint32_t row = row_for(call);
     struct shm_lock *state = &door.segment->locks[row];
     const union shm_control control = gate_read(state);
@@ -127,12 +141,14 @@ uint64_t nest_unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t ar
         section_abort(REASON_LOCK_USE);
     if (--joined->depth == 0 && is_empty(section, joined)) {
         /* Code that runs in place might not notice. */
-        if (section->logged)
+        if (section->logged && thread->attempt.audience == NULL)
             store_relaxed(&thread->attempt.path->checked, 1);
         section_abort(REASON_EMPTY);
     }
     if (--thread->attempt.open_count != 0)
         return 0;
+    if (thread->attempt.audience != NULL)
+        section_abort(REASON_NONE);
     commit_section(thread);
     return 1;
 }

@@ -23,6 +23,7 @@ typedef void handler_function(int, siginfo_t *, void *);
  */
 static _Atomic uint64_t entries[SIGNAL_STUBS];
 static _Atomic bool wrapping;
+static _Atomic bool faults_ignored;
 
 static bool is_function(uint64_t handler) {
     return handler > (uint64_t)SIG_HOLD && handler != (uint64_t)SIG_ERR;
@@ -68,12 +69,41 @@ static int real_action(int number, const struct sigaction *action, struct sigact
     return (int)real(REAL_SIGACTION)((uint64_t)number, (uint64_t)action, (uint64_t)old, 0);
 }
 
+static bool is_fault(int number) {
+    return number > 0 && number < FIRST_QUEUED && (SIGNAL_BIT(number) & FAULTS) != 0;
+}
+
 static bool dies_of_fault(int number, const struct sigaction *action) {
-    return load_acquire(&wrapping) && action->sa_handler == SIG_DFL && number > 0 &&
-           number < FIRST_QUEUED && (SIGNAL_BIT(number) & FAULTS) != 0;
+    return load_acquire(&wrapping) && action->sa_handler == SIG_DFL && is_fault(number);
+}
+
+/* Comes before the change, so that no sandboxed section is still counting on the handler. */
+static void note_handler(int number, uint64_t handler) {
+    if (handler != (uint64_t)SIG_IGN || !is_fault(number) || atomic_exchange(&faults_ignored, true))
+        return;
+    if (load_acquire(&door.open)) {
+        process_suspend();
+        process_resume_afresh();
+    }
+}
+
+bool signals_catch_faults(struct thread *thread) {
+    if (unlikely(thread->fault_mask == FAULTS_DOUBTED)) {
+        uint64_t mask = UINT64_MAX;
+        sys_call(SYS_rt_sigprocmask, SIG_BLOCK, 0, (uint64_t)&mask, sizeof mask, 0, 0);
+        thread->fault_mask = (mask & FAULTS) == 0 ? FAULTS_OPEN : FAULTS_BLOCKED;
+    }
+    return thread->fault_mask == FAULTS_OPEN && !load_relaxed(&faults_ignored);
+}
+
+void signals_doubt_mask(void) {
+    struct thread *thread = thread_self_checked();
+    if (thread != NULL)
+        thread->fault_mask = FAULTS_DOUBTED;
 }
 
 static void wrap_action(int number, struct sigaction *action) {
+    note_handler(number, (uint64_t)action->sa_handler);
     if (dies_of_fault(number, action))
         action->sa_sigaction = die_by_default;
     const uint64_t stub =
@@ -100,8 +130,10 @@ int signals_action(int number, const struct sigaction *action, struct sigaction 
 
 static void wrap_installed(int number) {
     struct sigaction action;
-    if (real_action(number, NULL, &action) != 0 ||
-        !(is_function((uint64_t)action.sa_sigaction) || dies_of_fault(number, &action)))
+    if (real_action(number, NULL, &action) != 0)
+        return;
+    note_handler(number, (uint64_t)action.sa_handler);
+    if (!is_function((uint64_t)action.sa_sigaction) && !dies_of_fault(number, &action))
         return;
     wrap_action(number, &action);
     real_action(number, &action, NULL);
@@ -111,6 +143,8 @@ uint64_t signals_set(int number, uint64_t handler, uint64_t second, uint64_t thi
                      uint32_t which) {
     (void)second;
     (void)third;
+    note_handler(number, handler);
+    signals_doubt_mask();
     const uint64_t stub = wrapped(handler, false);
     const uint64_t old = (uint64_t)real(which)((uint64_t)number, stub, 0, 0);
     if ((stub != handler || handler == (uint64_t)SIG_DFL) && old != (uint64_t)SIG_ERR)
@@ -130,7 +164,7 @@ void signals_stop_wrapping(void) {
         return;
     for (int number = 1; number < FIRST_QUEUED; number++) {
         struct sigaction action;
-        if ((SIGNAL_BIT(number) & FAULTS) != 0 && signals_action(number, NULL, &action) == 0 &&
+        if (is_fault(number) && signals_action(number, NULL, &action) == 0 &&
             action.sa_handler == SIG_DFL)
             real_action(number, &action, NULL);
     }
@@ -225,7 +259,9 @@ void signals_deliver(int number, siginfo_t *info, void *context, uint32_t stub) 
     if (thread == NULL || cursor.phase <= PHASE_IDLE) {
         if (thread != NULL && context != NULL && is_on_inner_stack(thread, context))
             threads_excuse(REASON_STACK);
+        signals_doubt_mask();
         handler(number, info, context);
+        signals_doubt_mask();
         return;
     }
 

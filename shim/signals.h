@@ -17,3 +17,12 @@ void signals_note_raw_action(const uint64_t *action);
 
 /* Lets in the signal that was put off. The thread must be idle. */
 void signals_release(void);
+
+struct thread;
+
+/* Whether a fault of the calling thread's would reach the shim. The kernel kills a process that
+ * faults with the signal blocked or ignored. */
+bool signals_catch_faults(struct thread *thread);
+
+/* The calling thread's signal mask may be about to change. */
+void signals_doubt_mask(void);

@@ -35,11 +35,6 @@ static bool is_ordinary(void) {
                             (rights[0].permitted | rights[1].permitted) == 0);
 }
 
-static void close_if_open(int32_t descriptor) {
-    if (descriptor >= 0)
-        sys_call3(SYS_close, (uint64_t)descriptor, 0, 0);
-}
-
 static bool call_daemon(uint32_t request, uint64_t key, int32_t descriptor, int32_t *reply) {
     struct wire_body body = {0};
     wire_add_number(&body, STORE_KEY, key);
@@ -80,14 +75,14 @@ const struct store_header *source_fetch(struct store_id id) {
         descriptor = open_own_folder(false);
         entry = descriptor >= 0 ? folder_read(descriptor, id) : NULL;
     }
-    close_if_open(descriptor);
+    sys_close_if_open(descriptor);
     return entry;
 }
 
 static bool give_to_daemon(const struct store_header *entry) {
     const int32_t memory = entry_share(entry);
     const bool given = memory >= 0 && call_daemon(REQUEST_STORE_PUT, entry->key, memory, NULL);
-    close_if_open(memory);
+    sys_close_if_open(memory);
     return given;
 }
 
@@ -100,5 +95,5 @@ void source_save(const struct store_header *entry) {
         folder_trim(folder, STORE_ANYONE, STORE_OWN_BYTES - STORE_ENTRY_BYTES, STORE_USER_ENTRIES);
         trimmed = true;
     }
-    close_if_open(folder);
+    sys_close_if_open(folder);
 }

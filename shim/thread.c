@@ -110,6 +110,9 @@ static void adopt(struct thread *thread, struct range stack, struct range locals
     count_granules(stack, 1);
     count_granules(locals, 1);
     thread->postponed = (struct postponed){0};
+    thread->fault_mask = FAULTS_DOUBTED;
+    thread->attempt.audience = NULL;
+    thread->section.tracer = NULL;
     section_adopt(&thread->section);
     cursor.slot = &door.segment->slots[index];
     home = door.segment;

@@ -31,6 +31,8 @@ struct attempt {
     struct shortcut *shortcut; /* by which it began, or null */
     union shm_control control;
     uint64_t sequence;
+    const struct audience *audience; /* if not null, this is a rehearsal */
+    uint32_t runs;                   /* how often it has started over */
     bool checked;
     bool parked;
     volatile bool committed; /* past the point of no return */
@@ -52,6 +54,9 @@ struct postponed {
     siginfo_t first; /* if si_signo is not 0: delivered ahead of the rest of its queue */
 };
 
+/* Whether the thread's signal mask lets a fault be caught. */
+enum fault_mask { FAULTS_DOUBTED, FAULTS_OPEN, FAULTS_BLOCKED };
+
 struct thread {
     struct shortcut shortcuts[SHORTCUT_COUNT];
     struct shortcut *taken; /* if not null, stands in for the attempt: see shortcut_unfold() */
@@ -62,6 +67,7 @@ struct thread {
     uint64_t serial;
     int32_t id;
     bool sample_due;
+    volatile enum fault_mask fault_mask;
     int16_t least_batch;
     uint64_t last_tick;
     uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */

@@ -27,10 +27,17 @@ static void burn(uint64_t fuel) {
         section_abort(REASON_BUDGET);
 }
 
+static void trace(const struct section *section, uint64_t address, uint64_t size, bool writes) {
+    if (unlikely(section->tracer != NULL) && !section_is_private(section, address, size) &&
+        !section_is_scratch(section, address, size))
+        section->tracer(cursor.pc, address, (uint32_t)size, writes);
+}
+
 /* Logs a read. Returns whether `image` now holds its bytes, as the section's stores left them. */
 static bool log_read(struct section *section, uint64_t address, uint32_t size, uint8_t *image) {
     struct buffer *buffer = &section->logs->buffer;
     const uint64_t *entry = cursor.log;
+    trace(section, address, size, false);
     cursor.log = log_append(cursor.log, address, size);
     if (buffer->write_count == 0)
         return false;
@@ -72,6 +79,7 @@ static uint64_t store(struct section *section, uint64_t address, uint32_t size, 
         if (!section->may_write || range_meets(descriptor, first, length))
             section_abort(REASON_STORE);
         section->wrote_shared = true;
+        trace(section, first, length, true);
     }
     uint8_t *data = buffer_add(&section->logs->buffer, address, size, bytes);
     if (data == NULL)

@@ -53,6 +53,7 @@ struct cursor {
 
     uint64_t operand; /* a barrier's address, and then its result */
     uint64_t mask;    /* a masked access's elements */
+    uint64_t pc;      /* in a traced section: the instruction that makes the access */
     uint64_t spills[CURSOR_SPILLS];
 
     /* The part of the checkpoint that is taken only if the section computes with floats. */

@@ -62,6 +62,8 @@ struct section_logs {
     uint64_t reads[SECTION_FUEL];
 };
 
+typedef void tracer_function(uint64_t pc, uint64_t address, uint32_t size, bool writes);
+
 struct section {
     struct checkpoint checkpoint; /* first: assembly uses it */
     struct range stack;           /* for threads other than the first, thread-local data too */
@@ -78,6 +80,7 @@ struct section {
     uint64_t frames[SECTION_SPAN / 8];
     struct block blocks[SECTION_BLOCKS];
     struct release releases[SECTION_BLOCKS];
+    tracer_function *tracer; /* if not null, is told of accesses to shared memory */
 };
 
 enum verdict {

@@ -70,6 +70,11 @@ static inline bool sys_advise(const void *memory, size_t size, uint32_t advice) 
     return sys_call3(SYS_madvise, (uint64_t)memory, size, advice) == 0;
 }
 
+static inline void sys_close_if_open(int32_t descriptor) {
+    if (descriptor >= 0)
+        sys_call3(SYS_close, (uint64_t)descriptor, 0, 0);
+}
+
 static inline void sys_unmap(void *memory, size_t size) {
     sys_call3(SYS_munmap, (uint64_t)memory, size, 0);
 }
