@@ -128,24 +128,39 @@ static int compare_findings(const void *left, const void *right) {
 }
 
 /* Returns a copy, since the next look-up may close the image. */
-static struct caller look_up(struct symbols *symbols, const struct shm_summary *summary,
-                             struct shm_place place, bool is_call) {
-    if (place.image == 0)
-        return (struct caller){0};
-    struct image *image = image_named(symbols, path_of(summary, place));
-    const struct finding key = {.offset = place.offset, .is_call = is_call};
+static struct caller find(struct image *image, uint64_t offset, bool is_call) {
+    const struct finding key = {.offset = offset, .is_call = is_call};
     struct finding **node = allocated(tsearch(&key, &image->findings, compare_findings));
     if (*node == &key) {
         *node = memcpy(allocated(malloc(sizeof key)), &key, sizeof key);
         if (is_call)
-            (*node)->caller = caller_of(image->module, place.offset);
+            (*node)->caller = caller_of(image->module, offset);
         else
-            (*node)->caller.function = object_name(image->module, place.offset);
+            (*node)->caller.function = object_name(image->module, offset);
     }
     struct caller copy = (*node)->caller;
     copy.function = text_copy_or_null(copy.function);
     copy.file = text_copy_or_null(copy.file);
     return copy;
+}
+
+static struct caller look_up(struct symbols *symbols, const struct shm_summary *summary,
+                             struct shm_place place, bool is_call) {
+    if (place.image == 0)
+        return (struct caller){0};
+    return find(image_named(symbols, path_of(summary, place)), place.offset, is_call);
+}
+
+struct caller symbols_caller(struct symbols *symbols, const char *path, uint64_t return_address) {
+    return find(image_named(symbols, path), return_address, true);
+}
+
+char *symbols_object(struct symbols *symbols, const char *path, uint64_t address) {
+    return find(image_named(symbols, path), address, false).function;
+}
+
+Dwfl_Module *symbols_module(struct symbols *symbols, const char *path) {
+    return image_named(symbols, path)->module;
 }
 
 static char *place_text(const struct shm_summary *summary, struct shm_place place, bool brief) {

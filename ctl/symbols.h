@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "ctl/caller.h"
 #include "shm/summary.h"
 
 /* Each string is printable, or null if it is not known. */
@@ -18,6 +19,14 @@ struct symbols;
 
 struct symbols *symbols_new(void);
 void symbols_free(struct symbols *symbols);
+
+/* What is at an address of an ELF file. The caller frees the names, which may be null and need not
+ * be printable. */
+struct caller symbols_caller(struct symbols *symbols, const char *path, uint64_t return_address);
+char *symbols_object(struct symbols *symbols, const char *path, uint64_t address);
+
+/* Null if the file is gone or is not ELF. It is valid until another path is looked up. */
+Dwfl_Module *symbols_module(struct symbols *symbols, const char *path);
 
 void lock_names_init(struct lock_names *names, struct symbols *symbols,
                      const struct shm_summary *summary, const struct shm_record *record);
