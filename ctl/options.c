@@ -81,12 +81,11 @@ static const struct {
     const char *variable;
     const char *words;
 } choices[] = {
-    [OPTION_MODE - OPTION_MODE] = {"--mode", ENV_MODE, "auto, lock, shared, stm or htm"},
-    [OPTION_SAFETY - OPTION_MODE] = {"--safety", ENV_SAFETY, "default or strict"},
-    [OPTION_ENGINE -
-        OPTION_MODE] = {"--engine", ENV_ENGINE, "auto, serial, coarse, striped or orec"},
-    [OPTION_ACQUIRE - OPTION_MODE] = {"--acquire", ENV_ACQUIRE, "lazy or eager"},
-    [OPTION_TAGS - OPTION_MODE] = {"--tags", ENV_TAGS, "on or off"},
+    [OPTION_MODE - OPTION_MODE] = {"--mode", ENV_MODE, MODE_WORDS},
+    [OPTION_SAFETY - OPTION_MODE] = {"--safety", ENV_SAFETY, SAFETY_WORDS},
+    [OPTION_ENGINE - OPTION_MODE] = {"--engine", ENV_ENGINE, ENGINE_WORDS},
+    [OPTION_ACQUIRE - OPTION_MODE] = {"--acquire", ENV_ACQUIRE, ACQUIRE_WORDS},
+    [OPTION_TAGS - OPTION_MODE] = {"--tags", ENV_TAGS, TOGGLE_WORDS},
 };
 
 enum { CHOICES = sizeof choices / sizeof *choices };

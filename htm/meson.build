@@ -1,8 +1,10 @@
-# Decisions only, for the shim and the simulator alike. It has no transactional instruction.
+# The shim and the simulator share the decisions. Only rtm.S has transactional instructions.
 htm_lib = static_library(
     'htm',
     'lock.c',
     'names.c',
+    'probe.c',
+    'rtm.S',
     'scheme.c',
     'spin.c',
     c_args: guest,

@@ -1,5 +1,6 @@
 /* What to do at each point of a section that is elided in hardware: when to try again, when to
- * queue, and when to give up. The schemes are from Amir Levy's thesis on hardware lock elision.
+ * queue, and when to give up. The schemes are from Amir Levy, "Programming with Hardware Lock
+ * Elision".
  *
  * This code only decides. Its driver, the shim or the simulator, carries out each action and asks
  * for the next:

@@ -12,8 +12,8 @@ sled.conf - policy for speculative lock elision
 
 # DESCRIPTION
 
-Policy sets the mode, the safety level and blacklists: for the host, by program
-and by site. *sled*(8) reads sled.conf and then conf.d in the order of the names,
+Policy sets the mode and its tuning, the safety level and blacklists: for the
+host, by program and by site. *sled*(8) reads sled.conf and then conf.d in the order of the names,
 and again on SIGHUP or *slectl policy reload*. When no daemon answers, each
 process reads them itself, provided that sled.conf exists.
 
@@ -46,7 +46,7 @@ and 10000 settings in all.
 
 *[site* _SITE_*]*
 	Settings for a stretch of code, in every program or only in that of a line
-	*program* = _PROGRAM_. The mode and the safety hold for locks that are taken
+	*program* = _PROGRAM_. The settings hold for locks that are taken
 	there. If it is blacklisted, every section that starts there or runs through
 	it takes the real lock.
 
@@ -65,6 +65,25 @@ and 10000 settings in all.
 *safety* = default | strict
 	Likewise.
 
+*engine* = auto | serial | coarse | striped | orec
+	Likewise.
+
+*acquire* = lazy | eager
+	Likewise. *slectl tune* chooses it for each site.
+
+*tags* = on | off
+	Likewise.
+
+*htm* = on | off
+	Whether *auto* mode also tries hardware transactions, on a CPU that has them.
+	The default is off. This and the next two cannot be given for a site.
+
+*htm_scheme* = plain | retry | scm | slr-pessimistic | slr-optimistic | slr-scm
+	As for *sle-exec*(1). The slr schemes are unsafe for most programs.
+
+*htm_lock* = ttas | mcs | ticket | clh
+	Likewise.
+
 *blacklist* = yes | no
 	Whether to elide nothing. Also true, on or 1, and false, off or 0.
 
@@ -76,7 +95,7 @@ with the same name.
 Between the host's files, *slectl*(1), *--policy* and sle-exec's other options,
 blacklists add up and the strictest safety wins. The mode comes from *--mode*
 unless that is auto, else from *--policy*, else from the host. A site's mode
-beats a program's, but not *--mode*.
+beats a program's, but not *--mode*. The other settings follow the mode's rule.
 
 # PROGRAMS
 

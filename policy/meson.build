@@ -6,6 +6,7 @@ endif
 
 policy_deps = [inih, dependency('libdw'), dependency('libxxhash')]
 policy_sources = files(
+    'keys.c',
     'names.c',
     'parse.c',
     'policy.c',
@@ -23,7 +24,7 @@ policy_lib = static_library(
     c_args: ctl_args + policy_options,
     include_directories: root,
     dependencies: policy_deps,
-    link_with: report_lib,
+    link_with: [report_lib, htm_lib],
 )
 policy_dep = declare_dependency(link_with: policy_lib, include_directories: root)
 

@@ -4,7 +4,6 @@
 
 #include "ctl/text.h"
 #include "policy/site.h"
-#include "shm/settings.h"
 
 #include <ctype.h>
 #include <ini.h>
@@ -99,31 +98,29 @@ static enum tunable_key find_tunable(const char *name) {
     return key;
 }
 
-static char *set_rule(struct parser *parser, const char *key, char *value) {
-    if (strcmp(key, "mode") == 0) {
-        enum mode mode = MODE_AUTO;
-        if (!mode_parse(value, &mode))
-            return text_format("mode must be auto, lock, shared, stm or htm, not " SHOWN, value);
-        return add_rule(parser, RULE_MODE, mode);
-    }
-    if (strcmp(key, "safety") == 0) {
-        enum safety safety = SAFETY_DEFAULT;
-        if (!safety_parse(value, &safety))
-            return text_format("safety must be default or strict, not " SHOWN, value);
-        return add_rule(parser, RULE_SAFETY, safety);
-    }
-    if (strcmp(key, "blacklist") == 0) {
-        const bool is_on = IS_ONE_OF(value, "yes", "true", "on", "1");
-        if (!is_on && (value[0] == '\0' || switch_is_on(value)))
-            return text_format("blacklist must be yes or no, not " SHOWN
-                               "; name programs and sites in a [blacklist] section",
-                               value);
-        return add_rule(parser, RULE_BLACKLIST, is_on);
-    }
-    if (find_tunable(key) != TUNABLE_KEY_COUNT)
-        return text_format("%s belongs in the [daemon] section", key);
-    return text_format("unknown key " SHOWN "; this section takes %smode, safety and blacklist",
-                       key, parser->scope.site != NULL ? "program, " : "");
+static char *refuse_key(const struct parser *parser, const char *name) {
+    if (find_tunable(name) != TUNABLE_KEY_COUNT)
+        return text_format("%s belongs in the [daemon] section", name);
+    const bool is_site = parser->scope.site != NULL;
+    return text_format("unknown key " SHOWN "; this section takes %smode, safety, blacklist, "
+                       "engine, acquire%s",
+                       name, is_site ? "program, " : "",
+                       is_site ? " and tags" : ", tags, htm, htm_scheme and htm_lock");
+}
+
+static char *set_rule(struct parser *parser, const char *name, char *text) {
+    const enum rule_key key = rule_key_find(name);
+    if (key == RULE_KEY_COUNT)
+        return refuse_key(parser, name);
+    if (parser->scope.site != NULL && !rule_key_suits_site(key))
+        return text_format("%s belongs in [default] or [program NAME]", name);
+    uint32_t value = 0;
+    const char *expected = rule_key_parse(key, text, &value);
+    if (expected == NULL)
+        return add_rule(parser, key, value);
+    return text_format("%s must be %s, not " SHOWN "%s", name, expected, text,
+                       key == RULE_BLACKLIST ? "; name programs and sites in a [blacklist] section"
+                                             : "");
 }
 
 static char *set_in_default(struct parser *parser, const char *key, char *value) {
@@ -157,8 +154,11 @@ static char *set_in_blacklist(struct parser *parser, const char *key, char *valu
 
 static char *set_in_daemon(struct parser *parser, const char *name, char *value) {
     const enum tunable_key key = find_tunable(name);
-    if (IS_ONE_OF(name, "mode", "safety", "blacklist"))
-        return text_format("%s belongs in [default], [program NAME] or [site SITE]", name);
+    const enum rule_key misplaced = rule_key_find(name);
+    if (misplaced != RULE_KEY_COUNT)
+        return text_format("%s belongs in [default]%s", name,
+                           rule_key_suits_site(misplaced) ? ", [program NAME] or [site SITE]"
+                                                          : " or [program NAME]");
     if (key == TUNABLE_KEY_COUNT)
         return text_format("unknown key " SHOWN " in [daemon]; see sled.conf(5)", name);
     struct tunable *tunable = &parser->policy->tunables[key];

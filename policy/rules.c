@@ -1,7 +1,6 @@
 #include "policy/rules.h"
 
 #include "ctl/text.h"
-#include "shm/settings.h"
 
 #include <fnmatch.h>
 #include <stdlib.h>
@@ -67,36 +66,44 @@ void winners_offer(struct winners *winners, const struct rule *rule) {
         *winner = rule;
 }
 
+/* As the orders hold it. */
+static uint8_t field(const struct winners *winners, enum rule_key key) {
+    return (uint8_t)(winners->rules[key] != NULL ? 1 + winners->rules[key]->value : 0);
+}
+
 struct shm_verdict winners_verdict(const struct winners *winners) {
-    const struct rule *mode = winners->rules[RULE_MODE];
-    const struct rule *safety = winners->rules[RULE_SAFETY];
-    const struct rule *blacklist = winners->rules[RULE_BLACKLIST];
     return (struct shm_verdict){
-        .blacklisted = blacklist != NULL && blacklist->value != 0,
-        .mode = (uint8_t)(mode != NULL ? 1 + mode->value : 0),
-        .safety = (uint8_t)(safety != NULL ? 1 + safety->value : 0),
+        .blacklisted = field(winners, RULE_BLACKLIST) > 1,
+        .mode = field(winners, RULE_MODE),
+        .safety = field(winners, RULE_SAFETY),
+        .engine = field(winners, RULE_ENGINE) & 7,
+        .acquire = field(winners, RULE_ACQUIRE) & 3,
+        .tags = field(winners, RULE_TAGS) & 3,
     };
 }
 
-struct shm_verdict rules_verdict(const struct rules *rules, const char *program, const char *site) {
+static struct winners winners_of(const struct rules *rules, const char *program, const char *site) {
     struct winners winners = {0};
     for (size_t i = 0; i < rules->count; i++)
         if (same(rules->items[i].site, site) && rule_holds_for(&rules->items[i], program))
             winners_offer(&winners, &rules->items[i]);
+    return winners;
+}
+
+struct shm_verdict rules_verdict(const struct rules *rules, const char *program, const char *site) {
+    const struct winners winners = winners_of(rules, program, site);
     return winners_verdict(&winners);
 }
 
-const char *rule_key_name(enum rule_key key) {
-    static const char *const names[RULE_KEY_COUNT] = {"mode", "safety", "blacklist"};
-    return key < RULE_KEY_COUNT ? names[key] : "unknown";
+struct shm_hardware rules_hardware(const struct rules *rules, const char *program) {
+    const struct winners winners = winners_of(rules, program, NULL);
+    return (struct shm_hardware){.tried = field(&winners, RULE_HTM),
+                                 .scheme = field(&winners, RULE_HTM_SCHEME),
+                                 .lock = field(&winners, RULE_HTM_LOCK)};
 }
 
 const char *rule_value_name(const struct rule *rule) {
-    if (rule->key == RULE_MODE)
-        return mode_name((enum mode)rule->value);
-    if (rule->key == RULE_SAFETY)
-        return safety_name((enum safety)rule->value);
-    return rule->value != 0 ? "yes" : "no";
+    return rule_key_word(rule->key, rule->value);
 }
 
 const char *program_pattern_fault(const char *pattern) {

@@ -1,6 +1,7 @@
 /* A rule gives one setting a value for the host, for some programs or for a site. */
 #pragma once
 
+#include "policy/keys.h"
 #include "shm/orders.h"
 
 #include <stdbool.h>
@@ -8,13 +9,11 @@
 
 enum { RULES_MAX = 10000, RULE_TEXT_MAX = 4096 };
 
-enum rule_key { RULE_MODE, RULE_SAFETY, RULE_BLACKLIST, RULE_KEY_COUNT };
-
 struct rule {
     char *program; /* a path, a file name or a glob of either; null for every program */
     char *site;    /* see policy/site.h; null for the whole program */
     enum rule_key key;
-    uint32_t value; /* enum mode, enum safety, or 1 for blacklisted and 0 for not */
+    uint32_t value; /* the key's enum, or 1 for yes and 0 for no */
     char *file;     /* where it was written, or null */
     uint32_t line;
     char *target; /* where `program` led when the rule was read, if it is a link; or null */
@@ -39,6 +38,7 @@ bool rules_is_replaced(const struct rules *rules, size_t index);
 
 /* What the rules say about a program as a whole (`site` is null), or about one site in it. */
 struct shm_verdict rules_verdict(const struct rules *rules, const char *program, const char *site);
+struct shm_hardware rules_hardware(const struct rules *rules, const char *program);
 
 bool rule_holds_for(const struct rule *rule, const char *program);
 
@@ -50,7 +50,6 @@ struct winners {
 void winners_offer(struct winners *winners, const struct rule *rule);
 struct shm_verdict winners_verdict(const struct winners *winners);
 
-const char *rule_key_name(enum rule_key key);
 const char *rule_value_name(const struct rule *rule);
 
 /* Null if the text can stand for programs, or else a phrase that says why not. */

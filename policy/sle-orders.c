@@ -1,6 +1,8 @@
 /* sle-orders: turns policy files into one process's orders, for a shim that has no daemon to ask or
  * has a file of its own. It writes a binary struct shm_orders on stdout, or says what is wrong with
- * a file on stderr and exits with 1. The nth IMAGE is image number n. */
+ * a file on stderr and exits with 1. The nth IMAGE is image number n.
+ *
+ * A shim that was running before an upgrade expects format 1, which ends before `hardware`. */
 #include "ctl/text.h"
 #include "policy/policy.h"
 #include "policy/verdicts.h"
@@ -9,10 +11,12 @@
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static int usage(void) {
-    fputs("Usage: sle-orders [--host] [--policy FILE] -- PROGRAM [IMAGE...]\n", stderr);
+    fputs("Usage: sle-orders [--host] [--policy FILE] [--format 1|2] -- PROGRAM [IMAGE...]\n",
+          stderr);
     return EXIT_FAILURE;
 }
 
@@ -28,20 +32,23 @@ static void add_image(struct shm_orders *orders, struct layers layers, const cha
     close(fd);
 }
 
-static int write_orders(struct layers layers, char **words) {
+static int write_orders(struct layers layers, char **words, size_t size) {
     static struct shm_orders orders;
     verdicts_for_program(&orders, layers, words[0]);
     for (uint32_t number = 1; orders.has_sites && words[number] != NULL; number++)
         add_image(&orders, layers, words[0], number, words[number]);
-    if (fwrite(&orders, sizeof orders, 1, stdout) == 1 && fflush(stdout) == 0)
+    if (fwrite(&orders, size, 1, stdout) == 1 && fflush(stdout) == 0)
         return EXIT_SUCCESS;
     complain("cannot write to standard output: %m");
     return EXIT_FAILURE;
 }
 
 int main(int argc, char **argv) {
-    static const struct option options[] = {
-        {"host", no_argument, NULL, 'h'}, {"policy", required_argument, NULL, 'p'}, {0}};
+    static const struct option options[] = {{"host", no_argument, NULL, 'h'},
+                                            {"policy", required_argument, NULL, 'p'},
+                                            {"format", required_argument, NULL, 'f'},
+                                            {0}};
+    size_t size = sizeof(struct shm_orders);
     bool wants_host = false;
     const char *path = NULL;
     for (int code; (code = getopt_long(argc, argv, "+", options, NULL)) != -1;) {
@@ -49,6 +56,10 @@ int main(int argc, char **argv) {
             wants_host = true;
         else if (code == 'p')
             path = optarg;
+        else if (code == 'f' && strcmp(optarg, "2") == 0)
+            size = sizeof(struct shm_orders);
+        else if (code == 'f' && strcmp(optarg, "1") == 0)
+            size = offsetof(struct shm_orders, hardware);
         else
             return usage();
     }
@@ -66,7 +77,7 @@ int main(int argc, char **argv) {
         complain("%s", fault);
     } else {
         const struct rules *const rules[] = {&host.rules, &own.rules};
-        status = write_orders((struct layers){rules, 2}, argv + optind);
+        status = write_orders((struct layers){rules, 2}, argv + optind, size);
     }
     policy_deinit(&host);
     policy_deinit(&own);

@@ -9,11 +9,13 @@
 #include <xxhash.h>
 
 static void add_layer(struct shm_verdict *sum, struct shm_verdict layer) {
-    sum->blacklisted |= layer.blacklisted;
-    if (layer.mode != 0)
-        sum->mode = layer.mode;
-    if (layer.safety > sum->safety)
-        sum->safety = layer.safety;
+    verdict_merge(&layer, *sum);
+    *sum = layer;
+}
+
+static bool asks_anything(struct shm_verdict verdict) {
+    return (verdict.blacklisted | verdict.mode | verdict.safety | verdict.engine | verdict.acquire |
+            verdict.tags) != 0;
 }
 
 struct site_rule {
@@ -68,7 +70,7 @@ static struct site_verdict *site_verdicts(struct layers layers, const char *prog
             add_layer(&sum, winners_verdict(&winners));
             winners = (struct winners){0};
         }
-        if (ends_site && (sum.blacklisted | sum.mode | sum.safety) != 0) {
+        if (ends_site && asks_anything(sum)) {
             result[(*count)++] = (struct site_verdict){site, sum};
             sum = (struct shm_verdict){0};
         }
@@ -78,11 +80,17 @@ static struct site_verdict *site_verdicts(struct layers layers, const char *prog
 
 void verdicts_for_program(struct shm_orders *orders, struct layers layers, const char *program) {
     orders->program = (struct shm_verdict){0};
-    for (size_t i = 0; i < layers.count; i++)
-        add_layer(&orders->program, rules_verdict(layers.items[i], program, NULL));
+    orders->hardware = (struct shm_hardware){0};
+    for (size_t i = layers.count; i-- > 0;) {
+        verdict_merge(&orders->program, rules_verdict(layers.items[i], program, NULL));
+        hardware_merge(&orders->hardware, rules_hardware(layers.items[i], program));
+    }
     size_t count = 0;
-    free(site_verdicts(layers, program, &count));
-    orders->has_sites = count != 0;
+    AUTO_FREE struct site_verdict *sites = site_verdicts(layers, program, &count);
+    orders->has_sites = count != 0 ? SITES_ONLY_TUNE : SITES_NONE;
+    for (size_t i = 0; i < count; i++)
+        if (sites[i].verdict.blacklisted != 0 || sites[i].verdict.mode == 1 + MODE_LOCK)
+            orders->has_sites = SITES_MAY_FORBID;
 }
 
 uint64_t verdicts_sites_digest(struct layers layers, const char *program) {

@@ -1,8 +1,8 @@
 /* Works out a process's orders from rules.
  *
  * Rules come in layers, such as the host's files and a user's blacklist entries. No layer can undo
- * the caution of another: blacklists add up, the strictest safety wins, and the mode comes from the
- * last layer that has one. */
+ * the caution of another: blacklists add up, the strictest safety wins, and any other setting
+ * comes from the last layer that has it. */
 #pragma once
 
 #include "policy/rules.h"
@@ -18,7 +18,7 @@ struct image_sites {
     struct shm_site sites[ORDERS_SITES];
 };
 
-/* Sets `program` and `has_sites` in the orders, and nothing else. It is quick. */
+/* Sets `program`, `hardware` and `has_sites` in the orders, and nothing else. It is quick. */
 void verdicts_for_program(struct shm_orders *orders, struct layers layers, const char *program);
 
 /* A hash of the site rules that hold for a program. While it stays the same, so does the result of

@@ -25,8 +25,38 @@ struct shm_verdict {
     uint8_t padding : 1;
 };
 
-/* A stretch of code. If it is blacklisted, no section runs through it speculatively. Its mode and
- * safety hold for the locks that are taken from it. */
+/* Blacklists add up and the strictest safety wins. For the rest, what `sum` already has stands. */
+static inline void verdict_merge(struct shm_verdict *sum, struct shm_verdict more) {
+    sum->blacklisted |= more.blacklisted;
+    sum->mode = sum->mode != 0 ? sum->mode : more.mode;
+    sum->safety = sum->safety > more.safety ? sum->safety : more.safety;
+    if (sum->engine == 0)
+        sum->engine = more.engine;
+    if (sum->acquire == 0)
+        sum->acquire = more.acquire;
+    if (sum->tags == 0)
+        sum->tags = more.tags;
+}
+
+/* How a whole program uses hardware transactions. Zero leaves a setting alone. */
+struct shm_hardware {
+    uint8_t tried;  /* by auto mode: 1 for no, 2 for yes */
+    uint8_t scheme; /* 1 + enum htm_scheme */
+    uint8_t lock;   /* 1 + enum htm_lock_kind */
+    uint8_t padding[5];
+};
+
+static inline void hardware_merge(struct shm_hardware *sum, struct shm_hardware more) {
+    sum->tried = sum->tried != 0 ? sum->tried : more.tried;
+    sum->scheme = sum->scheme != 0 ? sum->scheme : more.scheme;
+    sum->lock = sum->lock != 0 ? sum->lock : more.lock;
+}
+
+/* Whether any rule names a site, found or not, and whether any of those keeps it on the lock. */
+enum { SITES_NONE, SITES_MAY_FORBID, SITES_ONLY_TUNE };
+
+/* A stretch of code. If it is blacklisted, no section runs through it speculatively. Its other
+ * settings hold for the locks that are taken from it. */
 struct shm_site {
     uint64_t low;  /* addresses in the ELF file */
     uint64_t high; /* inclusive, so that it covers the return address of a call at its end */
@@ -37,7 +67,7 @@ struct shm_site {
 struct shm_orders {
     _Atomic uint64_t sequence;
     struct shm_verdict program; /* `slectl off` also arrives as a blacklisting */
-    uint32_t has_sites;         /* not 0 if any rule names a site, found or not */
+    uint32_t has_sites;         /* one of SITES_* */
     /* Bit n: `sites` is complete for image n + 1. While there are site rules, the shim speculates
      * only in these images, and asks about any other that it reaches. */
     uint64_t resolved;
@@ -45,4 +75,5 @@ struct shm_orders {
     uint32_t site_count;
     uint64_t locks[ORDERS_LOCKS]; /* addresses that are blacklisted */
     struct shm_site sites[ORDERS_SITES];
+    struct shm_hardware hardware; /* in what was padding in the first segments, so 0 there */
 };

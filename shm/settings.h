@@ -8,6 +8,8 @@
 #define ENV_ENGINE "SLE_ENGINE"
 #define ENV_ACQUIRE "SLE_ACQUIRE"
 #define ENV_TAGS "SLE_TAGS"
+#define ENV_HTM_SCHEME "SLE_HTM_SCHEME"
+#define ENV_HTM_LOCK "SLE_HTM_LOCK"
 #define ENV_PROFILE "SLE_PROFILE"
 #define ENV_STATS "SLE_STATS"
 #define ENV_STATS_JSON "SLE_STATS_JSON"
@@ -32,6 +34,13 @@ enum engine { ENGINE_AUTO, ENGINE_SERIAL, ENGINE_COARSE, ENGINE_STRIPED, ENGINE_
 
 /* When the orec engine takes a record: at the commit, or at the first store. */
 enum acquire { ACQUIRE_LAZY, ACQUIRE_EAGER };
+
+/* For messages. */
+#define MODE_WORDS "auto, lock, shared, stm or htm"
+#define SAFETY_WORDS "default or strict"
+#define ENGINE_WORDS "auto, serial, coarse, striped or orec"
+#define ACQUIRE_WORDS "lazy or eager"
+#define TOGGLE_WORDS "on or off"
 
 const char *mode_name(enum mode mode);
 const char *safety_name(enum safety safety);

@@ -23,7 +23,7 @@ test(
         link_args: policy_sanitizers,
         include_directories: root,
         dependencies: [cmocka, policy_deps],
-        link_with: report_lib,
+        link_with: [report_lib, htm_lib],
     ),
     args: site_programs[0],
     suite: 'policy',

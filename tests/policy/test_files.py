@@ -23,6 +23,14 @@ site = table.c:120
 [daemon]
 store_size = 512M
 metrics_listen = 9464
+[program db]
+htm = yes
+htm_scheme = slr-scm
+htm_lock = clh
+tags = off
+[site flush]
+engine = orec
+acquire = eager
 """
 MEANING = [
     (None, None, "mode", "stm", 3),
@@ -31,6 +39,12 @@ MEANING = [
     ("caf\u00e9", "store::Table<int, 2>::operator[](int)", "blacklist", "yes", 9),
     (LONG + "x", None, "blacklist", "yes", 11),
     (None, "table.c:120", "blacklist", "yes", 12),
+    ("db", None, "htm", "on", 17),
+    ("db", None, "htm_scheme", "slr-scm", 18),
+    ("db", None, "htm_lock", "clh", 19),
+    ("db", None, "tags", "off", 20),
+    (None, "flush", "engine", "orec", 22),
+    (None, "flush", "acquire", "eager", 23),
     (None, None, "store_size", "512M", 14),
     (None, None, "metrics_listen", "127.0.0.1:9464", 15),
 ]
@@ -63,7 +77,7 @@ class Files(Case):
 
     def test_every_way_of_writing_means_the_same(self):
         marked = "\ufeff" + CLEAN.replace("\n", "\r\n")
-        words = r"^\w+|^\[\w+|stm$|strict$|yes$|no$"
+        words = r"^\w+|^\[\w+|stm$|strict$|orec$|slr-scm$|yes$|no$"
         forms = {
             "clean": CLEAN,
             "no final newline": CLEAN.rstrip(),
@@ -119,6 +133,11 @@ class Files(Case):
             "[program]": "[program NAME]",
             "[program ./app]": "relative path",
             "[program /opt/]": "folder",
+            "engine = fast": "engine must be auto, serial, coarse, striped or orec, not 'fast'",
+            "acquire =": "acquire must be lazy or eager",
+            "tags = maybe": "tags must be on or off",
+            "htm_scheme = slr": "htm_scheme must be plain, retry, scm, slr-pessimistic",
+            "[site f]\nhtm = on": "htm belongs in [default] or [program NAME]",
             "[default app]": "takes no name",
             "[site table.c]": "FILE:LINE",
             "[site table.c:0]": "line number",

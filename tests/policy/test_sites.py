@@ -23,7 +23,7 @@ def calls(program):
 class Sites(Case):
     def orders(self, text, program, *images):
         policy = self.write("policy.conf", text)
-        command = BUILD / "policy/sle-orders", "--policy", policy, "--", program, *images
+        command = BUILD / "policy/sle-orders", "--policy", policy, "--format=1", "--", program, *images
         result = run(*command, encoding=None)
         self.assertEqual(result.returncode, 0, result.stderr)
         _, verdict, has_sites, resolved, _, count = struct.unpack_from("<Q4sIQII", result.stdout)
@@ -96,7 +96,7 @@ class Sites(Case):
         text = "[site plain]\nmode = stm\nprogram = app\nsafety = strict"
         self.assertEqual(self.orders(text, "/bin/other", BARE), ((0, 0, 0), 0, 0, []))
         verdict, has_sites, _, [site] = self.orders(text, "/bin/app", BARE)
-        self.assertEqual((verdict, has_sites, tuple(site[3][:3])), ((0, 0, 0), 1, (0, 3, 2)))
+        self.assertEqual((verdict, has_sites, tuple(site[3][:3])), ((0, 0, 0), 2, (0, 3, 2)))
 
     def test_a_program_is_known_through_a_link(self):
         os.symlink(BARE, "link")

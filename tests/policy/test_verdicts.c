@@ -1,3 +1,4 @@
+#include "htm/lock.h"
 #include "policy/names.h"
 #include "policy/verdicts.h"
 #include "shm/settings.h"
@@ -54,7 +55,8 @@ static void a_layer_cannot_undo_the_caution_of_another(void **state) {
     const struct layers layers = {(const struct rules *[]){&host, &own}, 2};
     struct shm_orders orders = {0};
     verdicts_for_program(&orders, layers, "/app");
-    const struct shm_verdict expected = {1, 1 + MODE_STM, 1 + SAFETY_STRICT, 0};
+    const struct shm_verdict expected = {
+        .blacklisted = 1, .mode = 1 + MODE_STM, .safety = 1 + SAFETY_STRICT};
     assert_memory_equal(&orders.program, &expected, sizeof expected);
     assert_true(orders.has_sites);
 
@@ -65,6 +67,33 @@ static void a_layer_cannot_undo_the_caution_of_another(void **state) {
     assert_int_not_equal(verdicts_sites_digest(layers, "/app"), digest);
     verdicts_for_program(&orders, layers, "/app");
     assert_false(orders.has_sites);
+    rules_deinit(&host);
+    rules_deinit(&own);
+}
+
+static void each_setting_comes_from_the_last_layer_that_has_it(void **state) {
+    struct rules host = {0}, own = {0};
+    add(&host, NULL, RULE_ENGINE, ENGINE_OREC);
+    add(&host, NULL, RULE_ACQUIRE, ACQUIRE_EAGER);
+    add(&host, "app", RULE_HTM, 1);
+    add(&host, NULL, RULE_HTM_LOCK, HTM_CLH);
+    add(&own, NULL, RULE_ACQUIRE, ACQUIRE_LAZY);
+    add(&own, NULL, RULE_TAGS, 0);
+    add(&own, NULL, RULE_HTM, 0);
+    rules_add(&own, &(struct rule){.site = "find", .key = RULE_ACQUIRE, .value = ACQUIRE_EAGER});
+
+    const struct layers layers = {(const struct rules *[]){&host, &own}, 2};
+    struct shm_orders orders = {0};
+    verdicts_for_program(&orders, layers, "/app");
+    const struct shm_verdict program = {
+        .engine = 1 + ENGINE_OREC, .acquire = 1 + ACQUIRE_LAZY, .tags = 1};
+    const struct shm_hardware hardware = {.tried = 1, .lock = 1 + HTM_CLH};
+    assert_memory_equal(&orders.program, &program, sizeof program);
+    assert_memory_equal(&orders.hardware, &hardware, sizeof hardware);
+    assert_int_equal(orders.has_sites, SITES_ONLY_TUNE);
+    rules_add_blacklisting(&host, NULL, "insert");
+    verdicts_for_program(&orders, layers, "/app");
+    assert_int_equal(orders.has_sites, SITES_MAY_FORBID);
     rules_deinit(&host);
     rules_deinit(&own);
 }
@@ -141,6 +170,7 @@ int main(void) {
         cmocka_unit_test(programs_match_by_path_name_or_glob),
         cmocka_unit_test(a_program_beats_the_host_and_later_beats_earlier),
         cmocka_unit_test(a_layer_cannot_undo_the_caution_of_another),
+        cmocka_unit_test(each_setting_comes_from_the_last_layer_that_has_it),
         cmocka_unit_test(sites_that_overflow_are_still_covered),
         cmocka_unit_test(spellings_of_a_function_have_one_key),
         cmocka_unit_test(a_library_is_known_by_any_version),
