@@ -76,9 +76,9 @@ struct shm_verdict winners_verdict(const struct winners *winners) {
         .blacklisted = field(winners, RULE_BLACKLIST) > 1,
         .mode = field(winners, RULE_MODE),
         .safety = field(winners, RULE_SAFETY),
-        .engine = field(winners, RULE_ENGINE) & 7,
-        .acquire = field(winners, RULE_ACQUIRE) & 3,
-        .tags = field(winners, RULE_TAGS) & 3,
+        .engine = field(winners, RULE_ENGINE) & 7U,
+        .acquire = field(winners, RULE_ACQUIRE) & 3U,
+        .tags = field(winners, RULE_TAGS) & 3U,
     };
 }
 
