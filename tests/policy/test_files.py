@@ -169,7 +169,7 @@ class Files(Case):
         cases = (
             (b"\n[program caf\xe9]", 2, "UTF-8"),
             (CLEAN.encode("utf-16-le"), 1, "null byte"),
-            (CLEAN.encode("utf-16") + b"x", 16, "not valid UTF-16"),
+            (CLEAN.encode("utf-16") + b"x", 24, "not valid UTF-16"),
         )
         for content, line, cause in cases:
             self.assert_refused(self.check_content(content), f"p.conf:{line}", cause)
