@@ -1,1 +1,2 @@
-shim_parts += files()
+shim_parts += files('support.c')
+shim_libs += htm_lib
