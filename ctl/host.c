@@ -1,6 +1,7 @@
 #include "ctl/host.h"
 
 #include "ctl/text.h"
+#include "htm/rtm.h"
 #include "proto/client.h"
 #include "shm/settings.h"
 
@@ -14,7 +15,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { LEAF_FEATURES = 7, RTM_ALWAYS_ABORTS = 1 << 11, DAEMON_TIMEOUT_MS = 5000 };
+enum { DAEMON_TIMEOUT_MS = 5000 };
 static const uint32_t LEAF_BRAND = 0x80000002;
 
 static void print_brand(FILE *out) {
@@ -28,12 +29,6 @@ static void print_brand(FILE *out) {
     while (length > 0 && brand[length - 1] == ' ')
         length--;
     fprintf(out, "CPU:       %.*s\n", length, brand);
-}
-
-static bool has_rtm(void) {
-    uint32_t eax = 0, ebx = 0, ecx = 0, edx = 0;
-    __get_cpuid_count(LEAF_FEATURES, 0, &eax, &ebx, &ecx, &edx);
-    return (ebx & bit_RTM) != 0 && (edx & RTM_ALWAYS_ABORTS) == 0;
 }
 
 static long usable_cores(void) {
@@ -84,9 +79,9 @@ void host_describe(FILE *out) {
             __builtin_cpu_supports("avx2") ? " AVX2" : "",
             __builtin_cpu_supports("bmi2") ? " BMI2" : "",
             __builtin_cpu_supports("avx512f") ? " AVX-512" : "");
-    fprintf(out, "RTM:       %s\n",
-            has_rtm() ? "present, but htm mode is not available in this version"
-                      : "absent, so htm mode is not available");
+    const enum rtm_support rtm = rtm_probe();
+    fprintf(out, "RTM:       %s, so htm mode is %s\n", rtm_support_text(rtm),
+            rtm == RTM_WORKING ? "available" : "not available");
     fprintf(out, "C library: glibc %s\n", gnu_get_libc_version());
     AUTO_FREE char *state = daemon_state();
     AUTO_FREE char *printable = text_printable(state);

@@ -17,7 +17,7 @@ ctl_lib = static_library(
     'text.c',
     c_args: ctl_args,
     include_directories: root,
-    link_with: shm_lib,
+    link_with: [shm_lib, htm_lib],
 )
 
 report_deps = [

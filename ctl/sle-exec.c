@@ -7,9 +7,17 @@
 #include "ctl/stats.h"
 #include "ctl/supervise.h"
 #include "ctl/text.h"
+#include "htm/rtm.h"
 
 #include <stdio.h>
 #include <unistd.h>
+
+static void check_rtm(void) {
+    const enum rtm_support rtm = rtm_probe();
+    if (rtm != RTM_WORKING)
+        complain("htm mode is not available, as RTM is %s; running on the real locks",
+                 rtm_support_text(rtm));
+}
 
 static int run(const struct options *options) {
     AUTO_FREE char *path = NULL;
@@ -31,7 +39,7 @@ static int run(const struct options *options) {
         complain("cannot help '%s': it %s; running it as it is", options->command[0],
                  obstacle_text(obstacle));
     else if (options->mode == MODE_HTM)
-        complain("htm mode is not available; running on the real locks");
+        check_rtm();
 
     if (options->stats || options->stats_json != NULL)
         supervisor_exit_as(stats_run(options, path));

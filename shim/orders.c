@@ -33,16 +33,10 @@ static struct state {
     _Atomic uint64_t sightings[SIGHTINGS]; /* addresses in images that are not resolved */
     struct shm_orders fresh;
     struct text helper;
-    const char *arguments[6 + SHM_IMAGES + 1];
+    const char *arguments[7 + SHM_IMAGES + 1];
 } * state;
 
 _Atomic uint64_t orders_seen;
-
-static void merge(struct shm_verdict *sum, struct shm_verdict more) {
-    sum->blacklisted |= more.blacklisted;
-    sum->mode = sum->mode != 0 ? sum->mode : more.mode;
-    sum->safety = sum->safety > more.safety ? sum->safety : more.safety;
-}
 
 bool orders_name_sites(void) {
     return (state->sources[SOURCE_FILES].has_sites | state->sources[SOURCE_DAEMON].has_sites) != 0;
@@ -63,7 +57,7 @@ static bool look_up(uint64_t pc, struct shm_verdict *sum) {
              site++)
             if (site->image == place.image && site->low <= place.offset &&
                 place.offset <= site->high)
-                merge(sum, site->verdict);
+                verdict_merge(sum, site->verdict);
     }
     if (!known)
         store_relaxed(&state->sightings[pc / PAGE % SIGHTINGS], pc);
@@ -78,7 +72,7 @@ static enum reason veto(uint64_t pc) {
 
 struct shm_verdict orders_for_path(const struct path *path) {
     const struct path *chain[SHM_FRAMES];
-    struct shm_verdict sum = {0};
+    struct shm_verdict sum = settings.asked;
     for (uint32_t i = path_chain(path, chain); i-- > 0;)
         look_up(path_address(chain[i]), &sum);
     sum.mode = settings.asked_mode == MODE_AUTO ? sum.mode : 0;
@@ -97,11 +91,21 @@ bool orders_forbid_lock(uint64_t lock) {
 }
 
 static void update_settings(void) {
-    struct shm_verdict sum = {
-        .mode = settings.asked_mode != MODE_AUTO ? (uint8_t)(1 + settings.asked_mode) : 0,
-        .safety = (uint8_t)(1 + settings.asked_safety)};
-    for (uint32_t source = 0; source < SOURCE_COUNT; source++)
-        merge(&sum, state->sources[source].program);
+    struct shm_verdict sum = settings.asked;
+    sum.mode = settings.asked_mode != MODE_AUTO ? (uint8_t)(1 + settings.asked_mode) : 0;
+    sum.safety = (uint8_t)(1 + settings.asked_safety);
+    struct shm_hardware hardware = settings.asked_hardware;
+    bool forbids_code = false;
+    for (const struct shm_orders *each = state->sources; each < &state->sources[SOURCE_COUNT];
+         each++) {
+        verdict_merge(&sum, each->program);
+        hardware_merge(&hardware, each->hardware);
+        forbids_code |= each->has_sites != SITES_NONE && each->has_sites != SITES_ONLY_TUNE;
+    }
+    hardware_configure(hardware, forbids_code);
+    settings.engine = verdict_engine(sum, ENGINE_AUTO);
+    settings.acquire = verdict_acquire(sum, ACQUIRE_LAZY);
+    settings.tags = verdict_tags(sum, true);
     settings.mode = sum.blacklisted != 0 ? MODE_LOCK : verdict_mode(sum, MODE_AUTO);
     settings.safety = sum.safety > 1 + SAFETY_DEFAULT ? SAFETY_STRICT : SAFETY_DEFAULT;
     door.segment->header.mode = settings.mode;
@@ -174,6 +178,7 @@ static void read_files(void) {
     const struct shm_segment *segment = door.segment;
     const char **next = state->arguments;
     *next++ = state->helper.chars;
+    *next++ = "--format=2";
     if (!door.attached && !settings.no_daemon)
         *next++ = "--host";
     if (settings.policy[0] != '\0') {

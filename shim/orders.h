@@ -4,6 +4,7 @@
 #pragma once
 
 #include "shim/door.h"
+#include "shim/hardware/support.h"
 #include "shim/paths.h"
 
 /* Takes in the first orders, before the door opens. */
@@ -26,11 +27,25 @@ bool orders_forbid_lock(uint64_t lock);
 
 bool orders_name_sites(void);
 
-/* There is no hardware mode to run, so that one means the real lock. */
+/* Without RTM, htm means the real lock. */
 static inline enum mode verdict_mode(struct shm_verdict verdict, enum mode otherwise) {
     const uint32_t mode = verdict.mode != 0 ? verdict.mode - 1U : otherwise;
-    return mode == MODE_HTM || mode > MODE_AUTO ? MODE_LOCK : (enum mode)mode;
+    return (mode == MODE_HTM && !hardware_works()) || mode > MODE_AUTO ? MODE_LOCK
+                                                                       : (enum mode)mode;
 }
 
-/* The mode and safety that site rules give to locks taken by this path. */
+static inline enum engine verdict_engine(struct shm_verdict verdict, enum engine otherwise) {
+    return verdict.engine - 1U <= ENGINE_OREC ? (enum engine)(verdict.engine - 1) : otherwise;
+}
+
+static inline enum acquire verdict_acquire(struct shm_verdict verdict, enum acquire otherwise) {
+    return verdict.acquire - 1U <= ACQUIRE_EAGER ? (enum acquire)(verdict.acquire - 1) : otherwise;
+}
+
+static inline bool verdict_tags(struct shm_verdict verdict, bool otherwise) {
+    return verdict.tags != 0 ? verdict.tags != 1 : otherwise;
+}
+
+/* What site rules give to locks taken by this path. The user's own engine, acquire and tags come
+ * first; where one is still 0, the field of `settings` holds. */
 struct shm_verdict orders_for_path(const struct path *path);

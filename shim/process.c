@@ -1,5 +1,6 @@
 #include "shim/process.h"
 
+#include "htm/names.h"
 #include "pic/images.h"
 #include "shim/attach.h"
 #include "shim/chooser.h"
@@ -46,6 +47,27 @@ static void copy_path(char path[SHM_PATH], const char *value) {
         path[0] = '\0';
 }
 
+/* These cannot make a program less safe by their absence, so a bad value is ignored. */
+static void read_tuning(const char *entry) {
+    const char *value = NULL;
+    enum engine engine = ENGINE_AUTO;
+    enum acquire acquire = ACQUIRE_LAZY;
+    enum htm_scheme scheme = HTM_SCM;
+    enum htm_lock_kind lock = HTM_MCS;
+    bool tags = true;
+    if ((value = value_of(entry, ENV_ENGINE)) != NULL && engine_parse(value, &engine) &&
+        engine != ENGINE_AUTO)
+        settings.asked.engine = (1U + engine) & 7U;
+    else if ((value = value_of(entry, ENV_ACQUIRE)) != NULL && acquire_parse(value, &acquire))
+        settings.asked.acquire = (1U + acquire) & 3U;
+    else if ((value = value_of(entry, ENV_TAGS)) != NULL && toggle_parse(value, &tags))
+        settings.asked.tags = tags ? 2 : 1;
+    else if ((value = value_of(entry, ENV_HTM_SCHEME)) != NULL && htm_scheme_parse(value, &scheme))
+        settings.asked_hardware.scheme = (uint8_t)(1 + scheme);
+    else if ((value = value_of(entry, ENV_HTM_LOCK)) != NULL && htm_lock_parse(value, &lock))
+        settings.asked_hardware.lock = (uint8_t)(1 + lock);
+}
+
 /* A value that makes no sense chooses the cautious setting. */
 static void read_setting(const char *entry) {
     const char *value = NULL;
@@ -69,6 +91,8 @@ static void read_setting(const char *entry) {
         copy_path(settings.socket, value);
     } else if ((value = value_of(entry, ENV_POLICY)) != NULL) {
         copy_path(settings.policy, value);
+    } else {
+        read_tuning(entry);
     }
 }
 
@@ -129,7 +153,8 @@ static enum shm_status prepare(void) {
         return STATUS_INTERPOSED;
     if (!locks_look_right())
         return STATUS_UNKNOWN_LIBC;
-    if (settings.asked_mode == MODE_HTM)
+    hardware_init();
+    if (settings.asked_mode == MODE_HTM && !hardware_works())
         return STATUS_NO_RTM;
     if (!threads_init() || !paths_init() || !chooser_init())
         return STATUS_NO_CODE;

@@ -8,6 +8,11 @@ struct settings {
     enum safety asked_safety;
     _Atomic enum mode mode; /* and as policy has changed them */
     _Atomic enum safety safety;
+    struct shm_verdict asked; /* the user's engine, acquire and tags, */
+    struct shm_hardware asked_hardware;
+    _Atomic enum engine engine; /* and with policy for the whole program */
+    _Atomic enum acquire acquire;
+    _Atomic bool tags;
     bool no_daemon;
     bool stats;
     bool perf_map;
@@ -21,7 +26,7 @@ extern struct settings settings HIDDEN;
 
 /* Modes that elide every lock they can, without measuring. */
 static inline bool mode_is_forced(void) {
-    return settings.mode == MODE_SHARED || settings.mode == MODE_STM;
+    return settings.mode == MODE_SHARED || settings.mode == MODE_STM || settings.mode == MODE_HTM;
 }
 
 /* Called before each thread is created. */

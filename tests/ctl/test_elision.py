@@ -33,7 +33,8 @@ class Elision(Case):
                 self.assertEqual((lock["name"], lock["function"]), ("table_mutex", "look_up"))
 
     def test_lock_and_htm_modes_elide_nothing(self):
-        for mode in "lock", "htm":
+        has_rtm = "RTM:       working" in sle("--check").stdout
+        for mode in ["lock"] if has_rtm else ["lock", "htm"]:
             sections = self.figures(mode)["sections"]
             self.assertEqual(sum(sections.values()), sections["lock"])
 

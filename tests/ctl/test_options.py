@@ -96,6 +96,8 @@ class Options(Case):
         self.assertEqual(sle("printf", "%s,", "--stats", "--", "").stdout, "--stats,--,,")
 
     def test_htm_runs_on_the_lock(self):
+        if "RTM:       working" in sle("--check").stdout:
+            self.skipTest("this CPU has RTM")
         self.assert_one_line(sle("--mode", "htm", "sh", "-c", "exit 3"), 3, "not available")
 
 
