@@ -135,8 +135,12 @@ real_function *guards_watch(const uint64_t *arguments, uint32_t which) {
         if ((int)arguments[0] == PTHREAD_CANCEL_ASYNCHRONOUS)
             threads_excuse(REASON_SIGNAL);
         break;
-    default:
+    case REAL_MPROTECT:
+    case REAL_PKEY_MPROTECT:
         watch_protection(arguments[0], arguments[1], arguments[2]);
+        break;
+    default: /* the functions that change the signal mask */
+        signals_doubt_mask();
     }
     errno = saved;
     return real(which);
