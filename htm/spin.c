@@ -2,7 +2,7 @@
 
 #include "stm/sys.h"
 
-enum { SPINS = 128 };
+enum { SPINS = 512 };
 
 static uint64_t await_change(_Atomic uint64_t *word, uint64_t old) {
     for (uint32_t spins = 0;; spins += spins < SPINS) {
@@ -12,7 +12,7 @@ static uint64_t await_change(_Atomic uint64_t *word, uint64_t old) {
         if (spins < SPINS)
             cpu_relax();
         else
-            sys_call3(SYS_sched_yield, 0, 0, 0);
+            sys_nap(1); /* a futex call, which a seccomp filter allows where it may not a yield */
     }
 }
 
