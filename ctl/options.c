@@ -13,6 +13,8 @@ enum option_code {
     OPTION_ENGINE,
     OPTION_ACQUIRE,
     OPTION_TAGS,
+    OPTION_HTM_SCHEME,
+    OPTION_HTM_LOCK,
     OPTION_STATS,
     OPTION_STATS_JSON,
     OPTION_NO_DAEMON,
@@ -30,6 +32,8 @@ static const struct option long_options[] = {
     {"engine", required_argument, NULL, OPTION_ENGINE},
     {"acquire", required_argument, NULL, OPTION_ACQUIRE},
     {"tags", required_argument, NULL, OPTION_TAGS},
+    {"htm-scheme", required_argument, NULL, OPTION_HTM_SCHEME},
+    {"htm-lock", required_argument, NULL, OPTION_HTM_LOCK},
     {"stats", no_argument, NULL, OPTION_STATS},
     {"stats-json", required_argument, NULL, OPTION_STATS_JSON},
     {"no-daemon", no_argument, NULL, OPTION_NO_DAEMON},
@@ -52,6 +56,9 @@ void options_print_help(void) {
           "  --engine ENGINE    what runs stm sections: auto, serial, coarse, striped or orec\n"
           "  --acquire WHEN     the orec engine takes what it writes: lazy (the default) or eager\n"
           "  --tags on|off      whether accesses that prove to be private skip their barriers\n"
+          "  --htm-scheme NAME  what a hardware transaction does after an abort: scm (the\n"
+          "                     default), retry, plain, or an unsafe slr scheme; see sle-exec(1)\n"
+          "  --htm-lock KIND    where scm queues: mcs (the default), ticket, clh or ttas\n"
           "  --stats            at the end, say on stderr what was elided and what was not\n"
           "  --stats-json FILE  write the same figures to FILE, a line of JSON for each process\n"
           "  --profile FILE     record a profile, for slectl report, tune and simulate\n"
@@ -62,10 +69,10 @@ void options_print_help(void) {
           "  --help             show this text\n"
           "  --version          show the version\n"
           "\n"
-          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_ENGINE, SLE_ACQUIRE, SLE_TAGS, SLE_STATS,\n"
-          "SLE_STATS_JSON, SLE_PROFILE, SLE_PERF_MAP, SLE_POLICY and SLE_NO_DAEMON. The exit\n"
-          "status is the program's, or 125 if sle-exec fails, 126 if the program cannot be run\n"
-          "and 127 if it is not found.\n",
+          "Defaults come from SLE_MODE, SLE_SAFETY, SLE_ENGINE, SLE_ACQUIRE, SLE_TAGS,\n"
+          "SLE_HTM_SCHEME, SLE_HTM_LOCK, SLE_STATS, SLE_STATS_JSON, SLE_PROFILE, SLE_PERF_MAP,\n"
+          "SLE_POLICY and SLE_NO_DAEMON. The exit status is the program's, or 125 if sle-exec\n"
+          "fails, 126 if the program cannot be run and 127 if it is not found.\n",
           stdout);
 }
 
@@ -75,17 +82,19 @@ static const char *variable(const char *name) {
     return value != NULL && value[0] != '\0' ? value : NULL;
 }
 
-/* The options that take one of a few words. */
+/* The options that take one of a few words, in the order of their codes. */
 static const struct {
     const char *option;
     const char *variable;
     const char *words;
 } choices[] = {
-    [OPTION_MODE - OPTION_MODE] = {"--mode", ENV_MODE, MODE_WORDS},
-    [OPTION_SAFETY - OPTION_MODE] = {"--safety", ENV_SAFETY, SAFETY_WORDS},
-    [OPTION_ENGINE - OPTION_MODE] = {"--engine", ENV_ENGINE, ENGINE_WORDS},
-    [OPTION_ACQUIRE - OPTION_MODE] = {"--acquire", ENV_ACQUIRE, ACQUIRE_WORDS},
-    [OPTION_TAGS - OPTION_MODE] = {"--tags", ENV_TAGS, TOGGLE_WORDS},
+    {"--mode", ENV_MODE, MODE_WORDS},
+    {"--safety", ENV_SAFETY, SAFETY_WORDS},
+    {"--engine", ENV_ENGINE, ENGINE_WORDS},
+    {"--acquire", ENV_ACQUIRE, ACQUIRE_WORDS},
+    {"--tags", ENV_TAGS, TOGGLE_WORDS},
+    {"--htm-scheme", ENV_HTM_SCHEME, HTM_SCHEME_WORDS},
+    {"--htm-lock", ENV_HTM_LOCK, HTM_LOCK_WORDS},
 };
 
 enum { CHOICES = sizeof choices / sizeof *choices };
@@ -101,6 +110,10 @@ static bool parse_choice(struct options *options, int code, const char *text) {
     case OPTION_ACQUIRE:
         options->has_acquire = true;
         return acquire_parse(text, &options->acquire);
+    case OPTION_HTM_SCHEME:
+        return htm_scheme_parse(text, &options->htm_scheme);
+    case OPTION_HTM_LOCK:
+        return htm_lock_parse(text, &options->htm_lock);
     default:
         options->has_tags = true;
         return toggle_parse(text, &options->tags);
@@ -160,6 +173,8 @@ bool options_parse(struct options *options, int argc, char **argv) {
     *options = (struct options){
         .mode = MODE_AUTO,
         .tags = true,
+        .htm_scheme = HTM_SCHEME_COUNT,
+        .htm_lock = HTM_LOCK_KIND_COUNT,
         .stats = switch_is_on(getenv(ENV_STATS)),
         .no_daemon = switch_is_on(getenv(ENV_NO_DAEMON)),
         .perf_map = switch_is_on(getenv(ENV_PERF_MAP)),
@@ -215,6 +230,10 @@ bool options_export(const struct options *options) {
         export_unless(options->engine == ENGINE_AUTO, ENV_ENGINE, engine_name(options->engine)) &&
         export_unless(!options->has_acquire, ENV_ACQUIRE, acquire_name(options->acquire)) &&
         export_unless(!options->has_tags, ENV_TAGS, toggle_name(options->tags)) &&
+        export_unless(options->htm_scheme == HTM_SCHEME_COUNT, ENV_HTM_SCHEME,
+                      htm_scheme_name(options->htm_scheme)) &&
+        export_unless(options->htm_lock == HTM_LOCK_KIND_COUNT, ENV_HTM_LOCK,
+                      htm_lock_name(options->htm_lock)) &&
         export_unless(!options->no_daemon, ENV_NO_DAEMON, "1") &&
         export_unless(!options->perf_map, ENV_PERF_MAP, "1") &&
         /* sle-exec does the reporting, so the shim must not. */

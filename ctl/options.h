@@ -1,6 +1,7 @@
 /* sle-exec's command line, with defaults from the SLE_* variables. */
 #pragma once
 
+#include "htm/names.h"
 #include "shm/settings.h"
 
 enum action { ACTION_RUN, ACTION_CHECK, ACTION_HELP, ACTION_VERSION };
@@ -11,6 +12,8 @@ struct options {
     enum safety safety;
     enum engine engine;
     enum acquire acquire;
+    enum htm_scheme htm_scheme; /* these two are their enum's count if not given */
+    enum htm_lock_kind htm_lock;
     bool tags;
     bool has_acquire; /* the user chose, and so overrides policy even with the default */
     bool has_tags;

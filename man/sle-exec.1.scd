@@ -23,9 +23,10 @@ it is empty, 0, no, off or false.
 
 *--mode* _MODE_, *SLE_MODE*
 	*auto*, the default, takes the mode from policy, or else measures each lock
-	and keeps what is fastest. *lock*, *shared* and *stm* skip the measuring but
-	no safety rule or blacklist, and fall back to the real lock. *htm* is not
-	available: it says so and runs on the real locks.
+	and keeps what is fastest. *lock*, *shared*, *stm* and *htm* skip the
+	measuring but no safety rule or blacklist, and fall back to the real lock.
+	*htm* needs a CPU with working RTM; on any other it says so and runs on the
+	real locks.
 
 *--safety* _LEVEL_, *SLE_SAFETY*
 	*default*, or *strict* to check every elided read by value.
@@ -41,6 +42,16 @@ it is empty, 0, no, off or false.
 *--tags* *on*|*off*, *SLE_TAGS*
 	Whether accesses that prove to be private skip their barriers. The default
 	is *on*.
+
+*--htm-scheme* _NAME_, *SLE_HTM_SCHEME*
+	What a hardware transaction does after a conflict: *scm*, the default, queues
+	and tries again; *retry* just tries again; *plain* takes the lock.
+	*slr-pessimistic*, *slr-optimistic* and *slr-scm* look at the lock only as
+	they commit, which *can corrupt the program's data*. See docs/htm.md.
+
+*--htm-lock* _KIND_, *SLE_HTM_LOCK*
+	The lock on which *scm* and *slr-scm* queue: *mcs*, the default, *ticket*,
+	*clh* or *ttas*.
 
 *--stats*, *SLE_STATS*
 	When the program ends, say on stderr what was elided, what was not and why.

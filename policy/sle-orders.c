@@ -2,7 +2,8 @@
  * has a file of its own. It writes a binary struct shm_orders on stdout, or says what is wrong with
  * a file on stderr and exits with 1. The nth IMAGE is image number n.
  *
- * A shim that was running before an upgrade expects format 1, which ends before `hardware`. */
+ * A shim that was running before an upgrade names no format, and gets the first, which ends
+ * before `hardware`. */
 #include "ctl/text.h"
 #include "policy/policy.h"
 #include "policy/verdicts.h"
@@ -15,7 +16,7 @@
 #include <unistd.h>
 
 static int usage(void) {
-    fputs("Usage: sle-orders [--host] [--policy FILE] [--format 1|2] -- PROGRAM [IMAGE...]\n",
+    fputs("Usage: sle-orders [--host] [--policy FILE] [--format 2] -- PROGRAM [IMAGE...]\n",
           stderr);
     return EXIT_FAILURE;
 }
@@ -48,7 +49,7 @@ int main(int argc, char **argv) {
                                             {"policy", required_argument, NULL, 'p'},
                                             {"format", required_argument, NULL, 'f'},
                                             {0}};
-    size_t size = sizeof(struct shm_orders);
+    size_t size = offsetof(struct shm_orders, hardware);
     bool wants_host = false;
     const char *path = NULL;
     for (int code; (code = getopt_long(argc, argv, "+", options, NULL)) != -1;) {
@@ -58,8 +59,6 @@ int main(int argc, char **argv) {
             path = optarg;
         else if (code == 'f' && strcmp(optarg, "2") == 0)
             size = sizeof(struct shm_orders);
-        else if (code == 'f' && strcmp(optarg, "1") == 0)
-            size = offsetof(struct shm_orders, hardware);
         else
             return usage();
     }

@@ -12,7 +12,7 @@
 
 enum { THREADS = 4, WALKERS = 4 };
 
-#define EACH_KIND(kind) for (enum htm_lock_kind kind = 0; kind < HTM_LOCK_KIND_COUNT; kind++)
+#define EACH_KIND for (enum htm_lock_kind kind = 0; kind < HTM_LOCK_KIND_COUNT; kind++)
 
 /* A ticket lock is also tried just before its counters wrap round. */
 static uint64_t free_word(enum htm_lock_kind kind) {
@@ -61,14 +61,14 @@ static void run_race(enum htm_lock_kind kind, int threads, long rounds) {
 static void real_threads_exclude_each_other(void **state) {
     const char *asked = getenv("SLE_TEST_ROUNDS");
     const long rounds = asked != NULL ? strtol(asked, NULL, 10) : 20000;
-    EACH_KIND(kind) {
+    EACH_KIND {
         run_race(kind, 2, rounds);
         run_race(kind, THREADS, rounds / 10);
     }
 }
 
 static void a_lone_thread_restores_what_it_found(void **state) {
-    EACH_KIND(kind) {
+    EACH_KIND {
         struct htm_lock lock = {.word = free_word(kind)};
         struct htm_waiter waiter = {0};
         for (int round = 0; round < 3; round++) {
@@ -140,7 +140,7 @@ static bool is_blocked(const struct walker *walker) {
 
 static void any_interleaving_is_exclusive_live_and_in_order(void **state) {
     srandom(1);
-    EACH_KIND(kind) {
+    EACH_KIND {
         for (int count = 2; count <= WALKERS; count++) {
             struct walk walk = {.lock.word = free_word(kind), .kind = kind};
             for (int i = 0; i < count; i++)
@@ -163,7 +163,7 @@ static void any_interleaving_is_exclusive_live_and_in_order(void **state) {
 
 static void names_lead_back(void **state) {
     enum htm_lock_kind found = HTM_TTAS;
-    EACH_KIND(kind) {
+    EACH_KIND {
         assert_true(htm_lock_parse(htm_lock_name(kind), &found));
         assert_int_equal(found, kind);
     }

@@ -23,7 +23,7 @@ def calls(program):
 class Sites(Case):
     def orders(self, text, program, *images):
         policy = self.write("policy.conf", text)
-        command = BUILD / "policy/sle-orders", "--policy", policy, "--format=1", "--", program, *images
+        command = BUILD / "policy/sle-orders", "--policy", policy, "--", program, *images
         result = run(*command, encoding=None)
         self.assertEqual(result.returncode, 0, result.stderr)
         _, verdict, has_sites, resolved, _, count = struct.unpack_from("<Q4sIQII", result.stdout)
