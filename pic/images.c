@@ -14,6 +14,11 @@ static struct {
 } exclusions[EXCLUSIONS];
 static _Atomic uint32_t exclusion_count;
 
+static struct {
+    uint64_t code, code_size;
+    uint64_t constants, constants_size;
+} admitted;
+
 enum reason (*images_veto)(uint64_t pc);
 
 bool image_find(struct image *image, uint64_t address) {
@@ -71,8 +76,19 @@ bool images_exclude(uint64_t address, enum reason reason) {
     return true;
 }
 
+void images_admit(const void *code, const void *code_end, const void *constants, uint64_t size) {
+    admitted.code = (uint64_t)code;
+    admitted.code_size = (uint64_t)code_end - (uint64_t)code;
+    admitted.constants = (uint64_t)constants;
+    admitted.constants_size = size;
+}
+
 enum reason images_check_code(uint64_t pc, uint64_t *available) {
     struct image image;
+    if (pc - admitted.code < admitted.code_size) {
+        *available = admitted.code + admitted.code_size - pc;
+        return REASON_NONE;
+    }
     if (!image_find(&image, pc))
         return REASON_FOREIGN_CODE;
     const Elf64_Phdr *segment = image_segment(&image, pc, PT_LOAD);
@@ -118,6 +134,8 @@ static bool is_constant(const struct image *image, uint64_t address) {
 
 bool images_hold_constant(uint64_t address, uint64_t size) {
     struct image image;
+    if (address - admitted.constants < admitted.constants_size)
+        return true;
     return image_find(&image, address) && exclusion_of(&image) == REASON_NONE &&
            is_constant(&image, address) && is_constant(&image, address + size - 1);
 }

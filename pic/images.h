@@ -26,6 +26,9 @@ bool image_is_fleeting(const char *name);
  * whether that is news. */
 bool images_exclude(uint64_t address, enum reason reason);
 
+/* Even in an image that is excluded, `code` may be translated and `constants` are such. */
+void images_admit(const void *code, const void *code_end, const void *constants, uint64_t size);
+
 /* If not null, has the last word on whether code may be translated. */
 extern enum reason (*images_veto)(uint64_t pc) __attribute__((visibility("hidden")));
 

@@ -12,7 +12,7 @@
 #include <sys/auxv.h>
 #include <sys/platform/x86.h>
 
-enum { HOOKS = 128, STACK_BYTES = 1 << 16 };
+enum { HOOKS = 192, STACK_BYTES = 1 << 16 };
 
 static struct {
     struct pic_client client;
