@@ -4,6 +4,7 @@
 #include "shim/exports.h"
 #include "shim/gate.h"
 #include "shim/grab.h"
+#include "shim/hardware/hardware.h"
 #include "shim/heat.h"
 #include "shim/table.h"
 
@@ -85,10 +86,6 @@ static int settle(const struct call *call) {
             return 0;
         return drain_or_refuse(call, WORDS_SECTIONS);
     }
-}
-
-static struct vacancy vacancy_for(const struct call *call) {
-    return call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
 }
 
 static void pause_for(uint64_t start, uint64_t ticks) {
@@ -239,6 +236,8 @@ int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
         grab_count_call();
         return call_real(&call);
     }
+    if (hardware_is_running() && hardware_lock(&call))
+        return 0;
     uint64_t lost = 0;
     const int result =
         load_relaxed(&door.open) ? acquire_untracked(&call, &lost) : call_real(&call);

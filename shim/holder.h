@@ -4,6 +4,11 @@
 #include "shim/calls.h"
 #include "shim/thread.h"
 
+/* What the lock word must be for the call to get in at once. */
+static inline struct vacancy vacancy_for(const struct call *call) {
+    return call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
+}
+
 /* Runs the call for a lock with a row, and counts it under `reason` if it gets the lock. */
 int holder_take(struct thread *thread, const struct call *call, uint32_t row, enum reason reason);
 

@@ -49,6 +49,10 @@ static inline bool scan_next(struct scan *scan) {
     for (struct scan scan = {.query = (of), .members = (of)->members}; scan_next(&(scan)); \
          (scan).index++)
 
+bool presence_any(const struct presence_query *query) {
+    return scan_next(&(struct scan){.query = query, .members = query->members});
+}
+
 void presence_wake(struct shm_slot *slot) {
     store_relaxed(&slot->sleepers, 0);
     sys_wake_all(&slot->sleepers);

@@ -55,6 +55,9 @@ static inline void presence_withdraw(struct shm_slot *slot, uint32_t index) {
         presence_wake(slot);
 }
 
+/* Whether any word matches now. */
+bool presence_any(const struct presence_query *query);
+
 /* Waits until each matching word has been seen empty, for about `patience` ticks at most. Returns
  * whether they all were. It sleeps only if the patience is long. */
 bool presence_drain(const struct presence_query *query, uint64_t patience);

@@ -1,2 +1,2 @@
-shim_parts += files('support.c')
+shim_parts += files('inside.c', 'runner.c', 'support.c')
 shim_libs += htm_lib

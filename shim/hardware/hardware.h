@@ -1,0 +1,46 @@
+/* Sections that run natively in a hardware transaction, under PLAN_HTM. Why that is correct:
+ *
+ *   1. A transaction takes effect at one instant, as a locked instruction does, and whatever it has
+ *      read is still true at that instant.
+ *   2. It reads that the real lock is free, that the gate is as it was, and that no software
+ * section is announced. So at that instant it could have taken the lock, run, and released it.
+ *   3. A holder writes the lock, and a software section its slot or the members. Either aborts it.
+ *      So neither has to know about hardware, and nobody ever waits for a transaction.
+ *   4. A committer that has withdrawn always checks its reads by value under this plan, because
+ *      transactions do not raise the sequence number.
+ *   5. The lock stays free all along, which only its own section could notice. Calls that would
+ *      notice abort; and a path gets here only after probation has watched it for direct looks.
+ *   6. Only the release of the last lock that this transaction elided commits it. Any other unlock
+ *      goes to the C library.
+ *
+ * The slr schemes put off 2 until the commit. The section can then see a holder's work half done,
+ * and act on it in a way that skips the check. */
+#pragma once
+
+#include "shim/thread.h"
+
+enum hardware_outcome { HARDWARE_RUNNING, HARDWARE_TRY_SOFTWARE, HARDWARE_TAKE_LOCK };
+
+struct hardware_start {
+    enum hardware_outcome outcome;
+    enum reason reason; /* for taking the lock */
+};
+
+/* For the thread's attempt, whose path is known. If the section is running, the lock call must
+ * return 0 and leave the thread in PHASE_ENTERING: an abort comes back here. */
+struct hardware_start hardware_begin(struct thread *thread);
+
+/* Set inside the transaction, so an abort clears it. */
+extern _Thread_local struct runner *hardware_runner HIDDEN;
+
+static inline bool hardware_is_running(void) {
+    return unlikely(hardware_runner != NULL);
+}
+
+/* The rest are for a running section. These two return false if the call is the C library's. */
+bool hardware_lock(const struct call *call);
+bool hardware_unlock(uint64_t lock);
+
+/* Before a condition wait, and before a lock is made or destroyed. Either may abort. */
+void hardware_before_wait(void);
+void hardware_before_renewal(uint64_t lock);
