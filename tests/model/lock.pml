@@ -11,6 +11,7 @@
  *   CHANGES           how often the chooser closes the gate
  *   RWLOCK            the lock is an rwlock, not a mutex or a spinlock
  *   RENDEZVOUS        the first two workers are readers that wait for each other
+ *   HYBRID            the plans are HTM, MIXED and, for an rwlock, READERS
  *   WITHOUT_...       a part of the protocol is removed, and verification must fail */
 
 #define THREADS (WORKERS + 1)
@@ -31,16 +32,18 @@
 #define READER 2
 #define ALL (SECTION | READER)
 
-/* The control word is  generation: 5 | closed: 1 | plan: 2.  A blacklisted lock has a plan that
+/* The control word is  generation: 4 | closed: 1 | plan: 3.  A blacklisted lock has a plan that
  * does not elide. The plan `stm` is MIXED without the sections that run in place. */
 #define PLAIN 0
 #define READERS 1
 #define SHARED 2
 #define MIXED 3
-#define CLOSED 4
-#define GENERATION 8
-#define plan_of(word) ((word) & 3)
-#define changed(word, fields) (((word) & ~7) + GENERATION + (fields))
+#define HTM 4
+#define CLOSED 8
+#define GENERATION 16
+#define plan_of(word) ((word) & 7)
+#define plan_buffers(word) (plan_of(word) >= MIXED)
+#define changed(word, fields) (((word) & ~15) + GENERATION + (fields))
 
 #include "memory.pml"
 #include "program.pml"
@@ -116,7 +119,7 @@ inline holder_drain(kinds, patient) {
     members = load(MEMBERS);
 #ifndef WITHOUT_SEQUENCE
     if
-    :: members != 0 && plan_of(load(CONTROL)) == MIXED -> d_step { fenced; memory[SEQUENCE]++ }
+    :: members != 0 && plan_buffers(load(CONTROL)) -> d_step { fenced; memory[SEQUENCE]++ }
     :: else
     fi;
 #endif
@@ -170,6 +173,9 @@ inline publish() {
         presence_withdraw();
         call_try();
         stale = ok && load(SEQUENCE) != sequence;
+#ifdef HYBRID
+        stale = ok && (stale || plan_of(control) == HTM);
+#endif
 #ifndef WITHOUT_PLAN_CHECK
         stale = ok && (stale || load(CONTROL) != control)
 #endif
@@ -191,13 +197,13 @@ inline publish() {
 
 /* In place or logged. Leaves in `ok` whether the section completed. */
 inline begin_translated() {
-    sequence = (writes && plan_of(control) == MIXED -> load(SEQUENCE) : 0);
+    sequence = (writes && plan_buffers(control) -> load(SEQUENCE) : 0);
     elide_admit(SECTION);
     if
     :: ok ->
         run_translated();
         if
-        :: writes && plan_of(control) == MIXED -> publish()
+        :: writes && plan_buffers(control) -> publish()
         :: true -> atomic { ok = !writes; presence_withdraw() }
         fi
     :: else
@@ -211,6 +217,10 @@ inline begin_reading() {
     :: else
     fi
 }
+
+#ifdef HYBRID
+#include "hardware.pml"
+#endif
 
 inline choose_section() {
 #if defined(RENDEZVOUS)
@@ -235,6 +245,9 @@ active [WORKERS] proctype worker() {
     do
     :: atomic { round < ROUNDS -> choose_section(); control = load(CONTROL) }
         if
+#ifdef HYBRID
+        :: !(control & CLOSED) && plan_of(control) == HTM -> hardware_begin()
+#endif
         :: !(control & CLOSED) && plan_of(control) >= SHARED -> begin_translated()
         :: !(control & CLOSED) && plan_of(control) == READERS && read_lock -> begin_reading()
         :: true
@@ -255,12 +268,18 @@ active [WORKERS] proctype worker() {
 
 inline choose_plan() {
     if
+#ifdef HYBRID
+    :: plan = HTM
+#else
     :: plan = PLAIN
+#endif
 #ifdef RWLOCK
     :: plan = READERS
 #endif
 #ifndef RENDEZVOUS
+#ifndef HYBRID
     :: plan = SHARED
+#endif
     :: plan = MIXED
 #endif
     fi

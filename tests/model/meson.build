@@ -2,6 +2,7 @@
 
 pair = ['WORKERS=2', 'ROUNDS=1', 'CHANGES=1']
 trio = ['WORKERS=3', 'ROUNDS=1', 'CHANGES=0']
+hybrid = ['WORKERS=2', 'ROUNDS=1', 'CHANGES=1', 'HYBRID']
 rendezvous = trio + ['RWLOCK', 'RENDEZVOUS']
 
 searches = {
@@ -10,6 +11,7 @@ searches = {
     'mutex-three-threads': ['holds', trio],
     'rwlock': ['holds', pair, 'RWLOCK'],
     'rwlock-rendezvous': ['holds', rendezvous],
+    'hybrid-rwlock': ['holds', hybrid, 'RWLOCK'],
 
     # Each of these removes one part from a search above, and must find the fault.
     'without-announcer-fence': ['unsafe', pair, 'WITHOUT_ANNOUNCER_FENCE'],
@@ -18,6 +20,9 @@ searches = {
     'without-sequence': ['unsafe', pair, 'WITHOUT_SEQUENCE'],
     'without-plan-check': ['unsafe', pair, 'WITHOUT_PLAN_CHECK'],
     'without-giving-way': ['deadlocks', rendezvous, 'WITHOUT_GIVING_WAY'],
+    'hybrid-without-lock': ['unsafe', hybrid, 'WITHOUT_LOCK_IN_READ_SET'],
+    'hybrid-without-slots': ['unsafe', hybrid, 'WITHOUT_SLOTS_IN_READ_SET'],
+    'hybrid-subscribing-late': ['unsafe', hybrid, 'WITHOUT_EARLY_SUBSCRIPTION'],
 }
 
 verify = find_program('verify')
