@@ -1,14 +1,13 @@
 #include "ctl/host.h"
 
+#include "ctl/cpu.h"
 #include "ctl/text.h"
 #include "htm/rtm.h"
 #include "proto/client.h"
 #include "shm/settings.h"
 
-#include <cpuid.h>
 #include <errno.h>
 #include <gnu/libc-version.h>
-#include <sched.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -16,26 +15,6 @@
 #include <unistd.h>
 
 enum { DAEMON_TIMEOUT_MS = 5000 };
-static const uint32_t LEAF_BRAND = 0x80000002;
-
-static void print_brand(FILE *out) {
-    uint32_t words[13] = {0}; /* 48 characters and their end */
-    for (size_t i = 0; i < 3; i++) {
-        uint32_t *part = &words[4 * i];
-        __get_cpuid(LEAF_BRAND + (uint32_t)i, &part[0], &part[1], &part[2], &part[3]);
-    }
-    const char *brand = (const char *)words + strspn((const char *)words, " ");
-    int length = (int)strlen(brand);
-    while (length > 0 && brand[length - 1] == ' ')
-        length--;
-    fprintf(out, "CPU:       %.*s\n", length, brand);
-}
-
-static long usable_cores(void) {
-    cpu_set_t set;
-    return sched_getaffinity(0, sizeof set, &set) == 0 ? CPU_COUNT(&set)
-                                                       : sysconf(_SC_NPROCESSORS_ONLN);
-}
 
 static int ask_status(const char *path, Sle__Reply **reply) {
     const int socket = client_connect(path, DAEMON_TIMEOUT_MS);
@@ -71,8 +50,9 @@ static char *daemon_state(void) {
 }
 
 void host_describe(FILE *out) {
-    print_brand(out);
-    const long cores = usable_cores();
+    AUTO_FREE char *cpu = cpu_name();
+    fprintf(out, "CPU:       %s\n", cpu);
+    const long cores = cpu_count();
     fprintf(out, "Cores:     %ld%s\n", cores,
             cores < 2 ? " (sections cannot overlap, so elision will gain nothing)" : "");
     fprintf(out, "Features:  SSE2%s%s%s%s\n", __builtin_cpu_supports("avx") ? " AVX" : "",

@@ -3,6 +3,7 @@
 
 #define SHIM_NAME "libsle.so"
 #define REPORT_NAME "sle-report"
+#define RECORD_NAME "sle-record"
 #define ORDERS_NAME "sle-orders"
 #define CHECK_NAME "sle-check"
 

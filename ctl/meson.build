@@ -6,12 +6,15 @@ ctl_args = strict + [
 # Needs only libc, so that sle-exec starts quickly.
 ctl_lib = static_library(
     'ctl',
+    'cpu.c',
     'figures.c',
     'inspect.c',
     'labels.c',
     'layout.c',
+    'output.c',
     'preload.c',
     'program.c',
+    'recording.c',
     'spool.c',
     'supervise.c',
     'text.c',
@@ -56,6 +59,18 @@ sle_report = executable(
     c_args: ctl_args,
     include_directories: root,
     link_with: report_lib,
+    install: true,
+    install_dir: shim_dir,
+)
+
+subdir('record')
+
+sle_record = executable(
+    'sle-record',
+    'record/sle-record.c',
+    c_args: ctl_args,
+    dependencies: record_deps,
+    link_with: record_lib,
     install: true,
     install_dir: shim_dir,
 )

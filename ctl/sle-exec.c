@@ -41,7 +41,7 @@ static int run(const struct options *options) {
     else if (options->mode == MODE_HTM)
         check_rtm();
 
-    if (options->stats || options->stats_json != NULL)
+    if (options->stats || options->stats_json != NULL || options->profile != NULL)
         supervisor_exit_as(stats_run(options, path));
     return program_exec(path, options->command);
 }

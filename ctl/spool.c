@@ -26,7 +26,8 @@ static bool has_room(const char *path, uint64_t bytes) {
     return unlimited || mount.f_bavail * mount.f_frsize >= bytes;
 }
 
-static bool create_under(struct spool *spool, const char *base, uint64_t room) {
+static bool create_under(struct spool *spool, const char *variable, const char *base,
+                         uint64_t room) {
     AUTO_FREE char *absolute = base != NULL ? realpath(base, NULL) : NULL;
     uint64_t secret[2];
     if (absolute == NULL || !has_room(absolute, room) ||
@@ -38,7 +39,7 @@ static bool create_under(struct spool *spool, const char *base, uint64_t room) {
     spool->outer = text_copy(outer);
     spool->path = text_format("%s/%016" PRIx64 "%016" PRIx64, outer, secret[0], secret[1]);
     if (mkdir(spool->path, 0700) == 0 && chmod(spool->path, 01733) == 0 &&
-        chmod(outer, 0711) == 0 && setenv(ENV_SEGMENT_DIR, spool->path, 1) == 0)
+        chmod(outer, 0711) == 0 && setenv(variable, spool->path, 1) == 0)
         return true;
     const int error = errno;
     spool_deinit(spool);
@@ -47,11 +48,15 @@ static bool create_under(struct spool *spool, const char *base, uint64_t room) {
 }
 
 bool spool_init(struct spool *spool) {
+    return spool_init_as(spool, ENV_SEGMENT_DIR);
+}
+
+bool spool_init_as(struct spool *spool, const char *variable) {
     const char *const bases[] = {"/dev/shm", getenv("TMPDIR"), "/tmp"};
     const uint64_t rooms[] = {AMPLE_ROOM, LEAST_ROOM};
     for (size_t room = 0; room < sizeof rooms / sizeof *rooms; room++)
         for (size_t base = 0; base < sizeof bases / sizeof *bases; base++)
-            if (create_under(spool, bases[base], rooms[room]))
+            if (create_under(spool, variable, bases[base], rooms[room]))
                 return true;
     complain("cannot make a folder for statistics in /dev/shm, TMPDIR or /tmp: %m");
     return false;

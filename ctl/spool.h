@@ -13,6 +13,9 @@ struct spool {
 /* Makes the folder and names it in the environment. Complains and returns false if it cannot. */
 bool spool_init(struct spool *spool);
 
+/* The same for other files than segments, under another variable. */
+bool spool_init_as(struct spool *spool, const char *variable);
+
 /* Removes the folder and its files. */
 void spool_deinit(struct spool *spool);
 

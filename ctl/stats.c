@@ -1,70 +1,25 @@
 #include "ctl/stats.h"
 
 #include "ctl/layout.h"
-#include "ctl/spool.h"
+#include "ctl/recording.h"
 #include "ctl/supervise.h"
 #include "ctl/text.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* The file named by --stats-json. It keeps its contents until the program has started. */
-struct output {
-    int fd; /* above the standard streams, or -1 */
-    bool created;
-    bool shared; /* it is also the program's stdout or stderr */
-};
-
-/* Returns stdout or stderr if the path leads there, else -1. */
-static int stream_named(const char *path) {
-    if (strcmp(path, "-") == 0)
-        return STDOUT_FILENO;
-    struct stat file, stream;
-    if (stat(path, &file) != 0)
-        return -1;
-    for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++)
-        if (fstat(fd, &stream) == 0 && stream.st_dev == file.st_dev && stream.st_ino == file.st_ino)
-            return fd;
-    return -1;
-}
-
-static bool output_open(struct output *output, const char *path) {
-    int fd = stream_named(path);
-    output->shared = fd >= 0;
-    if (!output->shared) {
-        const int flags = O_WRONLY | O_APPEND | O_CREAT | O_NOCTTY;
-        fd = open(path, flags | O_EXCL, 0666);
-        output->created = fd >= 0;
-        if (fd < 0 && errno == EEXIST)
-            fd = open(path, flags, 0666);
-    }
-    output->fd = fd < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    if (output->fd < 0)
-        complain("cannot write '%s': %m", path);
-    if (fd >= 0 && !output->shared)
-        close(fd);
-    return output->fd >= 0;
-}
-
-static void output_empty(const struct output *output, const char *path) {
-    /* EINVAL: a pipe or a device, which holds nothing. */
-    if (output->fd >= 0 && !output->shared && ftruncate(output->fd, 0) != 0 && errno != EINVAL)
-        complain("cannot empty '%s', so it will be added to: %m", path);
-}
-
 /* When the program closes a pipe, the other end must see it closed. */
-static void close_all_but_stderr_and(int kept) {
-    close(STDIN_FILENO);
-    close(STDOUT_FILENO);
-    const unsigned last = kept >= 0 ? (unsigned)kept : STDERR_FILENO;
-    if (last > STDERR_FILENO + 1)
-        close_range(STDERR_FILENO + 1, last - 1, 0);
-    close_range(last + 1, ~0U, 0);
+static void close_all_but_stderr_and(int one, int other) {
+    const int kept[] = {STDERR_FILENO, one < other ? one : other, one < other ? other : one};
+    unsigned next = 0;
+    for (size_t i = 0; i < sizeof kept / sizeof *kept; i++) {
+        if (kept[i] > (int)next)
+            close_range(next, (unsigned)kept[i] - 1, 0);
+        next = kept[i] >= 0 ? (unsigned)kept[i] + 1 : next;
+    }
+    close_range(next, ~0U, 0);
 }
 
 static _Noreturn void exec_reporter(const char *reporter, const char *folder, bool text, int json) {
@@ -99,30 +54,65 @@ static bool report(const char *reporter, const struct spool *spool, bool text, i
     return status == 0;
 }
 
-int stats_run(const struct options *options, const char *path) {
-    AUTO_FREE char *reporter = layout_find(REPORT_NAME);
-    struct output output = {.fd = -1};
-    if (reporter == NULL ||
-        (options->stats_json != NULL && !output_open(&output, options->stats_json)))
-        return W_EXITCODE(EXIT_FAILED, 0);
-
-    struct supervisor supervisor;
-    supervisor_init(&supervisor);
+/* What is gathered while the program runs. */
+struct gathering {
+    char *reporter; /* null unless statistics are wanted */
+    struct output json;
+    struct output profile;
     struct spool spool;
-    const bool spooling = spool_init(&spool);
-    const int failure =
-        spooling ? supervisor_start(&supervisor, path, options->command) : EXIT_FAILED;
+    struct recording recording;
+};
+
+static bool open_outputs(struct gathering *gathering, const struct options *options) {
+    if ((options->stats || options->stats_json != NULL) &&
+        (gathering->reporter = layout_find(REPORT_NAME)) == NULL)
+        return false;
+    if ((options->stats_json != NULL && !output_open(&gathering->json, options->stats_json)) ||
+        (options->profile != NULL && !output_open(&gathering->profile, options->profile)))
+        return false;
+    if (!outputs_collide(&gathering->json, &gathering->profile))
+        return true;
+    complain("--profile and --stats-json need a file each");
+    return false;
+}
+
+/* Returns 0 once the program is running, or else the exit status. */
+static int start(struct gathering *gathering, struct supervisor *supervisor,
+                 const struct options *options, const char *path) {
+    if (!open_outputs(gathering, options))
+        return EXIT_FAILED;
+    supervisor_init(supervisor);
+    if ((gathering->reporter != NULL && !spool_init(&gathering->spool)) ||
+        (options->profile != NULL && !recording_init(&gathering->recording, &gathering->profile)))
+        return EXIT_FAILED;
+    return supervisor_start(supervisor, path, options->command);
+}
+
+int stats_run(const struct options *options, const char *path) {
+    struct gathering gathering = {
+        .json = OUTPUT_NONE, .profile = OUTPUT_NONE, .recording = RECORDING_NONE};
+    struct supervisor supervisor;
+    const int failure = start(&gathering, &supervisor, options, path);
     int status = W_EXITCODE(failure, 0);
     if (failure == 0) {
-        output_empty(&output, options->stats_json);
-        close_all_but_stderr_and(output.fd);
+        output_empty(&gathering.json);
+        output_empty(&gathering.profile);
+        recording_start(&gathering.recording);
+        close_all_but_stderr_and(gathering.json.fd, gathering.recording.socket);
         status = supervisor_wait(&supervisor);
-        if (!report(reporter, &spool, options->stats, output.fd) && status == 0)
+        bool whole = recording_finish(&gathering.recording, status);
+        if (gathering.reporter != NULL)
+            whole &=
+                report(gathering.reporter, &gathering.spool, options->stats, gathering.json.fd);
+        if (!whole && status == 0)
             status = W_EXITCODE(EXIT_FAILED, 0);
-    } else if (output.created) {
-        unlink(options->stats_json);
+    } else {
+        output_abandon(&gathering.json);
+        output_abandon(&gathering.profile);
     }
-    if (spooling)
-        spool_deinit(&spool);
+    recording_deinit(&gathering.recording);
+    if (gathering.spool.path != NULL)
+        spool_deinit(&gathering.spool);
+    free(gathering.reporter);
     return status;
 }

@@ -6,6 +6,7 @@
 #include "daemon/config.h"
 #include "daemon/listing.h"
 #include "daemon/metrics.h"
+#include "daemon/profile.h"
 #include "daemon/resolver.h"
 #include "daemon/stat.h"
 #include "daemon/store.h"
@@ -27,6 +28,8 @@ static void (*const handlers[])(struct call *call) = {
     [SLE__REQUEST__BODY_POLICY_SHOW] = serve_policy_show,
     [SLE__REQUEST__BODY_POLICY_RELOAD] = serve_policy_reload,
     [SLE__REQUEST__BODY_METRICS] = serve_metrics,
+    [SLE__REQUEST__BODY_PROFILE] = serve_profile,
+    [SLE__REQUEST__BODY_PROFILE_JOIN] = serve_profile_join,
     [SLE__REQUEST__BODY_CACHE_LIST] = serve_cache,
     [SLE__REQUEST__BODY_CACHE_CLEAR] = serve_cache,
     [SLE__REQUEST__BODY_STORE_GET] = serve_store_get,
@@ -57,9 +60,11 @@ void call_start(struct call *call) {
         call_refuse(call, SLE__RESULT__QUOTA, "too many requests at once; try again");
         return;
     }
-    /* A program is waiting to start a thread. */
-    const bool urgent = call->request->body_case == SLE__REQUEST__BODY_ATTACH &&
-                        !queue_is_held_back(&account->queue);
+    /* A program is waiting to start a thread, or in a lock call. */
+    const Sle__Request__BodyCase kind = call->request->body_case;
+    const bool urgent =
+        (kind == SLE__REQUEST__BODY_ATTACH || kind == SLE__REQUEST__BODY_PROFILE_JOIN) &&
+        !queue_is_held_back(&account->queue);
     call->job = (struct job){.run = run, .context = call};
     queue_add(&account->queue, &call->job, urgent);
 }

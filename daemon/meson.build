@@ -38,6 +38,7 @@ sled_sources = files(
     'options.c',
     'peer.c',
     'process.c',
+    'profile.c',
     'resolver.c',
     'scheduler.c',
     'segment.c',

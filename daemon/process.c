@@ -2,6 +2,7 @@
 
 #include "ctl/text.h"
 #include "daemon/entries.h"
+#include "daemon/profile.h"
 #include "daemon/resolver.h"
 #include "daemon/systemd.h"
 #include "daemon/totals.h"
@@ -62,6 +63,7 @@ static void process_free(struct process *process) {
             (--sled->process_count - at) * sizeof(struct process *));
     job_cancel(&process->retire);
     resolver_forget(process);
+    profile_forget(process);
     course_deinit(process);
     account_release(process->account, HOLD_PROCESS);
     uv_close((uv_handle_t *)&process->exit, free_handle_data);

@@ -17,6 +17,7 @@ struct process {
     struct job retire;
     struct totals seen; /* the highest figures so far, which its account's totals include */
     struct course course;
+    struct profile *profile; /* that a client is taking, or null */
 };
 
 /* Takes over both descriptors, and a HOLD_PROCESS of the account. The pid must be free. Returns

@@ -18,16 +18,19 @@ void segment_name(char name[SEGMENT_NAME], uint64_t identity) {
     snprintf(name, SEGMENT_NAME, "sle-segment-%d-%016" PRIx64, SHM_VERSION, identity);
 }
 
+int memory_create(const char *name, off_t size) {
+    const int memory = memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (memory < 0 || (ftruncate(memory, size) == 0 &&
+                       fcntl(memory, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) == 0))
+        return memory;
+    close(memory);
+    return -1;
+}
+
 int segment_create(uint64_t identity) {
     char name[SEGMENT_NAME];
     segment_name(name, identity);
-    const int segment = memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (segment < 0 ||
-        (ftruncate(segment, sizeof(struct shm_segment)) == 0 &&
-         fcntl(segment, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) == 0))
-        return segment;
-    close(segment);
-    return -1;
+    return memory_create(name, sizeof(struct shm_segment));
 }
 
 bool segment_is_fit(int descriptor) {

@@ -4,12 +4,15 @@
 
 #include "shm/summary.h"
 
+#include <sys/types.h>
+
 enum { SEGMENT_NAME = 48 };
 
 /* What the segments of the daemon with that identity are called in /proc/PID/maps. */
 void segment_name(char name[SEGMENT_NAME], uint64_t identity);
 
-/* An empty segment whose size is sealed, or -1. */
+/* Zeroed memory whose size is sealed, or -1; and a segment of that kind. */
+int memory_create(const char *name, off_t size);
 int segment_create(uint64_t identity);
 
 /* Whether a client's descriptor can serve: memory of the right size, open for writing. */

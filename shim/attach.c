@@ -15,28 +15,30 @@ enum { REQUEST_IMAGE = 3, IMAGE_NUMBER = 1, IMAGE_PATH = 2 };
 
 #define SEGMENT_BYTES sizeof(struct shm_segment)
 
-static void close_if_open(int32_t descriptor) {
-    if (descriptor >= 0)
-        sys_call3(SYS_close, (uint64_t)descriptor, 0, 0);
+bool attach_may_grow_file(uint64_t size) {
+    struct rlimit limit;
+    return getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur >= size;
 }
 
-/* The file through which sle-exec reads the statistics, if it wants them. */
-static int32_t create_file(void) {
-    struct rlimit limit; /* going past it would raise SIGXFSZ */
-    if (settings.segment_dir[0] == '\0' || getrlimit(RLIMIT_FSIZE, &limit) != 0 ||
-        limit.rlim_cur < SEGMENT_BYTES)
-        return NO_DESCRIPTOR;
+int32_t attach_create_in(const char *folder, uint32_t mode) {
     struct text path = {0};
-    add_text(&path, settings.segment_dir);
+    add_text(&path, folder);
     add_text(&path, "/");
     add_number(&path, (uint64_t)getpid(), 10);
     add_text(&path, "-");
     add_number(&path, cpu_ticks(), 16);
-    const int32_t file = (int32_t)sys_call3(SYS_open, (uint64_t)path.chars,
-                                            O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+    return (int32_t)sys_call3(SYS_open, (uint64_t)path.chars, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
+                              mode);
+}
+
+/* The file through which sle-exec reads the statistics, if it wants them. */
+static int32_t create_file(void) {
+    if (settings.segment_dir[0] == '\0' || !attach_may_grow_file(SEGMENT_BYTES))
+        return NO_DESCRIPTOR;
+    const int32_t file = attach_create_in(settings.segment_dir, 0644);
     if (file >= 0 && sys_call3(SYS_ftruncate, (uint64_t)file, SEGMENT_BYTES, 0) == 0)
         return file;
-    close_if_open(file);
+    sys_close_if_open(file);
     return NO_DESCRIPTOR;
 }
 
@@ -48,20 +50,20 @@ static int32_t ask_daemon(const char *program, int32_t file) {
     return wire_ask(REQUEST_ATTACH, &body, file);
 }
 
-/* Whether no access to it can ever raise SIGBUS. */
-static bool is_sound(int32_t memory) {
+bool attach_is_sound(int32_t memory, uint64_t size) {
     const int64_t seals = sys_call3(SYS_fcntl, (uint64_t)memory, F_GET_SEALS, 0);
     return seals > 0 && (seals & F_SEAL_SHRINK) != 0 &&
-           sys_call3(SYS_lseek, (uint64_t)memory, 0, SEEK_END) == (int64_t)SEGMENT_BYTES;
+           sys_call3(SYS_lseek, (uint64_t)memory, 0, SEEK_END) == (int64_t)size;
 }
 
 static struct shm_segment *map_segment(const char *program) {
     const int32_t file = create_file();
     const int32_t granted = ask_daemon(program, file);
-    const int32_t memory = file < 0 && granted >= 0 && is_sound(granted) ? granted : file;
+    const int32_t memory =
+        file < 0 && granted >= 0 && attach_is_sound(granted, SEGMENT_BYTES) ? granted : file;
     struct shm_segment *segment = memory >= 0 ? sys_map(SEGMENT_BYTES, MAP_SHARED, memory) : NULL;
-    close_if_open(file);
-    close_if_open(granted);
+    sys_close_if_open(file);
+    sys_close_if_open(granted);
     door.attached = segment != NULL && granted >= 0;
     return segment != NULL ? segment : sys_arena(SEGMENT_BYTES);
 }
@@ -100,5 +102,5 @@ void attach_show_image(uint32_t number) {
     wire_add_number(&body, IMAGE_NUMBER, number);
     wire_add_bytes(&body, IMAGE_PATH, path, strnlen(path, SHM_PATH - 1));
     wire_tell(REQUEST_IMAGE, &body, file);
-    close_if_open(file);
+    sys_close_if_open(file);
 }

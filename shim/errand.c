@@ -81,6 +81,10 @@ static void run_unseen(const char *const *arguments, bool quietly, uint64_t outp
     sys_unmap(errand, sizeof *errand);
 }
 
+void errand_hand(const char *const *arguments, int32_t file) {
+    run_unseen(arguments, false, (uint64_t)file);
+}
+
 bool errand_run(const char *const *arguments, bool quietly, void *output, size_t size) {
     const int64_t file = sys_call3(SYS_memfd_create, (uint64_t) "sle-errand", MFD_CLOEXEC, 0);
     if (file < 0)

@@ -11,3 +11,6 @@ bool errand_find(struct text *path, const char *folder, const char *name);
 /* Runs arguments[0] with no environment, and returns whether it wrote exactly `size` bytes. The
  * program gets no SIGCHLD and cannot wait for it. Safe in a lock call. */
 bool errand_run(const char *const *arguments, bool quietly, void *output, size_t size);
+
+/* The same, but gives it a file as its stdout, and only waits for it to exit. */
+void errand_hand(const char *const *arguments, int32_t file);

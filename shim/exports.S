@@ -1,9 +1,8 @@
-/* Every symbol that the shim exports, under each version that glibc gives it.
- *
- * pthread_mutex_unlock and pthread_spin_unlock are not among them. A holder has nothing to do when
- * it leaves, and translated code recognises the C library's own functions. */
+/* Every symbol that the shim exports, under each version that glibc gives it. */
+#include "pic/asm.h"
 #include "shim/door.h"
 #include "shim/exports.h"
+#include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "stm/cursor.h"
 
@@ -36,20 +35,14 @@ export_\name\()_\@:
     .endif
 .endm
 
-.macro save reg
-    push \reg
-    .cfi_adjust_cfa_offset 8
-.endm
-
-.macro restore reg
-    pop \reg
-    .cfi_adjust_cfa_offset -8
-.endm
-
 .macro jump_if_known target
     imul $DOOR_MULTIPLIER, %edi, %r8d
     shr $DOOR_SHIFT, %r8d
     lea door(%rip), %r9
+    mov DOOR_SUMMONS(%r9), %r10
+    mov DOOR_SUMMONS(%r9, %r10), %r10d
+    test %r10d, %r10d
+    jnz profile_enter
     cmpb $0, (%r9, %r8)
     jne \target
 .endm
@@ -71,6 +64,42 @@ export_\name\()_\@:
     .else
     jmp holder_lock
     .endif
+    .cfi_endproc
+.endm
+
+.macro jump_if_watched target, bits=0xff
+    mov unlock_watch@gottpoff(%rip), %rax
+    testb $\bits, %fs:(%rax)
+    jnz \target
+.endm
+
+/* A holder has nothing to do when it leaves, unless it is watched. */
+.macro unlock_call name, kind, which, version, old, alias
+    begin \name, EXPORT_UNLOCK, \kind, \version, \old, \alias
+    jump_if_watched 3f
+    .if \kind == UNLOCK_RWLOCK
+1:  jmp readers_unlock
+    .else
+1:  mov real_table + 8 * \which(%rip), %rax
+    test %rax, %rax
+    jz 2f
+    jmp *%rax
+2:  save %rdi
+    mov $\which, %edi
+    call real_resolve
+    restore %rdi
+    jmp *%rax
+    .endif
+3:  lea 1b(%rip), %rsi
+    jmp watched_unlock
+    .cfi_endproc
+.endm
+
+.macro wait_call name, which, version, old
+    begin \name, EXPORT_WAIT, 0, \version, \old
+    mov $\which, %r8d
+    jump_if_watched profile_sleep, WATCH_PROFILE
+    jmp waits_call
     .cfi_endproc
 .endm
 
@@ -107,7 +136,10 @@ export_\name\()_\@:
     lock_call pthread_spin_lock, OP_SPIN, 2.34, 2.2.5
     lock_call pthread_spin_trylock, (OP_SPIN|OP_TRY), 2.34, 2.2.5
 
-    forward pthread_rwlock_unlock, EXPORT_UNLOCK, readers_unlock, 0, 2.34, 2.2.5, __pthread_rwlock_unlock
+    unlock_call pthread_mutex_unlock, UNLOCK_MUTEX, REAL_MUTEX_UNLOCK, 2.2.5, , __pthread_mutex_unlock
+    unlock_call mtx_unlock, UNLOCK_MUTEX, REAL_MTX_UNLOCK, 2.34, 2.28
+    unlock_call pthread_rwlock_unlock, UNLOCK_RWLOCK, REAL_RWLOCK_UNLOCK, 2.34, 2.2.5, __pthread_rwlock_unlock
+    unlock_call pthread_spin_unlock, UNLOCK_SPINLOCK, REAL_SPIN_UNLOCK, 2.34, 2.2.5
 
     forward pthread_mutex_init, EXPORT_OTHER, lifetime_call, REAL_MUTEX_INIT, 2.2.5, , __pthread_mutex_init
     forward pthread_mutex_destroy, EXPORT_OTHER, lifetime_call, REAL_MUTEX_DESTROY, 2.2.5, , __pthread_mutex_destroy
@@ -118,13 +150,13 @@ export_\name\()_\@:
     forward mtx_init, EXPORT_OTHER, lifetime_call, REAL_MTX_INIT, 2.34, 2.28
     forward mtx_destroy, EXPORT_OTHER, lifetime_call, REAL_MTX_DESTROY, 2.34, 2.28
 
-    forward pthread_cond_wait, EXPORT_WAIT, waits_call, REAL_COND_WAIT, 2.3.2
-    forward pthread_cond_wait, EXPORT_WAIT, waits_call, REAL_OLD_COND_WAIT, , 2.2.5
-    forward pthread_cond_timedwait, EXPORT_WAIT, waits_call, REAL_COND_TIMEDWAIT, 2.3.2
-    forward pthread_cond_timedwait, EXPORT_WAIT, waits_call, REAL_OLD_COND_TIMEDWAIT, , 2.2.5
-    forward pthread_cond_clockwait, EXPORT_WAIT, waits_call, REAL_COND_CLOCKWAIT, 2.34, 2.30
-    forward cnd_wait, EXPORT_WAIT, waits_call, REAL_CND_WAIT, 2.34, 2.28
-    forward cnd_timedwait, EXPORT_WAIT, waits_call, REAL_CND_TIMEDWAIT, 2.34, 2.28
+    wait_call pthread_cond_wait, REAL_COND_WAIT, 2.3.2
+    wait_call pthread_cond_wait, REAL_OLD_COND_WAIT, , 2.2.5
+    wait_call pthread_cond_timedwait, REAL_COND_TIMEDWAIT, 2.3.2
+    wait_call pthread_cond_timedwait, REAL_OLD_COND_TIMEDWAIT, , 2.2.5
+    wait_call pthread_cond_clockwait, REAL_COND_CLOCKWAIT, 2.34, 2.30
+    wait_call cnd_wait, REAL_CND_WAIT, 2.34, 2.28
+    wait_call cnd_timedwait, REAL_CND_TIMEDWAIT, 2.34, 2.28
 
     forward pthread_create, EXPORT_SYSCALL, threads_create, REAL_PTHREAD_CREATE, 2.34, 2.2.5
     forward thrd_create, EXPORT_SYSCALL, threads_create, REAL_THRD_CREATE, 2.34, 2.28
@@ -156,9 +188,12 @@ export_\name\()_\@:
 exports_end:
 
     .text
-    .type watched_call, @function
-watched_call:
-    .cfi_startproc
+/* rdi: the lock   rsi: the function that releases it */
+function watched_unlock
+    jmp profile_unlock
+end watched_unlock
+
+function watched_call
     .irp reg, %rax, %r9, %r8, %rcx, %rdx, %rsi, %rdi
     save \reg
     .endr
@@ -170,8 +205,7 @@ watched_call:
     restore \reg
     .endr
     jmp *%r11
-    .cfi_endproc
-    .size watched_call, . - watched_call
+end watched_call
 
 /* Each stub stands for one of the program's signal handlers, for good. */
     .globl signal_stubs

@@ -9,6 +9,14 @@
 #define EXPORT_SYSCALL 3
 #define EXPORT_OTHER 4
 
+/* An unlock's `op` is the kind of its lock. */
+#define UNLOCK_MUTEX 0
+#define UNLOCK_RWLOCK 1
+#define UNLOCK_SPINLOCK 2
+
+/* The bits of unlock_watch. */
+#define WATCH_PROFILE 1
+
 #define SIGNAL_STUBS 128
 #define SIGNAL_STUB_BYTES 16
 
@@ -25,6 +33,13 @@ struct export {
     uint16_t role;
     uint16_t op;
 };
+
+_Static_assert(UNLOCK_MUTEX == KIND_MUTEX && UNLOCK_RWLOCK == KIND_RWLOCK &&
+                   UNLOCK_SPINLOCK == KIND_SPINLOCK,
+               "assembly uses them");
+
+/* Who must hear of the thread's unlocks. While it is 0 they go straight to the C library. */
+extern _Thread_local uint8_t unlock_watch HIDDEN;
 
 extern const struct export exports_begin[] HIDDEN;
 extern const struct export exports_end[] HIDDEN;

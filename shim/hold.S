@@ -1,11 +1,12 @@
 /* The start of a lock call that ends with the real lock. rdi, rsi and rdx are the program's
  * arguments and ecx is the operation. Anything but a free lock goes on to holder.c. */
+#include "pic/asm.h"
 #include "shim/grab.h"
+#include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
 
-#define cursor_at(field) %fs:CURSOR_##field(%r8)
 #define shortcut_at(field) THREAD_SHORTCUTS + SHORTCUT_##field(%rax)
 
 /* See grab.h. esi is the owner's offset. Uses edx, and leaves eax 0. */
@@ -39,22 +40,8 @@
     xor %eax, %eax
 .endm
 
-.macro function name
-    .globl \name
-    .hidden \name
-    .type \name, @function
-    .p2align 5
-\name:
-    .cfi_startproc
-.endm
-
-.macro end name
-    .cfi_endproc
-    .size \name, . - \name
-.endm
-
     .text
-function grab_mutex
+function grab_mutex, 5
     mov %esi, %esi
     grab 1f, 1f
 1:  ret
@@ -62,7 +49,7 @@ end grab_mutex
 
 /* For the blocking and try forms, on a lock that the door does not know. It may have entered the
  * table by the time that it is held.   r9: the door   r8: the lock's place in it */
-function enter_mutex
+function enter_mutex, 5
     mov grab_offset(%rip), %esi
     test %esi, %esi
     jz holder_lock
@@ -80,7 +67,7 @@ function enter_mutex
     ret
 end enter_mutex
 
-function enter_spinlock
+function enter_spinlock, 5
     cmpl $0, grab_offset(%rip)
     je holder_lock
     grab_spinlock holder_lock
@@ -91,7 +78,7 @@ end enter_spinlock
 
 /* For a lock that may be in the table, when no shortcut leads into a section. If it has one to the
  * real lock, this does what holder_take() does for a call that meets nobody.   r8: the cursor */
-function enter_known
+function enter_known, 5
     mov cursor@gottpoff(%rip), %r8
     cmpb $PHASE_IDLE, cursor_at(PHASE)
     jne holder_lock
@@ -142,5 +129,51 @@ enter_slowly:
     grab_spinlock holder_wait
     jmp .Lheld
 end enter_known
+
+/* For any lock call while a profile is taken or asked for. See shim/profile/profile.h.
+ * r9: the door   r8: the lock's place in it   r10d: the epoch */
+function profile_enter, 5
+    mov profiled@gottpoff(%rip), %rax
+    cmp %fs:PROFILED_EPOCH(%rax), %r10d
+    jne .Lsample
+    mov %fs:PROFILED_SAMPLER(%rax), %r11
+    mov (%rsp), %eax
+    lea (%rax, %rax, 2), %eax
+    add %edi, %eax
+    imul $GAUGE_MULTIPLIER, %eax, %eax
+    shr $GAUGE_SHIFT, %eax
+    subl $1, (%r11, %rax, 4)
+    js .Lsample
+    mov grab_offset(%rip), %r10d
+    test %r10d, %r10d
+    jz .Lpass
+    test $~OP_C11, %ecx
+    jnz 1f
+    mov %r10d, %esi
+    grab .Lpass, .Lwait
+    jmp 2f
+1:  cmp $OP_SPIN, %ecx
+    jne .Lpass
+    grab_spinlock .Lwait
+2:  cmpb $0, (%r9, %r8)
+    jne holder_settle
+    ret
+.Lpass:
+    mov %rsp, %r8
+    jmp profile_pass
+.Lwait:
+    mov %rsp, %r8
+    jmp profile_wait
+.Lsample:
+    mov %rsp, %r8
+    save %rax
+    call profile_lock
+    restore %rcx
+    test %rdx, %rdx
+    jnz 3f
+    ret
+3:  lea profile_rehearse(%rip), %r11
+    jmp pic_begin
+end profile_enter
 
     .section .note.GNU-stack, "", @progbits

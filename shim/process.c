@@ -9,11 +9,13 @@
 #include "shim/grab.h"
 #include "shim/heap.h"
 #include "shim/orders.h"
+#include "shim/profile/profile.h"
 #include "shim/readers.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
 #include "shim/store.h"
 #include "shim/table.h"
+#include "shm/ring.h"
 
 #include <errno.h>
 #include <string.h>
@@ -85,6 +87,12 @@ static void read_setting(const char *entry) {
         copy_path(settings.stats_json, value);
     } else if ((value = value_of(entry, ENV_SEGMENT_DIR)) != NULL) {
         copy_path(settings.segment_dir, value);
+    } else if ((value = value_of(entry, ENV_PROFILE)) != NULL) {
+        copy_path(settings.profile, value);
+    } else if ((value = value_of(entry, ENV_RING_DIR)) != NULL) {
+        copy_path(settings.ring_dir, value);
+    } else if ((value = value_of(entry, ENV_PROFILE_TRACING)) != NULL) {
+        tracing_parse(value, &settings.tracing);
     } else if ((value = value_of(entry, ENV_NO_DAEMON)) != NULL) {
         settings.no_daemon = switch_is_on(value);
     } else if ((value = value_of(entry, ENV_SOCKET)) != NULL && value[0] != '\0') {
@@ -101,6 +109,7 @@ __attribute__((constructor)) static void read_settings(void) {
         return;
     settings_read = true;
     settings.asked_mode = MODE_AUTO;
+    settings.tracing = TRACING_DEFAULT;
     memcpy(settings.socket, DEFAULT_SOCKET, sizeof DEFAULT_SOCKET);
     /* The environment of a setuid program is its caller's. */
     for (char **entry = environ; entry != NULL && *entry != NULL; entry++)
@@ -111,6 +120,7 @@ __attribute__((constructor)) static void read_settings(void) {
 }
 
 __attribute__((destructor)) static void report(void) {
+    profile_finish();
     store_finish();
     if ((settings.stats || settings.stats_json[0] != '\0') && door.segment != NULL &&
         verdict != STATUS_SANDBOXED)
@@ -133,7 +143,7 @@ static void add_hooks(void) {
         if (entry->role == EXPORT_LOCK)
             pic_add_hook((struct hook){address, HOOK_LOCK, entry->op, nest_lock});
         else if (entry->role == EXPORT_UNLOCK)
-            pic_add_hook((struct hook){address, HOOK_UNLOCK, KIND_RWLOCK, nest_unlock});
+            pic_add_hook((struct hook){address, HOOK_UNLOCK, entry->op, nest_unlock});
         else if (entry->role != EXPORT_OTHER)
             pic_add_hook((struct hook){address, HOOK_STOP,
                                        entry->role == EXPORT_WAIT ? REASON_WAIT : REASON_SYSCALL,
@@ -148,17 +158,23 @@ static void add_hooks(void) {
     heap_add_hooks();
 }
 
+/* A profile's traces need it too. */
+static bool has_translator(void) {
+    return settings.asked_mode != MODE_LOCK || profile_is_asked_for();
+}
+
 static enum shm_status prepare(void) {
-    if (!real_resolve_all())
+    /* grab_init() has made both checks, unless it has failed. */
+    if (grab_offset == 0 && !real_resolve_all())
         return STATUS_INTERPOSED;
-    if (!locks_look_right())
+    if (grab_offset == 0 && !locks_look_right())
         return STATUS_UNKNOWN_LIBC;
     hardware_init();
     if (settings.asked_mode == MODE_HTM && !hardware_works())
         return STATUS_NO_RTM;
     if (!threads_init() || !paths_init() || !chooser_init())
         return STATUS_NO_CODE;
-    if (settings.asked_mode == MODE_LOCK)
+    if (!has_translator())
         return STATUS_ELIDING;
 
     const struct pic_client client = {elide_restart, elide_left,
@@ -175,6 +191,7 @@ static enum shm_status prepare(void) {
 static void leave_parent(void) {
     threads_forget_self();
     readers_after_fork();
+    profile_forget();
 }
 
 static void start(void) {
@@ -186,8 +203,10 @@ static void start(void) {
         verdict = prepare();
     if (verdict == STATUS_ELIDING && !orders_init())
         verdict = STATUS_NO_CODE;
-    if (door.segment != NULL)
+    if (door.segment != NULL) {
         stats_publish(verdict);
+        profile_start(verdict);
+    }
     if (verdict != STATUS_ELIDING)
         return;
     store_release(&door.open, true);
@@ -229,7 +248,7 @@ static void resume_if_drained(uint64_t patience) {
     /* Each of these still counts in door.suspended, so no section can start. */
     const uint32_t owed = load_acquire(&door.resumes_owed);
     if (owed != 0 && drain_all(WORDS_SECTIONS, 1, patience)) {
-        if (settings.asked_mode != MODE_LOCK) {
+        if (has_translator()) {
             pic_flush();
             paths_forget();
         }
@@ -269,6 +288,8 @@ void process_stop(enum shm_status status) {
         if (settings.segment_dir[0] != '\0')
             attach_segment();
     }
+    if (status == STATUS_SANDBOXED)
+        profile_forbid();
     verdict = status;
     store_release(&door.open, false);
     process_suspend();

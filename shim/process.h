@@ -18,6 +18,9 @@ struct settings {
     bool perf_map;
     char stats_json[SHM_PATH];
     char segment_dir[SHM_PATH];
+    char profile[SHM_PATH];
+    char ring_dir[SHM_PATH];
+    uint32_t tracing; /* see shm/ring.h */
     char socket[SHM_PATH];
     char policy[SHM_PATH];
 };

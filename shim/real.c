@@ -60,6 +60,7 @@ static const char names[REAL_COUNT][28] = {
     [REAL_SYSV_SIGNAL] = "sysv_signal",
     [REAL_SIGSET] = "sigset",
     [REAL_DLCLOSE] = "dlclose",
+    [REAL_MTX_UNLOCK] = "mtx_unlock",
 };
 
 enum version { VERSION_DEFAULT, VERSION_OLD = 0x8000 };

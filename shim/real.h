@@ -55,7 +55,8 @@
 #define REAL_SYSV_SIGNAL 60
 #define REAL_SIGSET 61
 #define REAL_DLCLOSE 62
-#define REAL_COUNT 63
+#define REAL_MTX_UNLOCK 63
+#define REAL_COUNT 64
 
 #ifndef __ASSEMBLER__
 
