@@ -6,6 +6,10 @@ static const char *const kinds[] = {
     [KIND_MUTEX] = "mutex",
     [KIND_RWLOCK] = "rwlock",
     [KIND_SPINLOCK] = "spinlock",
+    [KIND_OMP_LOCK] = "omp_lock",
+    [KIND_OMP_NEST_LOCK] = "omp_nest_lock",
+    [KIND_OMP_CRITICAL] = "omp_critical",
+    [KIND_OMP_ATOMIC] = "omp_atomic",
 };
 
 static const char *const plans[] = {

@@ -103,6 +103,13 @@ static char *object_name(Dwfl_Module *module, uint64_t address) {
     AUTO_FREE char *name = symbol_at(module, address, &offset);
     if (name == NULL)
         return NULL;
+    /* The lock of `omp critical(NAME)`. Clang adds a suffix, and gives no name to the unnamed. */
+    static const char critical[] = ".gomp_critical_user_";
+    if (text_starts_with(name, critical)) {
+        const char *own = name + strlen(critical);
+        const int length = (int)strcspn(own, ".");
+        return length != 0 ? text_format("%.*s", length, own) : NULL;
+    }
     return offset == 0 ? text_copy(name) : text_format("%s+0x%" PRIx64, name, offset);
 }
 

@@ -67,6 +67,7 @@ enum version { VERSION_DEFAULT, VERSION_OLD = 0x8000 };
 
 struct symbols {
     const uint32_t *hash;
+    const uint32_t *old_hash;
     const Elf64_Sym *table;
     const char *strings;
     const Elf64_Versym *versions;
@@ -80,6 +81,8 @@ static struct symbols symbols_of(const struct link_map *map) {
         const void *address = (const void *)(value < map->l_addr ? value + map->l_addr : value);
         if (entry->d_tag == DT_GNU_HASH)
             symbols.hash = address;
+        else if (entry->d_tag == DT_HASH)
+            symbols.old_hash = address;
         else if (entry->d_tag == DT_SYMTAB)
             symbols.table = address;
         else if (entry->d_tag == DT_STRTAB)
@@ -97,11 +100,33 @@ static bool same_text(const char *a, const char *b) {
     return false;
 }
 
+/* How many symbols come before those in the GNU hash table, or all of them. These hold a library's
+ * imports. */
+static uint32_t unhashed_count(const struct symbols *symbols) {
+    const uint32_t *hash = symbols->old_hash != NULL ? symbols->old_hash : symbols->hash;
+    return hash != NULL && symbols->table != NULL && symbols->strings != NULL ? hash[1] : 0;
+}
+
+static uint64_t definition(const struct link_map *map, const struct symbols *symbols, uint32_t i,
+                           const char *name, enum version version) {
+    const Elf64_Sym *symbol = &symbols->table[i];
+    const uint32_t age = symbols->versions == NULL ? 0 : symbols->versions[i] & VERSION_OLD;
+    if (symbol->st_shndx == SHN_UNDEF || age != version ||
+        !same_text(&symbols->strings[symbol->st_name], name))
+        return 0;
+    const uint64_t address = map->l_addr + symbol->st_value;
+    return ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC ? ((uint64_t(*)(void))address)()
+                                                           : address;
+}
+
 static uint64_t find_in(const struct link_map *map, const char *name, enum version version) {
     const struct symbols symbols = symbols_of(map);
+    uint64_t address = 0;
+    for (uint32_t i = symbols.hash == NULL ? unhashed_count(&symbols) : 0; i > 0 && address == 0;)
+        address = definition(map, &symbols, --i, name, version);
     if (symbols.hash == NULL || symbols.table == NULL || symbols.strings == NULL ||
         symbols.hash[0] == 0)
-        return 0;
+        return address;
     uint32_t hash = 5381;
     for (const char *c = name; *c != '\0'; c++)
         hash = hash * 33 + (uint8_t)*c;
@@ -110,18 +135,25 @@ static uint64_t find_in(const struct link_map *map, const char *name, enum versi
     const uint32_t *buckets = &symbols.hash[4 + 2 * symbols.hash[2]];
     const uint32_t *chains = &buckets[symbols.hash[0]];
     for (uint32_t i = buckets[hash % symbols.hash[0]]; i >= first && i != 0; i++) {
-        const Elf64_Sym *symbol = &symbols.table[i];
-        const uint32_t age = symbols.versions == NULL ? 0 : symbols.versions[i] & VERSION_OLD;
-        if (symbol->st_shndx != SHN_UNDEF && age == version &&
-            same_text(&symbols.strings[symbol->st_name], name)) {
-            const uint64_t address = map->l_addr + symbol->st_value;
-            return ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC ? ((uint64_t(*)(void))address)()
-                                                                   : address;
-        }
-        if ((chains[i - first] & 1) != 0)
+        address = definition(map, &symbols, i, name, version);
+        if (address != 0 || (chains[i - first] & 1) != 0)
             break;
     }
-    return 0;
+    return address;
+}
+
+uint64_t real_find_in(const struct link_map *map, const char *name, bool old) {
+    return find_in(map, name, old ? VERSION_OLD : VERSION_DEFAULT);
+}
+
+bool real_imports(const struct link_map *map, bool (*matches)(const char *name, bool versioned)) {
+    const struct symbols symbols = symbols_of(map);
+    for (uint32_t i = 1; i < unhashed_count(&symbols); i++)
+        if (symbols.table[i].st_shndx == SHN_UNDEF &&
+            matches(&symbols.strings[symbols.table[i].st_name],
+                    symbols.versions != NULL && symbols.versions[i] > VER_NDX_GLOBAL))
+            return true;
+    return false;
 }
 
 static uint64_t find_after(const struct link_map *map, const char *name, enum version version) {

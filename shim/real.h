@@ -86,6 +86,14 @@ bool real_comes_first(uint64_t address);
 /* The first definition in a shared library, or 0. */
 uint64_t real_find_shared(const char *name);
 
+struct link_map;
+
+/* The definition in one image, or 0. With `old`, one of a version that is not the default. */
+uint64_t real_find_in(const struct link_map *map, const char *name, bool old);
+
+/* Whether any symbol that the image imports matches. */
+bool real_imports(const struct link_map *map, bool (*matches)(const char *name, bool versioned));
+
 /* The definition in the C library, or 0. */
 uint64_t real_find_libc(const char *name);
 

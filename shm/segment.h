@@ -42,7 +42,17 @@ enum shm_status {
     STATUS_COUNT,
 };
 
-enum lock_kind { KIND_MUTEX, KIND_RWLOCK, KIND_SPINLOCK, KIND_COUNT };
+/* The OpenMP kinds are only for reports. The shim treats those locks as it does spinlocks. */
+enum lock_kind {
+    KIND_MUTEX,
+    KIND_RWLOCK,
+    KIND_SPINLOCK,
+    KIND_OMP_LOCK,
+    KIND_OMP_NEST_LOCK,
+    KIND_OMP_CRITICAL,
+    KIND_OMP_ATOMIC,
+    KIND_COUNT,
+};
 
 enum gate {
     GATE_OPEN,        /* sections may announce themselves */
