@@ -2,9 +2,12 @@
 #include "pic/asm.h"
 #include "shim/door.h"
 #include "shim/exports.h"
+#include "shim/grab.h"
 #include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "stm/cursor.h"
+
+#include <sys/syscall.h>
 
     .section .rodata
     .p2align 2
@@ -73,6 +76,27 @@ export_\name\()_\@:
     jnz \target
 .endm
 
+/* glibc's commonest case, which is here for the reason given in grab.h. */
+.macro release_plain_mutex unusual
+    testl $~(GRAB_KINDS & ~GRAB_TYPE), GRAB_KIND(%rdi)
+    jnz \unusual
+    xor %eax, %eax
+    cmp grab_offset(%rip), %eax
+    je \unusual
+    mov __libc_single_threaded@GOTPCREL(%rip), %rdx
+    mov %eax, GRAB_OWNER(%rdi)
+    decl GRAB_USERS(%rdi)
+    cmp (%rdx), %al
+    jne 5f
+    xchg %eax, (%rdi)
+    cmp $1, %eax
+    jg wake_waiter
+    xor %eax, %eax
+    ret
+5:  mov %eax, (%rdi)
+    ret
+.endm
+
 /* A holder has nothing to do when it leaves, unless it is watched. */
 .macro unlock_call name, kind, which, version, old, alias
     begin \name, EXPORT_UNLOCK, \kind, \version, \old, \alias
@@ -80,7 +104,11 @@ export_\name\()_\@:
     .if \kind == UNLOCK_RWLOCK
 1:  jmp readers_unlock
     .else
-1:  mov real_table + 8 * \which(%rip), %rax
+1:
+    .if \kind == UNLOCK_MUTEX
+    release_plain_mutex 4f
+    .endif
+4:  mov real_table + 8 * \which(%rip), %rax
     test %rax, %rax
     jz 2f
     jmp *%rax
@@ -188,6 +216,15 @@ export_\name\()_\@:
 exports_end:
 
     .text
+function wake_waiter
+    mov $FUTEX_WAKE_ONE_PROCESS, %esi
+    mov $1, %edx
+    mov $SYS_futex, %eax
+    syscall
+    xor %eax, %eax
+    ret
+end wake_waiter
+
 /* rdi: the lock   rsi: the function that releases it */
 function watched_unlock
     jmp profile_unlock

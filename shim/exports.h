@@ -17,6 +17,8 @@
 /* The bits of unlock_watch. */
 #define WATCH_PROFILE 1
 
+#define FUTEX_WAKE_ONE_PROCESS 129
+
 #define SIGNAL_STUBS 128
 #define SIGNAL_STUB_BYTES 16
 
@@ -35,7 +37,7 @@ struct export {
 };
 
 _Static_assert(UNLOCK_MUTEX == KIND_MUTEX && UNLOCK_RWLOCK == KIND_RWLOCK &&
-                   UNLOCK_SPINLOCK == KIND_SPINLOCK,
+                   UNLOCK_SPINLOCK == KIND_SPINLOCK && FUTEX_WAKE_ONE_PROCESS == FUTEX_WAKE_PRIVATE,
                "assembly uses them");
 
 /* Who must hear of the thread's unlocks. While it is 0 they go straight to the C library. */
