@@ -208,6 +208,7 @@ export_\name\()_\@:
     watch dlsym, REAL_DLSYM, 2.34, 2.2.5
     watch dlvsym, REAL_DLVSYM, 2.34, 2.2.5
     watch pthread_setcanceltype, REAL_SETCANCELTYPE, 2.2.5
+    watch sigprocmask, REAL_SIGPROCMASK, 2.2.5
     watch makecontext, REAL_MAKECONTEXT, 2.2.5
 
     .section .rodata
@@ -227,6 +228,7 @@ end wake_waiter
 
 /* rdi: the lock   rsi: the function that releases it */
 function watched_unlock
+    mov %rsp, %rdx
     jmp profile_unlock
 end watched_unlock
 

@@ -61,6 +61,8 @@ static const char names[REAL_COUNT][28] = {
     [REAL_SIGSET] = "sigset",
     [REAL_DLCLOSE] = "dlclose",
     [REAL_MTX_UNLOCK] = "mtx_unlock",
+    [REAL_SIGPROCMASK] = "sigprocmask",
+    [REAL_PTHREAD_SIGMASK] = "pthread_sigmask",
 };
 
 enum version { VERSION_DEFAULT, VERSION_OLD = 0x8000 };

@@ -56,7 +56,9 @@
 #define REAL_SIGSET 61
 #define REAL_DLCLOSE 62
 #define REAL_MTX_UNLOCK 63
-#define REAL_COUNT 64
+#define REAL_SIGPROCMASK 64
+#define REAL_PTHREAD_SIGMASK 65
+#define REAL_COUNT 66
 
 #ifndef __ASSEMBLER__
 

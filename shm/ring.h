@@ -139,8 +139,9 @@ struct event_section {
     uint64_t outside;
     uint32_t loads;
     uint32_t stores;
-    uint32_t cut;
-    uint32_t inner_count;
+    uint16_t cut;
+    uint16_t inner_count;
+    uint32_t site_frame;
     uint64_t inner_locks[RING_INNER_LOCKS];
     uint64_t outer_lock;
 };

@@ -209,6 +209,7 @@ static bool take_section(struct source *source, struct event_section *event) {
     message.n_inner_locks = event->inner_count;
     message.inner_locks = event->inner_locks;
     message.outer_lock = event->outer_lock;
+    message.site_frame = event->site_frame <= RING_FRAMES ? event->site_frame : 0;
     writer_add(source->writer, RECORD(source->key, SECTION, section, &message));
     return true;
 }

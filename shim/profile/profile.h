@@ -50,7 +50,7 @@ int profile_wait(uint64_t lock, uint64_t first, uint64_t second, uint32_t op, co
 struct resume profile_rehearse(void);
 
 /* Stands in for `unlock` while unlock_watch has WATCH_PROFILE. */
-int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock));
+int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock), const uint64_t *slot);
 
 /* Likewise for a condition wait. */
 int profile_sleep(uint64_t condition, uint64_t mutex, uint64_t first, uint64_t second,

@@ -28,6 +28,7 @@ struct gauge {
 struct sample {
     struct event_section section; /* all of it only if it is traced */
     struct gauge *gauge;
+    const struct known_stack *stack;
     uint32_t weight;
     uint32_t queue;
     uint64_t limit; /* on the time that the sections which it stands for can have taken */

@@ -4,6 +4,7 @@
 
 #include "pic/images.h"
 #include "shim/profile/session.h"
+#include "shim/thread.h"
 
 #include <dlfcn.h>
 #include <string.h>
@@ -157,16 +158,33 @@ static bool matches(const struct known_stack *stack, const uint64_t *slot) {
     return true;
 }
 
-uint64_t stacks_find(struct stack_cache *cache, const uint64_t *slot) {
+const struct known_stack *stacks_find(struct stack_cache *cache, const uint64_t *slot) {
     const uint64_t set = mix((uint64_t)slot, *slot) % STACK_SETS;
     const uint8_t filled = cache->filled[set];
     for (uint32_t way = 0; way < filled && way < STACK_WAYS; way++)
         if (matches(&cache->stacks[set][way], slot))
-            return cache->stacks[set][way].key;
+            return &cache->stacks[set][way];
     struct known_stack stack;
     if (!learn(&stack, slot))
-        return 0;
+        return NULL;
     cache->stacks[set][filled % STACK_WAYS] = stack;
     cache->filled[set] = filled + 1 < 2 * STACK_WAYS ? filled + 1 : STACK_WAYS;
-    return stack.key;
+    return &cache->stacks[set][filled % STACK_WAYS];
+}
+
+uint32_t stacks_find_site(const struct known_stack *stack, uint64_t key, const uint64_t *slot) {
+    /* Any other stack may have been freed since. */
+    const struct thread *thread = thread_self_checked();
+    if (stack == NULL || stack->key != key || thread == NULL ||
+        !range_holds(thread->section.stack, (uint64_t)stack->slot, 1) ||
+        !range_holds(thread->section.stack, (uint64_t)slot, 1))
+        return 0;
+    /* A function is still running if its return address is still in place, as are its callers'. */
+    uint32_t site = stack->depth;
+    for (; site > 1; site--) {
+        const uint64_t *word = &stack->slot[stack->words_up[site - 1]];
+        if (word < slot || *word != stack->frames[site - 1])
+            break;
+    }
+    return site < stack->depth ? site : 0;
 }

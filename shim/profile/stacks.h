@@ -23,9 +23,13 @@ struct stack_cache {
 /* At the start of a profile. */
 void stacks_begin(void);
 
-/* The key of the path of the running lock call, whose return address is at `slot`. The recorder has
- * been told of it, unless it is 0. */
-uint64_t stacks_find(struct stack_cache *cache, const uint64_t *slot);
+/* The stack of the running lock call, whose return address is at `slot`. Null if the recorder could
+ * not be told of it. A later call may put another stack in its place. */
+const struct known_stack *stacks_find(struct stack_cache *cache, const uint64_t *slot);
+
+/* For the running unlock call, whose return address is at `slot`: 1 + the index of the innermost
+ * frame of its lock call's stack that is still there. 0 if there is none, or the key has changed. */
+uint32_t stacks_find_site(const struct known_stack *stack, uint64_t key, const uint64_t *slot);
 
 /* Tells the recorder of the image that holds the address, if there is one. Returns the bounds of a
  * stretch of addresses that need not be asked about again. */

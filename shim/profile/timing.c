@@ -11,11 +11,11 @@ static uint64_t less(uint64_t ticks, uint64_t part) {
     return (int64_t)(ticks - part) > 0 ? ticks - part : 0;
 }
 
-static struct origin origin_of(struct sampler *sampler, const struct call *call,
-                               const uint64_t *slot) {
-    const struct origin origin = {stacks_find(&sampler->stacks, slot), call->lock, sampler->id,
+static struct origin origin_of(const struct sampler *sampler, const struct gauge *gauge,
+                               const struct call *call, const struct known_stack *stack) {
+    const struct origin origin = {stack != NULL ? stack->key : 0, call->lock, sampler->id,
                                   call_access(call)};
-    if (origin.lock != sampler->gauges[gauge_index(call->lock, *slot)].origin.lock)
+    if (origin.lock != gauge->origin.lock)
         stacks_announce(origin.lock);
     return origin;
 }
@@ -34,7 +34,7 @@ static void count_wait(struct sampler *sampler, const struct call *call, const u
     sampler->delayed += min_u64(delay, now - start);
     if (!gauge_add_wait(sampler, gauge, less(now - start, delay), now))
         return;
-    gauge->origin = origin_of(sampler, call, slot);
+    gauge->origin = origin_of(sampler, gauge, call, stacks_find(&sampler->stacks, slot));
     gauge_report_waits(gauge, now);
 }
 
@@ -54,10 +54,6 @@ static int await(const struct call *call, const uint64_t *slot) {
         sampler_release(sampler);
     }
     return settle(call, result);
-}
-
-static struct vacancy vacancy_for(const struct call *call) {
-    return call_access(call) == OP_READ ? NO_WRITER : vacancy_of(call->op);
 }
 
 /* A failed try leaves an ordinary lock as it was, and tells for certain that the call must wait. */
@@ -135,7 +131,8 @@ static bool choose(struct sampler *sampler, const struct call *call, const uint6
     if (is_held_by(sampler, call))
         return false;
     sample->traced = sampler->in_burst || trace_wants_rare(sampler, sample, now);
-    sample->section.origin = origin_of(sampler, call, slot);
+    sample->stack = stacks_find(&sampler->stacks, slot);
+    sample->section.origin = origin_of(sampler, sample->gauge, call, sample->stack);
     sample->section.outside = outside;
     sample->queue = queue_at(call);
     return true;
@@ -238,7 +235,7 @@ static void close_sample(struct sampler *sampler, struct sample *sample, uint64_
     sampler->left_limit = sample->limit;
 }
 
-int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock)) {
+int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock), const uint64_t *slot) {
     const uint64_t now = session_is_on() ? session_clock() : 0;
     struct sampler *sampler = now != 0 ? sampler_take() : NULL;
     if (sampler == NULL) {
@@ -257,6 +254,9 @@ int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock)) {
     const int result = unlock(lock);
     if (session_is_on()) {
         const uint64_t unlocked = cpu_ticks();
+        if (sample->traced)
+            sample->section.site_frame =
+                stacks_find_site(sample->stack, sample->section.origin.path, slot);
         close_sample(sampler, sample, now);
         const uint64_t cost = sample->cost + cpu_ticks() - unlocked;
         if (sample->section.burst != 0)
