@@ -17,6 +17,12 @@
  * and act on it in a way that skips the check. */
 #pragma once
 
+/* A bit of unlock_watch. It is set inside the transaction, so an abort clears it. */
+#define WATCH_HARDWARE 2
+
+#ifndef __ASSEMBLER__
+
+#include "shim/exports.h"
 #include "shim/thread.h"
 
 enum hardware_outcome { HARDWARE_RUNNING, HARDWARE_TRY_SOFTWARE, HARDWARE_TAKE_LOCK };
@@ -30,17 +36,22 @@ struct hardware_start {
  * return 0 and leave the thread in PHASE_ENTERING: an abort comes back here. */
 struct hardware_start hardware_begin(struct thread *thread);
 
-/* Set inside the transaction, so an abort clears it. */
-extern _Thread_local struct runner *hardware_runner HIDDEN;
-
 static inline bool hardware_is_running(void) {
-    return unlikely(hardware_runner != NULL);
+    return unlikely((unlock_watch & WATCH_HARDWARE) != 0);
 }
 
-/* The rest are for a running section. These two return false if the call is the C library's. */
+/* The rest are for a running section. This one returns false if the lock is to be taken for real.
+ */
 bool hardware_lock(const struct call *call);
-bool hardware_unlock(uint64_t lock);
 
-/* Before a condition wait, and before a lock is made or destroyed. Either may abort. */
-void hardware_before_wait(void);
+/* Stands in for `unlock`. */
+int hardware_unlock(uint64_t lock, int (*unlock)(uint64_t lock));
+
+/* Before a lock is made or destroyed. It aborts if the section is inside that lock. */
 void hardware_before_renewal(uint64_t lock);
+
+/* For a condition wait, and for a lock call that must be profiled. */
+_Noreturn void hardware_refuse_wait(void);
+_Noreturn void hardware_refuse_lock(void);
+
+#endif

@@ -40,32 +40,36 @@ static bool join(struct runner *runner, const struct call *call) {
 }
 
 bool hardware_lock(const struct call *call) {
-    struct elided *elided = find(hardware_runner, call->lock);
+    struct elided *elided = find(runner_self, call->lock);
     if (elided == NULL)
-        return join(hardware_runner, call);
+        return join(runner_self, call);
     if (!is_reentrant(elided, call))
         rtm_abort(HTM_CODE_LOCK_USE);
     elided->depth++;
     return true;
 }
 
-bool hardware_unlock(uint64_t lock) {
-    struct runner *runner = hardware_runner;
+int hardware_unlock(uint64_t lock, int (*unlock)(uint64_t lock)) {
+    struct runner *runner = runner_self;
     struct elided *elided = find(runner, lock);
     if (elided == NULL)
-        return false;
+        return unlock(lock);
     if (--elided->depth == 0)
         *elided = runner->locks[--runner->count];
     if (runner->count == 0)
         runner_commit(runner);
-    return true;
+    return 0;
 }
 
-void hardware_before_wait(void) {
+void hardware_refuse_lock(void) {
+    rtm_abort(HTM_CODE_NESTING);
+}
+
+void hardware_refuse_wait(void) {
     rtm_abort(HTM_CODE_WAIT);
 }
 
 void hardware_before_renewal(uint64_t lock) {
-    if (find(hardware_runner, lock) != NULL)
+    if (find(runner_self, lock) != NULL)
         rtm_abort(HTM_CODE_LOCK_USE);
 }

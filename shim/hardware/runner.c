@@ -23,7 +23,7 @@ struct arena {
     struct runner runners[SHM_THREADS];
 };
 
-_Thread_local struct runner *hardware_runner;
+_Thread_local struct runner *runner_self;
 
 /* A section may write under a read lock, which native readers expect and translated ones do not. */
 bool runner_meets_software(uint32_t row, const struct call *call) {
@@ -186,6 +186,9 @@ struct hardware_start hardware_begin(struct thread *thread) {
         !has_been_watched(attempt->path))
         return (struct hardware_start){HARDWARE_TRY_SOFTWARE, REASON_NONE};
 
+    if (unlock_watch != 0) /* the profiler is still timing an outer section */
+        return (struct hardware_start){HARDWARE_TAKE_LOCK, REASON_UNAVAILABLE};
+
     struct runner *runner = &arena->runners[cursor.slot - door.segment->slots];
     struct omen *omen = &runner->omens[attempt->path - paths];
     if (omen->skips != 0) {
@@ -201,7 +204,8 @@ struct hardware_start hardware_begin(struct thread *thread) {
     if (action == HTM_RUN) {
         runner->locks[0] = (struct elided){call->lock, call_access(call), 1};
         runner->count = 1;
-        hardware_runner = runner;
+        runner_self = runner;
+        unlock_watch = WATCH_HARDWARE;
         return (struct hardware_start){HARDWARE_RUNNING, REASON_NONE};
     }
     /* Skipping for a busy lock would keep it busy. */
@@ -220,7 +224,7 @@ void runner_commit(struct runner *runner) {
     /* The section itself has told the shim something that ends speculation. */
     if (cursor.phase != PHASE_ENTERING || gate_has_changed(attempt))
         rtm_abort(HTM_CODE_LOCK_USE);
-    hardware_runner = NULL;
+    unlock_watch = 0;
     follow(runner, thread, htm_step(&runner->attempt, true), &(enum reason){REASON_NONE});
     thread->tallies[attempt->row].counters[COUNTER_HTM]++;
     runner->omens[attempt->path - paths].failures = 0;

@@ -32,6 +32,8 @@ struct runner {
     struct omen omens[PATHS];
 };
 
+extern _Thread_local struct runner *runner_self HIDDEN;
+
 /* Whether a section that would conflict with the call is announced. In a transaction, one that
  * comes later aborts it. */
 bool runner_meets_software(uint32_t row, const struct call *call);
