@@ -1,9 +1,34 @@
-sim_lib = static_library(
-    'sim',
+sim_sources = files(
+    'body.c',
     'calibrate.c',
-    c_args: strict,
-    include_directories: root,
-    dependencies: threads,
+    'glibc.c',
+    'hardware.c',
+    'holder.c',
+    'levy.c',
+    'lie.c',
+    'load.c',
+    'machine.c',
+    'memory.c',
+    'numbering.c',
+    'privacy.c',
+    'replay.c',
+    'roy.c',
+    'schemes.c',
+    'simulate.c',
+    'software.c',
+    'spinning.c',
+    'switch.S',
+    'trace.c',
+    'turns.c',
 )
 
-sim_dep = declare_dependency(include_directories: root, dependencies: threads, link_with: sim_lib)
+sim_lib = static_library(
+    'sim',
+    sim_sources,
+    c_args: strict,
+    include_directories: root,
+    dependencies: [reader_dep, threads],
+    link_with: htm_lib,
+)
+
+sim_dep = declare_dependency(dependencies: [reader_dep, threads], link_with: sim_lib)

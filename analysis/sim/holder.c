@@ -1,0 +1,127 @@
+#include "analysis/sim/holder.h"
+
+#include "analysis/sim/body.h"
+
+#define AWAIT_TICKS US(40)
+#define SPIN_TICKS US(60)
+#define BACKOFF_TICKS US(250)
+#define FIRST_BACKOFF US(8)
+#define LONGEST_BACKOFF US(16)
+
+enum { ADMISSION_TRIES = 8 };
+
+static void name(struct worker *worker, uint32_t index, const struct row *row) {
+    cell_write(worker->core, &worker->slot);
+    worker->named[index] = row;
+    cell_changed(worker->core, &worker->slot);
+}
+
+bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
+    struct core *core = worker->core;
+    struct row *row = worker->rows[index];
+    const enum claim_kind kind = worker->kinds[index];
+    for (uint32_t tries = 0; tries < ADMISSION_TRIES; tries++) {
+        cell_read(core, &row->real.cell);
+        if (!real_is_vacant(&row->real, kind)) {
+            if (!waits || !real_await(core, &row->real, kind, core->now + AWAIT_TICKS))
+                return false;
+            /* It has been prefetching its slot. */
+            line_fetch(core, &worker->slot.line, true, SIM_ABORT_LOCK);
+        }
+        if (!row->has_members)
+            cell_write(core, &row->members);
+        row->has_members = true;
+        name(worker, index, row);
+        cell_read(core, &row->real.cell);
+        if (real_is_vacant(&row->real, kind))
+            return true;
+        name(worker, index, NULL);
+    }
+    return false;
+}
+
+void holder_withdraw(struct worker *worker, uint32_t first) {
+    for (uint32_t i = first; i < worker->section->claim_count; i++)
+        if (worker->named[i] != NULL)
+            name(worker, i, NULL);
+}
+
+bool holder_is_inside(const struct worker *other, const struct row *row, bool reading) {
+    for (uint32_t i = 0; i < MOST_CLAIMS; i++)
+        if (other->named[i] == row)
+            return !reading || other->kinds[i] != CLAIM_READ;
+    return false;
+}
+
+void holder_drain(struct worker *worker, uint32_t index) {
+    struct core *core = worker->core;
+    struct replay *replay = worker->replay;
+    struct row *row = worker->rows[index];
+    const bool reading = worker->kinds[index] == CLAIM_READ;
+    if (!row->has_members)
+        return;
+    if (!reading && plan_buffers(replay->model->plan)) {
+        cell_write(core, &row->commits);
+        row->sequence++;
+    }
+    ticks done = core->now;
+    for (uint32_t i = 0; i < replay->machine.count; i++) {
+        struct worker *other = &replay->workers[i];
+        core->now += COST_SCAN;
+        if (other == worker)
+            continue;
+        if (!holder_is_inside(other, row, reading)) {
+            done = later(done, cell_glance(core, &other->slot));
+            continue;
+        }
+        cell_read(core, &other->slot);
+        while (holder_is_inside(other, row, reading))
+            cell_watch(core, &other->slot, NEVER);
+    }
+    core->now = later(core->now, done);
+}
+
+static bool try_spinning(struct core *core, struct real_lock *lock, enum claim_kind kind) {
+    for (const ticks deadline = core->now + SPIN_TICKS;
+         core->now < deadline && real_await(core, lock, kind, deadline);)
+        if (real_try(core, lock, kind))
+            return true;
+    return false;
+}
+
+static bool try_backing_off(struct core *core, struct real_lock *lock, enum claim_kind kind) {
+    const ticks deadline = core->now + BACKOFF_TICKS;
+    for (ticks pause = FIRST_BACKOFF; core->now < deadline;
+         pause = sooner(2 * pause, LONGEST_BACKOFF)) {
+        core->now += pause;
+        cell_read(core, &lock->cell);
+        if (real_is_vacant(lock, kind) && real_try(core, lock, kind))
+            return true;
+    }
+    return false;
+}
+
+/* A forced mode blacklists a lock on which nothing can be elided, and leaves it to glibc. */
+static void take(struct worker *worker, uint32_t index) {
+    struct core *core = worker->core;
+    struct row *row = worker->rows[index];
+    const enum claim_kind kind = worker->kinds[index];
+    const enum plan wanted = worker->replay->model->plan;
+    const enum plan plan = plan_elides(wanted) && !row->elidable ? PLAN_PLAIN : wanted;
+    if (plan == PLAN_PLAIN ||
+        (!real_try(core, &row->real, kind) &&
+         !(plan == PLAN_BACKOFF ? try_backing_off : try_spinning)(core, &row->real, kind)))
+        real_take(core, &row->real, kind);
+    if (plan_elides(plan))
+        core->now += COST_SHIM_LOCK;
+    holder_drain(worker, index);
+}
+
+void holder_run(struct worker *worker, uint32_t first) {
+    const uint32_t count = worker->section->claim_count;
+    for (uint32_t i = first; i < count; i++)
+        take(worker, i);
+    body_run(worker, WHOLE);
+    for (uint32_t i = count; i-- > first;)
+        real_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
+}
