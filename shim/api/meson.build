@@ -1,1 +1,1 @@
-shim_parts += files()
+shim_parts += files('veto.c')

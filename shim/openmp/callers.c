@@ -1,0 +1,95 @@
+/* A call passes the shim by if its reference has no version, as in a library that was not linked
+ * against a runtime; if it uses a function that the shim does not export; or if dlsym() found it.
+ *
+ * dlopen() has to see its own caller, so the shim cannot wait for it to return. Instead elision
+ * stops as it begins, and goes on once the same thread is back in the shim and the new images have
+ * been looked through. */
+#include "shim/openmp/callers.h"
+
+#include "shim/api/veto.h"
+#include "shim/openmp/runtime.h"
+
+#include <link.h>
+
+_Thread_local bool callers_awaited;
+
+static _Atomic bool distrusted;
+static _Atomic uint32_t loaders;
+
+/* A sanitizer calls dlsym() before its strncmp() works. */
+static bool starts_with(const char *text, const char *prefix) {
+    for (; *prefix != '\0'; text++, prefix++)
+        if (*text != *prefix)
+            return false;
+    return true;
+}
+
+static bool passes_by(const char *name, bool versioned) {
+    static const struct {
+        char prefix[23];
+        bool is_exported;
+    } takers[] = {
+        {"omp_set_lock", true},     {"omp_set_nest_lock", true},     {"omp_test_", true},
+        {"GOMP_critical_", true},   {"GOMP_atomic_", true},          {"__kmpc_critical", true},
+        {"__kmpc_set_lock", false}, {"__kmpc_set_nest_lock", false}, {"__kmpc_test_", false},
+        {"__kmpc_atomic_", false},
+    };
+    for (size_t i = 0; i < LENGTH(takers); i++)
+        if (starts_with(name, takers[i].prefix))
+            return !versioned || !takers[i].is_exported;
+    return false;
+}
+
+static void look_through(void *found) {
+    for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
+        if (real_imports(map, passes_by))
+            *(bool *)found = true;
+}
+
+static bool is_openmp(enum lock_kind kind) {
+    return kind >= KIND_OMP_LOCK && kind <= KIND_OMP_ATOMIC;
+}
+
+static bool names_openmp_lock(const struct shm_record *record, uint64_t unused) {
+    (void)unused;
+    return is_openmp(record->kind);
+}
+
+void callers_distrust(void) {
+    if (!atomic_exchange(&distrusted, true))
+        veto_enforce(names_openmp_lock, 0);
+}
+
+bool callers_are_known(void) {
+    bool found = false;
+    if (!atomic_load(&distrusted))
+        with_steady_images(look_through, &found);
+    if (found)
+        callers_distrust();
+    return !atomic_load(&distrusted);
+}
+
+bool openmp_forbids(enum lock_kind kind) {
+    return is_openmp(kind) && (atomic_load(&loaders) != 0 || atomic_load(&distrusted));
+}
+
+void openmp_before_dlopen(void) {
+    if (callers_awaited || !runtime_is_served())
+        return;
+    callers_awaited = true;
+    atomic_fetch_add(&loaders, 1);
+    veto_enforce(names_openmp_lock, 0);
+}
+
+void callers_finish_loading(void) {
+    callers_awaited = false;
+    callers_are_known();
+    if (atomic_fetch_sub(&loaders, 1) == 1)
+        veto_review(names_openmp_lock, 0);
+}
+
+void openmp_before_dlsym(const char *name) {
+    if (passes_by(name, false))
+        callers_distrust();
+    callers_catch_up();
+}
