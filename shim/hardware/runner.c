@@ -228,7 +228,7 @@ void runner_commit(struct runner *runner) {
     follow(runner, thread, htm_step(&runner->attempt, true), &(enum reason){REASON_NONE});
     thread->tallies[attempt->row].counters[COUNTER_HTM]++;
     runner->omens[attempt->path - paths].failures = 0;
-    if (++runner->commits % SWEEP_EVERY == 0 &&
+    if (runner->commits++ % SWEEP_EVERY == 0 &&
         load_relaxed(&door.segment->locks[attempt->row].members) != 0 && load_relaxed(&door.open))
         sweep(attempt);
     elide_go_idle();
