@@ -61,7 +61,7 @@ it is empty, 0, no, off or false.
 
 *--profile* _FILE_, *SLE_PROFILE*
 	Record a profile in _FILE_, for the *report*, *tune* and *simulate* commands
-	of *slectl*(1).
+	of *slectl*(1). Nothing is elided meanwhile, whatever the mode.
 
 *--policy* _FILE_, *SLE_POLICY*
 	Obey this policy file as well as the host's; see *sled.conf*(5). A bad file
@@ -84,6 +84,10 @@ it is empty, 0, no, off or false.
 
 *SLE_SOCKET*
 	Where sled listens. The default is /run/sled/socket.
+
+*SLE_PROFILE_TRACING*
+	The percentage of a profiled run that tracing accesses may cost. The default
+	is 1; 0 traces nothing, and 100 traces every section.
 
 *SLE_CACHE*
 	The folder that keeps translations when there is no daemon, or *off* to

@@ -272,7 +272,7 @@ def parse_options():
     add = parser.add_argument
     add("build", type=lambda text: Path(text).resolve(), help="the build directory")
     add("tests", nargs="*", metavar="TEST", help="default: all")
-    add("-m", "--mode", action="append", choices=["native", *MODES], help="may be repeated")
+    add("-m", "--mode", action="append", choices=["native", *MODES, "htm"], help="may be repeated")
     add("-s", "--safety", choices=["default", "strict"], default="default")
     add("--full", action="store_true", help=f"do not shorten {', '.join(SHORTENED)}")
     add("-v", "--verbose", action="store_true", help="show every run")

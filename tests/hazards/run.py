@@ -5,6 +5,8 @@ examples:
   run.py build draining                          every case, mode and safety level
   run.py build draining:wrapper -m stm -s default -v      one run, with its command and figures
   run.py build calls-clang-O2 -m shared          another build of code/calls.c
+  run.py build all -m engines -s default         every program on each engine of stm mode
+  run.py build all -m htm --emulate              in hardware transactions, on the emulator
   run.py build figure_3_2 --rounds 5000000 --seed 7
   run.py build soak -m auto -s default --sections 1000000000
 
@@ -19,7 +21,8 @@ The comment at the top of a program holds its directives, one a line:
   skip: if it fails natively
 
 WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
-shared and stm, and "all" means every mode. The terms are:
+shared and stm, and "all" means every mode. An engine counts as stm as well as under its own name,
+and eager as orec too. In htm mode a program only has to be correct. The terms are:
 
   elided         at least 500 sections finished in shared, stm or htm mode
   elided=N%      at least that share of all sections did
@@ -49,11 +52,17 @@ import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from pathlib import Path
 
 SOURCES = Path(__file__).resolve().parent
 MODES = ["native", "auto", "lock", "shared", "stm"]
 ELIDING_MODES = ["shared", "stm"]
+ENGINES = {
+    **{name: ["--engine", name] for name in ("serial", "coarse", "striped", "orec")},
+    "eager": ["--engine", "orec", "--acquire", "eager"],
+}
+ROTATION = ["coarse", "striped", "orec", "eager"]
 SAFETIES = ["default", "strict"]
 ENOUGH_ELIDED = 500
 ATTEMPTS = 3
@@ -72,8 +81,21 @@ class Setting:
     mode: str
     safety: str = ""
 
+    @property
+    def base(self):
+        """The value of --mode."""
+        return "stm" if self.mode in ENGINES else self.mode
+
+    @property
+    def facts(self):
+        return {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
+
     def __str__(self):
         return " ".join(filter(None, dataclasses.astuple(self)))
+
+
+def find_sources(name):
+    return [] if "." in name else list(SOURCES.glob(f"*/{name.split('-')[0]}.*"))
 
 
 class Program:
@@ -82,7 +104,7 @@ class Program:
     def __init__(self, build, name):
         self.name = name
         self.path = build / "tests" / "hazards" / name
-        sources = list(SOURCES.glob(f"*/{name.split('-')[0]}.*"))
+        sources = find_sources(name)
         if len(sources) != 1:
             sys.exit(f"run.py: no program is called {name}")
         if not self.path.exists():
@@ -94,7 +116,7 @@ class Program:
             for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
         ]
         self.cases = self.words("cases") or [""]
-        known = {"all", *MODES, *SAFETIES, *self.cases}
+        known = {"all", *MODES, *ENGINES, *SAFETIES, *self.cases}
         for _, when, _ in self.directives:
             if when - known:
                 sys.exit(f"run.py: {sources[0]}: unknown condition {min(when - known)}")
@@ -107,11 +129,12 @@ class Program:
         return [word for words in lines for word in words]
 
     def expected(self, setting):
-        facts = {"all", *dataclasses.astuple(setting)}
+        if setting.mode == "htm":
+            return []
         expected = []
         for verb, when, terms in self.directives:
-            applies = setting.mode in ELIDING_MODES or when & {"all", setting.mode}
-            if verb in ("expect", "instead") and when <= facts and applies:
+            applies = setting.base in ELIDING_MODES or when & {"all", setting.mode}
+            if verb in ("expect", "instead") and when <= setting.facts and applies:
                 expected = terms if verb == "instead" else expected + terms
         return expected
 
@@ -212,9 +235,13 @@ def build_command(options, program, setting, folder):
     if setting.mode != "native":
         command[:0] = [
             options.build / "ctl" / "sle-exec",
-            *("--no-daemon", "--mode", setting.mode, "--safety", setting.safety),
+            *("--no-daemon", "--mode", setting.base, "--safety", setting.safety),
+            *ENGINES.get(setting.mode, []),
             *("--stats-json", folder / "stats.json"),
         ]
+    if setting.mode == "htm" and options.emulate:
+        emulator = options.build / "tests" / "htm" / "rtm-emulator"
+        command[:0] = [emulator, "--share", options.emulate, "--conflicts", 5]
     return [str(word) for word in command]
 
 
@@ -224,7 +251,7 @@ def describe(status):
     return f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
 
 
-def run(options, program, setting, folder):
+def run(options, program, setting, folder, results):
     """Returns what went wrong, or None, and details to print."""
     environment = {k: v for k, v in os.environ.items() if k != "MALLOC_PERTURB_"}
     environment.setdefault("SLE_CACHE", "off")
@@ -253,16 +280,17 @@ def run(options, program, setting, folder):
     stats = folder / "stats.json"
     figures = Figures(stats.read_text().splitlines() if stats.exists() else [], output)
     details += str(figures).splitlines()
-    missing = figures.unmet(program.expected(setting), setting.mode)
+    results["htm"] += figures.sections["htm"]
+    missing = figures.unmet(program.expected(setting), setting.base)
     if missing and not problem:
         problem = ("expected " if "never_elided" in missing else TOO_LITTLE) + " ".join(missing)
     return problem, details
 
 
-def run_patiently(options, program, setting):
+def run_patiently(options, program, setting, results):
     for attempts_left in reversed(range(ATTEMPTS if options.rounds is None else 1)):
         with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:
-            problem, details = run(options, program, setting, Path(folder))
+            problem, details = run(options, program, setting, Path(folder), results)
         if not (problem and problem.startswith(TOO_LITTLE) and attempts_left):
             break
         print(f"redo {program.name} {setting}: {problem}", flush=True)
@@ -274,13 +302,16 @@ def settings(options, program, case):
     for mode in options.mode or MODES:
         for safety in [""] if mode == "native" else safeties:
             yield Setting(case, mode, safety)
+    if options.rotate is not None:
+        turn = zlib.crc32(program.name.encode()) + program.cases.index(case) + options.rotate
+        yield Setting(case, ROTATION[turn % len(ROTATION)], safeties[0])
 
 
 def run_case(options, program, case, results):
     for setting in settings(options, program, case):
         start = time.monotonic()
         try:
-            problem, details = run_patiently(options, program, setting)
+            problem, details = run_patiently(options, program, setting, results)
         except Skip as skip:
             print(f"skip {program.name} {setting}: {skip}", flush=True)
             return
@@ -297,8 +328,23 @@ def parse_options():
     )
     add = parser.add_argument
     add("build", type=lambda text: Path(text).resolve(), help="the build directory")
-    add("programs", nargs="+", metavar="PROGRAM[:CASE]")
-    add("-m", "--mode", action="append", choices=MODES, help="may be repeated; default: all")
+    add("programs", nargs="+", metavar="PROGRAM[:CASE]", help="or all")
+    add(
+        "-m",
+        "--mode",
+        action="append",
+        choices=[*MODES, "htm", *ENGINES, "engines"],
+        help=f"may be repeated; default: {', '.join(MODES)}",
+    )
+    add("--rotate", type=int, metavar="N", help="also run each case on one engine, which N shifts")
+    add(
+        "--emulate",
+        type=int,
+        nargs="?",
+        const=50,
+        metavar="PERCENT",
+        help="give htm mode the emulator's RTM for this share of the time; default: 50",
+    )
     add("-s", "--safety", action="append", choices=SAFETIES, help="may be repeated; default: both")
     add("-v", "--verbose", action="store_true", help="show each command, its output and figures")
     add("--rounds", "--sections", type=int, help="how long each program runs")
@@ -307,6 +353,11 @@ def parse_options():
     options = parser.parse_args()
     if options.timeout is None and options.rounds is None:
         options.timeout = 60
+    if "engines" in (options.mode or []):
+        options.mode = [mode for mode in options.mode if mode != "engines"] + list(ENGINES)
+    if options.programs == ["all"]:
+        built = (options.build / "tests" / "hazards").glob("*")
+        options.programs = sorted(path.name for path in built if find_sources(path.name))
     return options
 
 
@@ -321,6 +372,10 @@ def main():
             sys.exit(f"run.py: {name} has no case '{chosen}'")
         for case in [chosen] if chosen else program.cases:
             run_case(options, program, case, results)
+    if len(options.programs) > 1:
+        print(f"{results['ok']} runs passed, {results['FAIL']} failed")
+    if "htm" in (options.mode or []):
+        print(f"{results['htm']} sections committed in hardware")
     if results["FAIL"]:
         return 1
     return 0 if results["ok"] else EXIT_SKIP
