@@ -46,10 +46,12 @@ void tally_flush(struct shm_tally *tally, struct shm_record *record) {
 }
 
 static bool is_forced(const struct chooser *chooser) {
-    return chooser->mode == MODE_SHARED || chooser->mode == MODE_STM;
+    return chooser->mode == MODE_SHARED || chooser->mode == MODE_STM || chooser->mode == MODE_HTM;
 }
 
 static enum plan forced_plan(const struct chooser *chooser) {
+    if (chooser->mode == MODE_HTM)
+        return PLAN_HTM;
     if (chooser->mode == MODE_STM)
         return PLAN_STM;
     return may_run_readers(chooser) ? PLAN_READERS : PLAN_SHARED;
@@ -75,6 +77,7 @@ bool chooser_reconsider(uint32_t row, bool afresh) {
     const enum mode mode = forbidden                         ? MODE_LOCK
                            : chooser->site_mode != MODE_AUTO ? chooser->site_mode
                                                              : settings.mode;
+    afresh |= chooser->running == PLAN_HTM && mode == MODE_AUTO && !hardware_is_tried();
     if (afresh || mode != chooser->mode || forbidden != chooser->forbidden ||
         settings.safety != chooser->safety) {
         chooser->mode = mode;

@@ -123,8 +123,8 @@ static bool acquire_in_turn(struct thread *thread, const struct exemptions *lock
     add_relaxed(&state->parked, 1);
     await_lock(attempt, 0);
     unpark(attempt);
-    /* Draining raises the sequence number. */
-    const bool stale = attempt->lock_count > 1 ||
+    /* Draining raises the sequence number, which a hardware transaction does not. */
+    const bool stale = attempt->lock_count > 1 || attempt->control.plan == PLAN_HTM ||
                        load_acquire(&state->sequence) != attempt->sequence ||
                        gate_read(state).word != attempt->control.word;
     drain(attempt, 0);

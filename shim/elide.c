@@ -2,6 +2,7 @@
 
 #include "shim/chooser.h"
 #include "shim/exports.h"
+#include "shim/hardware/hardware.h"
 #include "shim/holder.h"
 #include "shim/orders.h"
 #include "shim/probation.h"
@@ -143,6 +144,13 @@ static inline struct resume begin_translated(struct thread *thread) {
     if (unlikely(path == NULL))
         return take_real(thread, REASON_TABLE_FULL);
     attempt->path = path;
+    if (unlikely(attempt->control.plan == PLAN_HTM)) {
+        const struct hardware_start start = hardware_begin(thread);
+        if (start.outcome == HARDWARE_RUNNING)
+            return (struct resume){0};
+        if (start.outcome == HARDWARE_TAKE_LOCK)
+            return take_real(thread, start.reason);
+    }
     if (unlikely(load_relaxed(&path->passed) < PATH_TRUSTED) &&
         (attempt->control.checks == 0 || path_is_new(path)))
         return take_real_untrusted(thread, path);

@@ -1,8 +1,11 @@
 /* A lock's row, and with it all that was learnt about the lock, ends when the lock does. */
 #include "shim/exports.h"
+#include "shim/hardware/hardware.h"
 #include "shim/table.h"
 
 int lifetime_call(uint64_t lock, uint64_t first, uint64_t second, uint64_t third, uint32_t which) {
+    if (hardware_is_running())
+        hardware_before_renewal(lock);
     const int result = (int)real(which)(lock, first, second, third);
     /* mtx_destroy() returns nothing, and a mutex that is held refuses. */
     if (unlikely(door_may_know(lock)) && (result == 0 || which == REAL_MTX_DESTROY) &&

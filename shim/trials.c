@@ -41,7 +41,7 @@ static void note_elision(uint32_t row, uint64_t now, const struct window *window
         plan == PLAN_SHARED && (window->top_reason != REASON_STORE ||
                                 (window->sections - window->elided) * 64 < window->sections);
     for (enum plan other = PLAN_SHARED; other < PLAN_COUNT; other++)
-        if (other != plan &&
+        if (other != plan && other != PLAN_HTM &&
             (few_stores || (plan_translates(plan) && chooser->blacklist != REASON_NONE)))
             contest_defer(&chooser->contest, other, cost, now);
 }
@@ -83,7 +83,8 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
 static uint32_t allowed_plans(const struct chooser *chooser) {
     if (chooser->mode == MODE_LOCK)
         return chooser->forbidden ? 0 : (1U << PLAN_READERS) - 1;
-    return ((2U << PLAN_STM) - 1) & ~(may_run_readers(chooser) ? 0 : 1U << PLAN_READERS);
+    return (((2U << PLAN_STM) - 1) & ~(may_run_readers(chooser) ? 0 : 1U << PLAN_READERS)) |
+           (hardware_is_tried() ? 1U << PLAN_HTM : 0);
 }
 
 /* The plan that won at the lock's site in an earlier run is the first to be tried. */

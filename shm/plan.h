@@ -17,7 +17,7 @@
     X(COARSE, "coarse")     /* every section is sandboxed, and commits under the real lock */  \
     X(STRIPED, "striped")   /* the same, but a commit locks only the stripes that it writes */ \
     X(OREC, "orec")         /* the same, with reads checked against ownership records */       \
-    X(HTM, "htm")           /* sections run in hardware */
+    X(HTM, "htm")           /* sections run in hardware, or else as under mixed */
 
 enum plan {
 #define PLAN_ENUM(name, key) PLAN_##name,
@@ -31,7 +31,7 @@ static inline bool plan_elides(uint32_t plan) {
 }
 
 static inline bool plan_translates(uint32_t plan) {
-    return plan >= PLAN_SHARED && plan != PLAN_HTM;
+    return plan >= PLAN_SHARED;
 }
 
 /* Whether sections run while others commit. See stm/engine.h. */
@@ -40,5 +40,5 @@ static inline bool plan_sandboxes(uint32_t plan) {
 }
 
 static inline bool plan_buffers(uint32_t plan) {
-    return plan == PLAN_MIXED || plan == PLAN_STM || plan_sandboxes(plan);
+    return plan == PLAN_MIXED || plan == PLAN_STM || plan == PLAN_HTM || plan_sandboxes(plan);
 }
