@@ -17,7 +17,10 @@ static const volatile struct __pthread_rwlock_arch_t *rwlock_at(uint64_t lock) {
 }
 
 void call_release(const struct call *call) {
-    real(REAL_MUTEX_UNLOCK + (uint32_t)op_kind(call->op))(call->lock, 0, 0, 0);
+    if (op_is_openmp(call->op))
+        openmp_release(call->lock, call->op);
+    else
+        real(REAL_MUTEX_UNLOCK + (uint32_t)op_kind(call->op))(call->lock, 0, 0, 0);
 }
 
 int32_t lock_owner(uint64_t lock, enum lock_kind kind) {

@@ -2,6 +2,7 @@
  * an unused field, but only glibc's own functions ever lock or unlock them. */
 #pragma once
 
+#include "shim/openmp/openmp.h"
 #include "shim/real.h"
 #include "shm/segment.h"
 
@@ -49,6 +50,8 @@ struct vacancy {
 
 static inline struct vacancy vacancy_of(uint32_t op) {
     const enum lock_kind kind = op_kind(op);
+    if (op_is_openmp(op))
+        return (struct vacancy){UINT32_MAX, openmp_free_word(op)};
     return (struct vacancy){kind == KIND_RWLOCK ? ~(uint32_t)RWLOCK_WRITE_PHASE : UINT32_MAX,
                             kind == KIND_SPINLOCK ? SPIN_FREE : 0};
 }
@@ -69,10 +72,14 @@ static inline _Atomic uint64_t *lock_cookie(uint64_t lock, enum lock_kind kind) 
 }
 
 static inline int call_real(const struct call *call) {
+    if (op_is_openmp(call->op))
+        return openmp_take(call->lock, call->op);
     return (int)real(call->op)(call->lock, call->first, call->second, 0);
 }
 
 static inline bool call_try(const struct call *call) {
+    if (op_is_openmp(call->op))
+        return openmp_take(call->lock, call->op | OP_TRY) == 0;
     return (int)real(call_access(call) | OP_TRY)(call->lock, 0, 0, 0) == 0;
 }
 

@@ -1,5 +1,6 @@
 #include "shim/chooser.h"
 
+#include "shim/api/veto.h"
 #include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/store.h"
@@ -72,7 +73,8 @@ static void restart(uint32_t row) {
 bool chooser_reconsider(uint32_t row, bool afresh) {
     struct chooser *chooser = &choosers[row];
     chooser->site_mode = afresh ? MODE_AUTO : chooser->site_mode;
-    const bool forbidden = orders_forbid_lock(load_relaxed(&door.segment->keys[row])) ||
+    const uint64_t lock = load_relaxed(&door.segment->keys[row]);
+    const bool forbidden = orders_forbid_lock(lock) || veto_covers(lock, record_of(row)->kind) ||
                            chooser->site_mode == MODE_LOCK;
     const enum mode mode = forbidden                         ? MODE_LOCK
                            : chooser->site_mode != MODE_AUTO ? chooser->site_mode

@@ -16,12 +16,14 @@
 enum { RETURN_ADDRESS = 7 };
 
 int guards_dlclose(uint64_t handle) {
-    if (!load_acquire(&door.open))
-        return (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
     /* Another library could be loaded at the same address before this call returns. */
-    process_suspend();
+    const bool elides = load_acquire(&door.open);
+    if (elides)
+        process_suspend();
     const int result = (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
-    process_resume_afresh();
+    openmp_after_dlclose();
+    if (elides)
+        process_resume_afresh();
     return result;
 }
 
@@ -92,11 +94,13 @@ static void watch_context(const ucontext_t *context) {
 
 /* Lock calls that go straight to the C library would not wait for elided sections. */
 static void watch_loading(Lmid_t space, uint64_t flags) {
+    openmp_before_dlopen();
     if (space != LM_ID_BASE || (flags & RTLD_DEEPBIND) != 0)
         process_stop(STATUS_INTERPOSED);
 }
 
 static void watch_lookup(const void *handle, const char *name, uint64_t caller) {
+    openmp_before_dlsym(name);
     if (handle == RTLD_DEFAULT || handle == _r_debug.r_map)
         return;
     const uint32_t which = real_named(name);
@@ -132,7 +136,8 @@ real_function *guards_watch(const uint64_t *arguments, uint32_t which) {
                      arguments[RETURN_ADDRESS]);
         break;
     case REAL_SETCANCELTYPE: /* the C library lets nobody stand in front of that signal's handler */
-        if ((int)arguments[0] == PTHREAD_CANCEL_ASYNCHRONOUS)
+        if ((int)arguments[0] == PTHREAD_CANCEL_ASYNCHRONOUS &&
+            !openmp_never_cancels(arguments[RETURN_ADDRESS]))
             threads_excuse(REASON_SIGNAL);
         break;
     case REAL_MPROTECT:

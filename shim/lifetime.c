@@ -1,4 +1,5 @@
 /* A lock's row, and with it all that was learnt about the lock, ends when the lock does. */
+#include "shim/api/veto.h"
 #include "shim/exports.h"
 #include "shim/hardware/hardware.h"
 #include "shim/table.h"
@@ -11,5 +12,9 @@ int lifetime_call(uint64_t lock, uint64_t first, uint64_t second, uint64_t third
     if (unlikely(door_may_know(lock)) && (result == 0 || which == REAL_MTX_DESTROY) &&
         load_acquire(&door.open))
         table_forget(lock);
+    if (which == REAL_MTX_DESTROY ||
+        (result == 0 && (which == REAL_MUTEX_DESTROY || which == REAL_RWLOCK_DESTROY ||
+                         which == REAL_SPIN_DESTROY)))
+        veto_drop(lock);
     return result;
 }

@@ -17,7 +17,7 @@ static bool can_take_again(const struct joined *joined, const struct call *call)
     const uint32_t access = call_access(call);
     if (access != call_access(&joined->call))
         return false;
-    return joined->depth == 0 || access == OP_READ ||
+    return joined->depth == 0 || access == OP_READ || op_is_nestable(call->op) ||
            (access == OP_MUTEX && mutex_is_recursive(call->lock));
 }
 

@@ -94,7 +94,7 @@ static void fill(uint32_t row, const struct call *call, uint64_t site) {
     state->record.address = call->lock;
     state->record.object = stats_place(call->lock);
     state->record.frames[0] = stats_place(site);
-    state->record.kind = kind;
+    state->record.kind = op_is_openmp(call->op) ? openmp_kind(call->lock, call->op) : kind;
     state->record.instances = 1;
     archive_revive(&state->record);
     store_relaxed(&ballots[row].path, NULL);
