@@ -87,7 +87,7 @@ it is empty, 0, no, off or false.
 
 *SLE_PROFILE_TRACING*
 	The percentage of a profiled run that tracing accesses may cost. The default
-	is 1; 0 traces nothing, and 100 traces every section.
+	is 0.8; 0 traces nothing, and 100 traces every section.
 
 *SLE_CACHE*
 	The folder that keeps translations when there is no daemon, or *off* to
