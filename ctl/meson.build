@@ -32,6 +32,7 @@ report_lib = static_library(
     'report',
     'caller.c',
     'demangle.c',
+    'races.c',
     'report_json.c',
     'report_text.c',
     'symbols.c',

@@ -2,6 +2,7 @@
 
 #include "ctl/figures.h"
 #include "ctl/labels.h"
+#include "ctl/races.h"
 #include "ctl/text.h"
 
 #include <inttypes.h>
@@ -40,6 +41,12 @@ void report_json_put_counters(json_t *object, const _Atomic uint64_t *counters) 
     put(object, "fallbacks", reasons_json(counters + COUNTER_FALLBACK));
 }
 
+static void put_code(json_t *object, const struct lock_names *names) {
+    put(object, "function", string_or_null(names->function));
+    put(object, "file", string_or_null(names->file));
+    put(object, "line", names->line != 0 ? number(names->line) : json_null());
+}
+
 static json_t *lock_json(const struct shm_summary *summary, const struct shm_record *record,
                          struct symbols *symbols) {
     struct lock_names names;
@@ -48,9 +55,7 @@ static json_t *lock_json(const struct shm_summary *summary, const struct shm_rec
     put(lock, "address", json_sprintf("0x%" PRIx64, record->address));
     put(lock, "kind", json_string(kind_key(record->kind)));
     put(lock, "name", string_or_null(names.object));
-    put(lock, "function", string_or_null(names.function));
-    put(lock, "file", string_or_null(names.file));
-    put(lock, "line", names.line != 0 ? number(names.line) : json_null());
+    put_code(lock, &names);
     put(lock, "site", string_or_null(names.site));
     put(lock, "plan", json_string(plan_key(record->plan)));
     put(lock, "instances", number(record->instances != 0 ? record->instances : 1));
@@ -71,6 +76,29 @@ static json_t *locks_json(const struct shm_summary *summary, struct symbols *sym
     return locks;
 }
 
+static json_t *race_json(const struct shm_summary *summary, const struct shm_race *race,
+                         struct symbols *symbols) {
+    struct race_names names;
+    race_names_init(&names, symbols, summary, race);
+    json_t *object = json_object();
+    put(object, "address", json_sprintf("0x%" PRIx64, race->address));
+    put(object, "variable", string_or_null(names.data.object));
+    put(object, "lock", json_sprintf("0x%" PRIx64, race->lock));
+    put(object, "lock_name", string_or_null(names.lock.object));
+    put_code(object, &names.data);
+    put(object, "count", number(race->count));
+    race_names_deinit(&names);
+    return object;
+}
+
+static json_t *races_json(const struct shm_summary *summary, struct symbols *symbols) {
+    json_t *races = json_array();
+    for (uint32_t i = 0; i < races_count(summary); i++)
+        if (json_array_append_new(races, race_json(summary, &summary->races[i], symbols)) != 0)
+            return NULL;
+    return races;
+}
+
 json_t *report_json_object(const struct shm_summary *summary, struct symbols *symbols) {
     const struct shm_header *header = &summary->header;
     AUTO_FREE char *program = text_printable(header->program);
@@ -86,6 +114,7 @@ json_t *report_json_object(const struct shm_summary *summary, struct symbols *sy
     put(process, "loaded", number(header->loaded));
     put(process, "code_bytes", number(header->code_bytes));
     put(process, "locks", locks_json(summary, symbols));
+    put(process, "races", races_json(summary, symbols));
     return process;
 }
 

@@ -3,6 +3,7 @@
 #include "ctl/demangle.h"
 #include "ctl/figures.h"
 #include "ctl/labels.h"
+#include "ctl/races.h"
 #include "ctl/text.h"
 
 #include <inttypes.h>
@@ -104,15 +105,19 @@ static void print_name(FILE *out, const char *full) {
     fprintf(out, "%.*s%s", length, name, name[length] != '\0' ? "..." : "");
 }
 
+static void print_code(FILE *out, const struct lock_names *names) {
+    print_name(out, names->function != NULL ? names->function : "unknown caller");
+    if (names->file != NULL && names->line != 0)
+        fprintf(out, " (%s:%" PRIu32 ")", path_base(names->file), names->line);
+}
+
 static void print_lock(FILE *out, const struct shm_summary *summary,
                        const struct shm_record *record, struct symbols *symbols, int width) {
     struct lock_names names;
     lock_names_init(&names, symbols, summary, record);
     fprintf(out, "sle:   %*s sections, %5.1f%% elided: ", width,
             count(counters_total(record->counters)).text, percent_elided(record->counters));
-    print_name(out, names.function != NULL ? names.function : "unknown caller");
-    if (names.file != NULL && names.line != 0)
-        fprintf(out, " (%s:%" PRIu32 ")", path_base(names.file), names.line);
+    print_code(out, &names);
 
     if (record->instances > 1) {
         fprintf(out, ", %s %s%s", count(record->instances).text, kind_key(record->kind),
@@ -160,6 +165,30 @@ static void print_reasons(FILE *out, const _Atomic uint64_t *counters) {
                 count(counters[COUNTER_ABORT + cause]).text, reason_text(cause), reason_key(cause));
 }
 
+static void print_object(FILE *out, const char *name, const char *what, uint64_t address) {
+    if (name != NULL)
+        print_name(out, name);
+    else
+        fprintf(out, "%s at 0x%" PRIx64, what, address);
+}
+
+static void print_races(FILE *out, const struct shm_summary *summary, struct symbols *symbols) {
+    for (uint32_t i = 0; i < races_count(summary); i++) {
+        const struct shm_race *race = &summary->races[i];
+        struct race_names names;
+        race_names_init(&names, symbols, summary, race);
+        fputs("sle:   data race: ", out);
+        print_object(out, names.data.object, "the data", race->address);
+        fputs(" changed outside ", out);
+        print_object(out, names.lock.object, "the lock", race->lock);
+        fputs(" while ", out);
+        print_code(out, &names.data);
+        fprintf(out, " was reading it, %s time%s\n", count(race->count).text,
+                race->count != 1 ? "s" : "");
+        race_names_deinit(&names);
+    }
+}
+
 static void print_process(FILE *out, const struct shm_summary *summary, struct symbols *symbols) {
     const struct shm_header *header = &summary->header;
     AUTO_FREE char *program = text_printable(path_base(header->program));
@@ -173,6 +202,7 @@ static void print_process(FILE *out, const struct shm_summary *summary, struct s
     print_share(out, header->counters);
     print_locks(out, summary, symbols);
     print_reasons(out, header->counters);
+    print_races(out, summary, symbols);
 }
 
 static const char *advice(const struct shm_header *header) {

@@ -12,6 +12,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -72,8 +73,9 @@ static void add_process(const struct shm_summary *summary, void *context) {
 }
 
 static bool read_stdin(struct reporter *reporter) {
-    AUTO_FREE struct shm_summary *summary = allocated(malloc(sizeof *summary));
-    if (fread(summary, sizeof *summary, 1, stdin) != 1 || !summary_sanitize(summary)) {
+    AUTO_FREE struct shm_summary *summary = allocated(calloc(1, sizeof *summary));
+    if (fread(summary, 1, sizeof *summary, stdin) < offsetof(struct shm_summary, races) ||
+        !summary_sanitize(summary)) {
         complain("the input is not a summary from this version of sle");
         return false;
     }

@@ -127,3 +127,20 @@ void process_message_add(struct arena *arena, Sle__Process *message, const struc
     lock->counters = row_message(arena, record->counters);
     message->locks[message->n_locks++] = lock;
 }
+
+void process_message_add_races(struct arena *arena, Sle__Process *message,
+                               const struct reading *reading) {
+    const struct shm_race *races = reading->summary.races;
+    message->races = arena_list(arena, SHM_RACES);
+    for (const struct shm_race *race = races; race < &races[SHM_RACES] && race->pc != 0; race++) {
+        Sle__Race *next = arena_message(arena, &sle__race__descriptor);
+        next->pc = race->pc;
+        next->count = race->count;
+        next->address = race->address;
+        next->lock = race->lock;
+        next->code = place_message(arena, message, reading, race->code);
+        next->object = place_message(arena, message, reading, race->object);
+        next->lock_object = place_message(arena, message, reading, race->lock_object);
+        message->races[message->n_races++] = next;
+    }
+}

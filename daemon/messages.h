@@ -35,3 +35,5 @@ Sle__Process *process_message(struct arena *arena, const struct process *process
 /* Adds a lock, and the paths of the images that it mentions. */
 void process_message_add(struct arena *arena, Sle__Process *message, const struct reading *reading,
                          const struct shm_record *record);
+void process_message_add_races(struct arena *arena, Sle__Process *message,
+                               const struct reading *reading);

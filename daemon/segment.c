@@ -118,6 +118,9 @@ bool segment_read(struct reading *reading, int segment) {
     if (!get(segment, summary->images, images * sizeof *summary->images, AT(images)) ||
         !get(segment, retired, sizeof retired, AT(retired)) || !read_live(reading, segment))
         return false;
+    memset(summary->races, 0, sizeof summary->races);
+    if (images < SHM_IMAGES && !get(segment, summary->races, sizeof summary->races, AT(races)))
+        return false;
     summary->record_count = reading->live;
     for (uint32_t row = 0; row < SHM_RETIRED; row++)
         if (retired[row].instances != 0)

@@ -34,6 +34,8 @@ static Sle__Process *describe(struct arena *arena, struct process *process, uint
     Sle__Process *message = process_message(arena, process, reading, count);
     for (uint32_t i = 0; i < count; i++)
         process_message_add(arena, message, reading, &reading->summary.records[i]);
+    if (reading != NULL)
+        process_message_add_races(arena, message, reading);
     return message;
 }
 

@@ -77,10 +77,15 @@ int client_receive(int socket, Sle__Reply **reply, int *descriptor, int timeout_
 }
 
 int client_call(int socket, Sle__Request *request, Sle__Reply **reply, int timeout_ms) {
+    return client_call_for_file(socket, request, reply, NULL, timeout_ms);
+}
+
+int client_call_for_file(int socket, Sle__Request *request, Sle__Reply **reply, int *descriptor,
+                         int timeout_ms) {
     *reply = NULL;
     const int error = client_send(socket, request, -1, timeout_ms);
     /* A daemon that turns a connection away says why before it closes it. */
     if (error != 0 && error != -ECONNRESET)
         return error;
-    return client_receive(socket, reply, NULL, timeout_ms);
+    return client_receive(socket, reply, descriptor, timeout_ms);
 }

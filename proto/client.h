@@ -17,5 +17,7 @@ int client_send(int socket, Sle__Request *request, int descriptor, int timeout_m
  * `descriptor` is not null, it gets the one that came with the reply, or -1. */
 int client_receive(int socket, Sle__Reply **reply, int *descriptor, int timeout_ms);
 
-/* Both of the above, without descriptors. */
+/* Both of the above: without descriptors, and with one in the reply. */
 int client_call(int socket, Sle__Request *request, Sle__Reply **reply, int timeout_ms);
+int client_call_for_file(int socket, Sle__Request *request, Sle__Reply **reply, int *descriptor,
+                         int timeout_ms);

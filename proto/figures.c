@@ -51,6 +51,18 @@ static void record_from_message(struct shm_record *record, const Sle__Lock *mess
     counters_from_message(record->counters, message->counters);
 }
 
+static struct shm_race race_from_message(const Sle__Race *message) {
+    return (struct shm_race){
+        .pc = message->pc,
+        .count = message->count,
+        .address = message->address,
+        .lock = message->lock,
+        .code = place_from_message(message->code),
+        .object = place_from_message(message->object),
+        .lock_object = place_from_message(message->lock_object),
+    };
+}
+
 void summary_from_message(struct shm_summary *summary, const Sle__Process *message) {
     summary->header = (struct shm_header){
         .magic = SHM_MAGIC,
@@ -71,5 +83,8 @@ void summary_from_message(struct shm_summary *summary, const Sle__Process *messa
     summary->record_count = (uint32_t)at_most(message->n_locks, SHM_LOCKS + SHM_RETIRED);
     for (size_t i = 0; i < summary->record_count; i++)
         record_from_message(&summary->records[i], message->locks[i]);
+    for (size_t i = 0; i < SHM_RACES; i++)
+        summary->races[i] =
+            i < message->n_races ? race_from_message(message->races[i]) : (struct shm_race){0};
     summary_sanitize(summary);
 }

@@ -3,6 +3,7 @@
 #include "pic/images.h"
 #include "shim/errand.h"
 #include "shim/process.h"
+#include "shim/table.h"
 #include "shm/summary.h"
 
 #include <errno.h>
@@ -37,7 +38,7 @@ static struct shm_place find_place(uint64_t address, bool may_add) {
     uint32_t index = 0;
     while (index < used && strcmp(segment->images[index].path, path) != 0)
         index++;
-    if (index == SHM_IMAGES || (index == used && !may_add))
+    if (index == used && (!may_add || used == LENGTH(segment->images_in_use)))
         return (struct shm_place){.offset = address};
     if (index == used) {
         memcpy(segment->images[index].path, path, strlen(path) + 1);
@@ -52,6 +53,36 @@ struct shm_place stats_place(uint64_t address) {
 
 struct shm_place stats_known_place(uint64_t address) {
     return find_place(address, false);
+}
+
+static bool count_known_race(uint64_t pc) {
+    for (uint32_t i = 0; i < SHM_RACES; i++) {
+        struct shm_race *race = &door.segment->races[i];
+        if (load_acquire(&race->pc) == pc) {
+            add_relaxed(&race->count, 1);
+            return true;
+        }
+    }
+    return false;
+}
+
+void stats_note_race(uint64_t lock, uint64_t address, uint64_t pc) {
+    struct shm_race *race = door.segment->races;
+    if (pc == 0 || count_known_race(pc) || load_relaxed(&race[SHM_RACES - 1].pc) != 0 ||
+        !table_take())
+        return;
+    while (race < &door.segment->races[SHM_RACES] && load_relaxed(&race->pc) != 0)
+        race++;
+    if (race < &door.segment->races[SHM_RACES] && !count_known_race(pc)) {
+        store_relaxed(&race->count, 1);
+        race->address = address;
+        race->lock = lock;
+        race->code = stats_place(pc);
+        race->object = stats_place(address);
+        race->lock_object = stats_place(lock);
+        store_release(&race->pc, pc);
+    }
+    latch_release(&door.table_busy);
 }
 
 void stats_count_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {

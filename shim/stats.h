@@ -15,3 +15,7 @@ void stats_map_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
 
 /* Has sle-report print the figures of a process that runs without sle-exec. */
 void stats_report(void);
+
+/* Notes that the load at `pc`, under `lock`, read data that changed outside it. The caller must not
+ * hold door.table_busy. */
+void stats_note_race(uint64_t lock, uint64_t address, uint64_t pc);

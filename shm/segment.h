@@ -22,6 +22,7 @@ enum {
     SHM_RETIRED = 64,
     SHM_THREADS = 512,
     SHM_IMAGES = 64,
+    SHM_RACES = 12,
     SHM_PATH = 1024,
     SHM_FRAMES = 4,
     SHM_SECTION_WORDS = 4,
@@ -98,6 +99,17 @@ struct shm_record {
     _Atomic uint64_t counters[COUNTER_COUNT];
 };
 
+/* A load, under a lock, of data that another thread changed without that lock. */
+struct shm_race {
+    _Atomic uint64_t pc; /* 0 for an entry that is not in use */
+    _Atomic uint64_t count;
+    uint64_t address; /* these are of the first time */
+    uint64_t lock;
+    struct shm_place code;
+    struct shm_place object;
+    struct shm_place lock_object;
+};
+
 /* Read by every section and seldom written. Any change raises the generation. */
 union shm_control {
     uint64_t word;
@@ -172,9 +184,17 @@ struct shm_segment {
     alignas(SHM_LINE) _Atomic uint64_t keys[SHM_LOCKS]; /* a lock's address, or 0 for a free row */
     struct shm_lock locks[SHM_LOCKS];
     struct shm_record retired[SHM_RETIRED]; /* the busiest locks that no longer exist */
-    struct shm_image images[SHM_IMAGES];
+    /* The first shims had no races, and might use the last image. */
+    union {
+        struct shm_image images[SHM_IMAGES];
+        struct {
+            struct shm_image images_in_use[SHM_IMAGES - 1];
+            struct shm_race races[SHM_RACES];
+        };
+    };
     struct shm_slot slots[SHM_THREADS];
     struct shm_tally tallies[SHM_THREADS][SHM_LOCKS];
 };
 
+_Static_assert(SHM_RACES * sizeof(struct shm_race) <= SHM_PATH, "they fit in an image");
 _Static_assert(sizeof(struct shm_tally) == SHM_LINE, "a tally fills one line");

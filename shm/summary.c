@@ -48,6 +48,8 @@ bool summary_gather(struct shm_summary *summary, const struct shm_segment *segme
     const uint32_t slots = at_most(summary->header.slots_used, SHM_THREADS);
     const uint32_t images = at_most(summary->header.images_used, SHM_IMAGES);
     memcpy(summary->images, segment->images, images * sizeof *summary->images);
+    if (images < SHM_IMAGES)
+        memcpy(summary->races, segment->races, sizeof summary->races);
 
     for (uint32_t row = 0; row < SHM_LOCKS; row++) {
         if (peek(&segment->keys[row]) == 0)
@@ -91,6 +93,11 @@ bool summary_sanitize(struct shm_summary *summary) {
         sanitize_place(&record->object, header->images_used);
         for (uint32_t frame = 0; frame < SHM_FRAMES; frame++)
             sanitize_place(&record->frames[frame], header->images_used);
+    }
+    for (struct shm_race *race = summary->races; race < &summary->races[SHM_RACES]; race++) {
+        sanitize_place(&race->code, header->images_used);
+        sanitize_place(&race->object, header->images_used);
+        sanitize_place(&race->lock_object, header->images_used);
     }
     return true;
 }

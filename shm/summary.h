@@ -10,6 +10,7 @@ struct shm_summary {
     struct shm_image images[SHM_IMAGES];
     uint32_t record_count;
     struct shm_record records[SHM_LOCKS + SHM_RETIRED]; /* live and retired, in no order */
+    struct shm_race races[SHM_RACES]; /* last, since the first shims' summaries end before it */
 };
 
 /* Returns false if the memory is not a segment of this version. */

@@ -33,7 +33,7 @@ foreach name : ['options', 'launch', 'install', 'parent', 'stats', 'docs', 'elis
         python,
         args: ['-B', files('test_' + name + '.py')],
         env: {'BUILD_ROOT': meson.project_build_root()},
-        depends: [sle_exec, sle_report, sle_check, sle_orders, get_variable('shim_lib', [])],
+        depends: [sle_exec, sle_record, sle_report, sle_check, sle_orders, get_variable('shim_lib', [])],
         suite: 'ctl',
         timeout: 300,
     )

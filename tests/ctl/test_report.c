@@ -115,7 +115,23 @@ static void json_has_exactly_the_documented_fields(void **state) {
               "'file': null, 'line': null, 'site': '/missing/app+0x10', 'plan': 'plain', "
               "'instances': 1, 'blacklist': null, 'checked': false, 'contended': 0, "
               "'sections': {'lock': 0, 'shared': 1, 'stm': 0, 'htm': 0}, "
-              "'aborts': {}, 'fallbacks': {}}]}\n");
+              "'aborts': {}, 'fallbacks': {}}], 'races': []}\n");
+}
+
+static void races_are_named(void **state) {
+    add_lock(0, 0x10, 1, 0);
+    segment.races[0] = (struct shm_race){
+        .pc = 1, .count = 1200, .address = 0x2000, .lock = 0x1000, .code = {0x40, 1}};
+    add_process();
+    assert_says("data race: the data at 0x2000 changed outside the lock at 0x1000 while app+0x41 "
+                "was reading it, 1,200 times");
+    AUTO_FREE char *line = report_json(&summary, symbols);
+    assert_non_null(strstr(line, "\"races\": [{\"address\": \"0x2000\", \"variable\": null"));
+
+    /* An old shim may have a path there. */
+    segment.header.images_used = SHM_IMAGES;
+    assert_true(summary_gather(&summary, &segment));
+    assert_int_equal(summary.races[0].pc, 0);
 }
 
 static void text_says_what_where_why_and_what_next(void **state) {
@@ -229,6 +245,7 @@ int main(void) {
         TEST(json_has_exactly_the_documented_fields),
         TEST(text_says_what_where_why_and_what_next),
         TEST(nearly_all_is_not_shown_as_all),
+        TEST(races_are_named),
         TEST(no_threads),
         TEST(no_contention),
         TEST(every_status_is_explained),
