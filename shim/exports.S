@@ -209,6 +209,7 @@ export_\name\()_\@:
     watch dlvsym, REAL_DLVSYM, 2.34, 2.2.5
     watch pthread_setcanceltype, REAL_SETCANCELTYPE, 2.2.5
     watch sigprocmask, REAL_SIGPROCMASK, 2.2.5
+    watch pthread_sigmask, REAL_PTHREAD_SIGMASK, 2.32, 2.2.5
     watch makecontext, REAL_MAKECONTEXT, 2.2.5
 
     .section .rodata
