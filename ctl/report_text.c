@@ -14,6 +14,7 @@ enum {
     SHOWN_PROCESSES = 3,
     SHOWN_LOCKS = 5,
     SHOWN_REASONS = 3,
+    SHOWN_RACES = 3,
     NAME_BYTES = 100, /* C++ names can run to pages */
     WELL_ELIDED_PERCENT = 80,
 };
@@ -173,7 +174,7 @@ static void print_object(FILE *out, const char *name, const char *what, uint64_t
 }
 
 static void print_races(FILE *out, const struct shm_summary *summary, struct symbols *symbols) {
-    for (uint32_t i = 0; i < races_count(summary); i++) {
+    for (uint32_t i = 0; i < races_count(summary) && i < SHOWN_RACES; i++) {
         const struct shm_race *race = &summary->races[i];
         struct race_names names;
         race_names_init(&names, symbols, summary, race);
@@ -187,6 +188,8 @@ static void print_races(FILE *out, const struct shm_summary *summary, struct sym
                 race->count != 1 ? "s" : "");
         race_names_deinit(&names);
     }
+    if (races_count(summary) > SHOWN_RACES)
+        fputs("sle:   --stats-json FILE lists more races\n", out);
 }
 
 static void print_process(FILE *out, const struct shm_summary *summary, struct symbols *symbols) {

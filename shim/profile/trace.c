@@ -9,6 +9,9 @@
 #include "shim/elide.h"
 #include "shim/rehearsal.h"
 
+#include <dlfcn.h>
+#include <sys/auxv.h>
+
 #define BURST_TICKS MILLISECONDS(8)
 #define LEAST_PAUSE MILLISECONDS(8)
 #define ALLOWANCE MICROSECONDS(120)
@@ -150,6 +153,14 @@ static void note_inner_lock(const struct call *call) {
         section->inner_locks[section->inner_count++] = call->lock;
 }
 
+/* Whether it says nothing of the next section. The dynamic linker binds a function only once. */
+static bool is_passing(enum reason reason) {
+    struct dl_find_object found;
+    return reason == REASON_NEW_PATH || reason == REASON_SIGNAL ||
+           (reason == REASON_INSTRUCTION && _dl_find_object((void *)cursor.pc, &found) == 0 &&
+            (uint64_t)found.dlfo_map_start == getauxval(AT_BASE));
+}
+
 static struct resume finish_rehearsal(enum reason reason) {
     struct sampler *sampler = profiled.sampler;
     struct sample *sample = newest(sampler);
@@ -157,8 +168,7 @@ static struct resume finish_rehearsal(enum reason reason) {
         sample->section.obstacle = 1 + reason;
         sample->section.obstacle_pc = cursor.pc;
     }
-    /* These say nothing about the section. */
-    sample->traced = reason != REASON_NEW_PATH && reason != REASON_SIGNAL;
+    sample->traced = !is_passing(reason);
     if (session_is_on()) {
         sample->lost = cpu_ticks() - sample->section.acquired;
         if (call_access(&sampler->call) != OP_READ)

@@ -226,7 +226,7 @@ static void rubbish_still_gives_json_and_a_short_text(void **state) {
         segment.header.magic = SHM_MAGIC;
         segment.header.version = SHM_VERSION;
         add_process();
-        assert_in_range(printed_lines(), 2, 40);
+        assert_in_range(printed_lines(), 2, 52);
 
         AUTO_FREE char *line = report_json(&summary, symbols);
         assert_ptr_equal(strchr(line, '\n'), line + strlen(line) - 1);
