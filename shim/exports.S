@@ -3,6 +3,7 @@
 #include "shim/door.h"
 #include "shim/exports.h"
 #include "shim/grab.h"
+#include "shim/hardware/hardware.h"
 #include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "stm/cursor.h"
@@ -126,6 +127,7 @@ export_\name\()_\@:
 .macro wait_call name, which, version, old
     begin \name, EXPORT_WAIT, 0, \version, \old
     mov $\which, %r8d
+    jump_if_watched hardware_refuse_wait, WATCH_HARDWARE
     jump_if_watched profile_sleep, WATCH_PROFILE
     jmp waits_call
     .cfi_endproc
@@ -229,6 +231,7 @@ end wake_waiter
 
 /* rdi: the lock   rsi: the function that releases it */
 function watched_unlock
+    jump_if_watched hardware_unlock, WATCH_HARDWARE
     mov %rsp, %rdx
     jmp profile_unlock
 end watched_unlock

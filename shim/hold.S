@@ -2,6 +2,7 @@
  * arguments and ecx is the operation. Anything but a free lock goes on to holder.c. */
 #include "pic/asm.h"
 #include "shim/grab.h"
+#include "shim/hardware/hardware.h"
 #include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "shim/shortcut.h"
@@ -133,6 +134,9 @@ end enter_known
 /* For any lock call while a profile is taken or asked for. See shim/profile/profile.h.
  * r9: the door   r8: the lock's place in it   r10d: the epoch */
 function profile_enter, 5
+    mov unlock_watch@gottpoff(%rip), %rax
+    testb $WATCH_HARDWARE, %fs:(%rax)
+    jnz hardware_refuse_lock
     mov profiled@gottpoff(%rip), %rax
     cmp %fs:PROFILED_EPOCH(%rax), %r10d
     jne .Lsample
