@@ -156,6 +156,7 @@ static void add_hooks(void) {
     add_system_call_hooks();
     images_exclude((uint64_t)add_hooks, REASON_LOCK_USE);
     heap_add_hooks();
+    openmp_add_hooks();
 }
 
 /* A profile's traces need it too. */
