@@ -155,7 +155,9 @@ void lower_transfer(struct unit *unit, const struct insn *insn) {
         return;
     }
     frame_settle(unit, insn->pc);
-    if (insn->class == INSN_BRANCH) {
+ if (insn->class == INSN_CALL)
+ frame_fall(unit, insn, 8);
+ if (insn->class == INSN_BRANCH) {
         lower_branch(unit, insn);
     } else if (insn->target == 0) {
         lower_indirect(unit, insn);

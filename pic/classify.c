@@ -136,9 +136,51 @@ static bool has_dormant_prefix(const ZydisDecodedInstruction *info) {
     return fs && dormant;
 }
 
+static bool is_memory(const struct decoded *decoded, uint8_t index) {
+    return index < decoded->info.operand_count_visible &&
+           decoded->operands[index].type == ZYDIS_OPERAND_TYPE_MEMORY;
+}
+
+bool classify_atomic(const struct decoded *decoded) {
+    return (decoded->info.attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0 ||
+           (decoded->info.mnemonic == ZYDIS_MNEMONIC_XCHG && (is_memory(decoded, 0) || is_memory(decoded, 1)));
+}
+
+enum effect classify_effect(const struct decoded *decoded) {
+    const ZydisDecodedOperand *target = &decoded->operands[0];
+    switch (decoded->info.mnemonic) {
+    case ZYDIS_MNEMONIC_MOV:
+    case ZYDIS_MNEMONIC_MOVZX:
+        return is_memory(decoded, 1) && target->size >= 32 && general_register(target->reg.value) != RSP ? EFFECT_LOAD : EFFECT_OTHER;
+    case ZYDIS_MNEMONIC_MOVUPS:
+    case ZYDIS_MNEMONIC_MOVUPD:
+    case ZYDIS_MNEMONIC_MOVDQU:
+    case ZYDIS_MNEMONIC_VMOVUPS:
+    case ZYDIS_MNEMONIC_VMOVUPD:
+    case ZYDIS_MNEMONIC_VMOVDQU:
+    case ZYDIS_MNEMONIC_VMOVDQU8:
+    case ZYDIS_MNEMONIC_VMOVDQU16:
+    case ZYDIS_MNEMONIC_VMOVDQU32:
+    case ZYDIS_MNEMONIC_VMOVDQU64:
+        return is_memory(decoded, 0) ? EFFECT_OTHER : EFFECT_VECTOR_LOAD;
+    case ZYDIS_MNEMONIC_ADD:
+    case ZYDIS_MNEMONIC_SUB:
+    case ZYDIS_MNEMONIC_INC:
+    case ZYDIS_MNEMONIC_DEC:
+    case ZYDIS_MNEMONIC_XADD:
+        return is_memory(decoded, 0) ? EFFECT_ADD : EFFECT_OTHER;
+    case ZYDIS_MNEMONIC_XCHG:
+    case ZYDIS_MNEMONIC_CMPXCHG:
+    case ZYDIS_MNEMONIC_BTS:
+        return EFFECT_SWAP;
+    default:
+        return EFFECT_OTHER;
+    }
+}
+
 enum reason classify_stop(const struct decoded *decoded) {
     const ZydisDecodedInstruction *info = &decoded->info;
-    if ((info->attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0)
+    if (classify_atomic(decoded) && classify_effect(decoded) == EFFECT_OTHER)
         return REASON_ATOMIC;
     const enum reason reason = by_mnemonic(info);
     if (reason != REASON_NONE)
@@ -155,8 +197,7 @@ enum reason classify_stop(const struct decoded *decoded) {
         if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER &&
             !is_ordinary_register(operand->reg.value))
             return REASON_INSTRUCTION;
-        if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY && info->mnemonic == ZYDIS_MNEMONIC_XCHG)
-            return REASON_ATOMIC;
+        
     }
     return REASON_NONE;
 }

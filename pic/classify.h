@@ -7,3 +7,6 @@
 enum reason classify_stop(const struct decoded *decoded);
 
 bool classify_floating(const struct decoded *decoded);
+
+bool classify_atomic(const struct decoded *decoded);
+enum effect classify_effect(const struct decoded *decoded);

@@ -31,6 +31,15 @@ enum stack_effect {
 
 enum repeat { REPEAT_NONE, REPEAT_COUNT, REPEAT_EQUAL, REPEAT_UNEQUAL };
 
+/* What an instruction does with its memory operand, where a barrier can make use of that. */
+enum effect {
+    EFFECT_OTHER,
+    EFFECT_LOAD,        /* moves it to `result`, zero-extended */
+    EFFECT_VECTOR_LOAD, /* moves it to a vector register, at any alignment */
+    EFFECT_ADD,         /* adds to it, and sets the flags and perhaps `result` */
+    EFFECT_SWAP,        /* replaces it, perhaps on a condition */
+};
+
 /* The registers of a gather or scatter. */
 struct vectors {
     uint8_t size;
@@ -72,6 +81,9 @@ struct insn {
     bool floating;  /* may change the floating-point status or control words */
 
     struct access access;
+ enum effect effect;
+ enum reg result; /* or NO_REG */
+ bool atomic;
     enum stack_effect stack_effect;
     struct mem stack;
     bool pushes;

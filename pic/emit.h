@@ -16,7 +16,10 @@ enum { STREAM_BYTES = 1 << 14, EMIT_LABELS = 1024, EMIT_FIXUPS = 1024, HOT_ALIGN
 /* Opcodes of the form "register, register or memory". Those above 0xff follow a 0x0f. */
 enum opcode {
     OP_ADD = 0x03,
-    OP_SUB = 0x2b,
+    OP_OR = 0x0b,
+ OP_AND = 0x23,
+ OP_SUB = 0x2b,
+ OP_XOR = 0x33,
     OP_CMP = 0x3b,
     OP_TEST = 0x85,
     OP_STORE = 0x89,
@@ -31,12 +34,14 @@ enum group {
     GROUP_CMP_BYTE = 0x807,
     GROUP_AND = 0x814,
     GROUP_SUB = 0x815,
+ GROUP_CMP = 0x837, /* with a signed byte */
     GROUP_SHR = 0xc15,
     GROUP_STORE_BYTE = 0xc60,
     GROUP_STORE = 0xc70,
     GROUP_FNSTCW = 0xd97,
     GROUP_FNSTSW = 0xdd7,
-    GROUP_CALL = 0xff2,
+    GROUP_TEST = 0xf70,
+ GROUP_CALL = 0xff2,
     GROUP_JUMP = 0xff4,
     GROUP_PUSH = 0xff6,
     GROUP_STMXCSR = 0x1ae3,

@@ -5,7 +5,7 @@
 #include "pic/glue.h"
 #include "pic/unit.h"
 
-enum { UNCHECKED_RISE = RED_ZONE - 16 };
+enum { UNCHECKED_RISE = RED_ZONE - 16, UNCHECKED_FALL = SIGNAL_ROOM / 4 };
 
 void frame_check(struct unit *unit, enum reg stack, bool returned) {
     struct emitter *out = &unit->out;
@@ -44,12 +44,31 @@ static bool must_settle_before(const struct unit *unit, const struct insn *insn)
     return insn->stack_effect != STACK_NONE && unit_logs(unit);
 }
 
+/* A doomed section could recurse for ever, or step over the guard page. */
+void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes) {
+    if (!unit_logs(unit))
+        return;
+    if (bytes > unit->headroom) {
+        const bool far = bytes > UNCHECKED_FALL;
+        const struct scratch scratch = far ? scratch_take(unit, insn->pc, 1, ALL_REGS, insn->touches, true) : scratch_take_flags(unit, insn->pc);
+        if (far)
+            emit_lea(&unit->out, scratch.regs[0], mem_at(RSP, (int32_t)-bytes));
+        emit_compare(&unit->out, far ? scratch.regs[0] : RSP, CURSOR(stack_limit));
+        emit_jump(&unit->out, IF_BELOW, unit_stop(unit, REASON_STACK));
+        scratch_restore_flags(unit, &scratch);
+        scratch_restore_registers(unit, &scratch);
+        unit->headroom = far ? bytes : UNCHECKED_FALL;
+    }
+    unit->headroom -= bytes;
+}
+
 void frame_prepare(struct unit *unit, const struct insn *insn) {
     struct emitter *out = &unit->out;
     if (must_settle_before(unit, insn))
         frame_settle(unit, insn->pc);
-    if (!needs_check_before(unit, insn))
-        return;
+    if (insn->stack_effect == STACK_ADD && insn->stack.displacement < 0)
+        frame_fall(unit, insn, -(uint32_t)insn->stack.displacement);
+    if (!needs_check_before(unit, insn)) return;
 
     const regset loaded = insn->loads_stack ? REG_BIT(R11) : 0;
     const struct scratch scratch =
@@ -64,15 +83,14 @@ void frame_prepare(struct unit *unit, const struct insn *insn) {
                                                  : insn->stack);
     }
     frame_check(unit, next, false);
-    emit_compare(out, next, CURSOR(stack_low));
+    emit_compare(out, next, unit_logs(unit) ? CURSOR(stack_limit) : CURSOR(stack_low));
     emit_jump(out, IF_BELOW, unit_stop(unit, REASON_STACK));
     scratch_restore_flags(unit, &scratch);
     scratch_restore_registers(unit, &scratch);
 }
 
 void frame_advance(struct unit *unit, const struct insn *insn) {
-    if (needs_check_before(unit, insn))
-        unit->slack = 0;
+    if (needs_check_before(unit, insn)) unit->slack = unit->headroom = 0;
     else if (insn->stack_effect == STACK_ADD)
         unit->slack -= insn->stack.displacement;
 }

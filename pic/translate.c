@@ -16,6 +16,18 @@ static void emit_header(struct unit *unit) {
     unit->head = label_here(out);
 }
 
+static void emit_refuel(struct unit *unit) {
+    struct emitter *out = &unit->out;
+    const label spent = label_new(out);
+    emit_jump(out, IF_SIGN, spent);
+    const label refuelled = label_here(out);
+    out->stream = STREAM_COLD;
+    label_bind(out, spent);
+    emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_REFUEL});
+    emit_jump(out, ALWAYS, refuelled);
+    out->stream = STREAM_HOT;
+}
+
 /* Every loop passes through a head, so one check there bounds both loops and the log. Returns where
  * the cost goes once it is known. */
 static uint8_t *emit_fuel_check(struct unit *unit) {
@@ -23,7 +35,10 @@ static uint8_t *emit_fuel_check(struct unit *unit) {
     const struct scratch scratch = scratch_take_flags(unit, unit->start);
     emit_group(out, GROUP_SUB, WIDTH_64, CURSOR(fuel), 0);
     uint8_t *cost = &out->bytes[STREAM_HOT][out->sizes[STREAM_HOT] - 4];
-    emit_jump(out, IF_SIGN, unit_stop(unit, REASON_BUDGET));
+    if (unit_logs(unit))
+        emit_refuel(unit);
+    else
+        emit_jump(out, IF_SIGN, unit_stop(unit, REASON_BUDGET));
     scratch_restore_flags(unit, &scratch);
     return cost;
 }
@@ -131,7 +146,7 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
     unit->ended = unit->float_saved = unit->backwards = false;
     unit->slack = 0;
     unit->fuel = 1;
-    unit->call_depth = unit->exit_count = 0;
+    unit->headroom = unit->call_depth = unit->exit_count = 0;
     fetch_remember(true);
     emit_reset(&unit->out);
     emit_header(unit);

@@ -35,7 +35,8 @@ struct unit {
     bool float_saved;
     bool backwards; /* the program has set the direction flag */
     int64_t slack;  /* the floor is known to be at least this far above rsp */
-    uint32_t fuel;  /* the most log words that one pass appends */
+    uint32_t headroom; /* logged: rsp may fall this far with no check */
+ uint32_t fuel;  /* the most log words that one pass appends */
     uint32_t call_depth;
     uint64_t returns[UNIT_CALLS];
     uint32_t exit_count;
@@ -85,6 +86,7 @@ void scratch_restore_registers(struct unit *unit, const struct scratch *scratch)
 /* frame.c: keeps rsp at or below the floor. */
 void frame_settle(struct unit *unit, uint64_t pc);
 void frame_check(struct unit *unit, enum reg stack, bool returned);
+void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes);
 void frame_prepare(struct unit *unit, const struct insn *insn);
 void frame_advance(struct unit *unit, const struct insn *insn);
 

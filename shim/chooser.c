@@ -3,6 +3,7 @@
 #include "shim/api/veto.h"
 #include "shim/probation.h"
 #include "shim/process.h"
+#include "shim/sandbox.h"
 #include "shim/store.h"
 #include "shim/table.h"
 #include "shim/trials.h"
@@ -16,7 +17,7 @@ struct chooser *choosers;
 
 bool chooser_init(void) {
     choosers = sys_arena(SHM_LOCKS * sizeof *choosers);
-    return choosers != NULL && probation_init();
+    return choosers != NULL && probation_init() && sandbox_init();
 }
 
 bool chooser_take(uint32_t row) {
@@ -53,8 +54,11 @@ static bool is_forced(const struct chooser *chooser) {
 static enum plan forced_plan(const struct chooser *chooser) {
     if (chooser->mode == MODE_HTM)
         return PLAN_HTM;
+    /* Only the serial engine can tell every race from a conflict. */
+    if (chooser->mode == MODE_STM && chooser->engine == ENGINE_AUTO)
+        return chooser->safety == SAFETY_STRICT ? PLAN_STM : PLAN_COARSE;
     if (chooser->mode == MODE_STM)
-        return PLAN_STM;
+        return engine_plan(chooser->engine);
     return may_run_readers(chooser) ? PLAN_READERS : PLAN_SHARED;
 }
 
@@ -74,6 +78,9 @@ bool chooser_reconsider(uint32_t row, bool afresh) {
     struct chooser *chooser = &choosers[row];
     chooser->site_mode = afresh ? MODE_AUTO : chooser->site_mode;
     const uint64_t lock = load_relaxed(&door.segment->keys[row]);
+    chooser->site_engine = afresh ? ENGINE_AUTO : chooser->site_engine;
+    const enum engine engine =
+        chooser->site_engine != ENGINE_AUTO ? chooser->site_engine : settings.engine;
     const bool forbidden = orders_forbid_lock(lock) || veto_covers(lock, record_of(row)->kind) ||
                            chooser->site_mode == MODE_LOCK;
     const enum mode mode = forbidden                         ? MODE_LOCK
@@ -81,7 +88,8 @@ bool chooser_reconsider(uint32_t row, bool afresh) {
                                                              : settings.mode;
     afresh |= chooser->running == PLAN_HTM && mode == MODE_AUTO && !hardware_is_tried();
     if (afresh || mode != chooser->mode || forbidden != chooser->forbidden ||
-        settings.safety != chooser->safety) {
+        settings.safety != chooser->safety || engine != chooser->engine) {
+        chooser->engine = engine;
         chooser->mode = mode;
         chooser->forbidden = forbidden;
         chooser->safety = settings.safety;
@@ -102,11 +110,14 @@ void chooser_heed_site(uint32_t row, uint64_t lock, const struct path *path) {
     if (verdict.safety > 1 + SAFETY_DEFAULT &&
         (gate_read(&door.segment->locks[row]).checks & CHECKS_ALWAYS) == 0)
         gate_set_checks(row, CHECKS_ALWAYS, 0);
-    /* Of a lock's sites, the first to name a mode decides. */
-    if (verdict_mode(verdict, MODE_AUTO) == MODE_AUTO || !chooser_take(row))
+    /* Of a lock's sites, the first to name a mode decides, and likewise for the engine. */
+    const enum mode mode = verdict_mode(verdict, MODE_AUTO);
+    const enum engine engine = verdict_engine(verdict, ENGINE_AUTO);
+    if ((mode == MODE_AUTO && engine == ENGINE_AUTO) || !chooser_take(row))
         return;
-    if (chooser->site_mode == MODE_AUTO && load_acquire(&door.segment->keys[row]) == lock) {
-        chooser->site_mode = verdict_mode(verdict, MODE_AUTO);
+    if (load_acquire(&door.segment->keys[row]) == lock) {
+        chooser->site_mode = chooser->site_mode == MODE_AUTO ? mode : chooser->site_mode;
+        chooser->site_engine = chooser->site_engine == ENGINE_AUTO ? engine : chooser->site_engine;
         chooser_reconsider(row, false);
     }
     chooser_release(row);

@@ -1,28 +1,19 @@
-/* The end of a section.
- *
- *   1. While a section is announced nobody writes under its locks, so what it read still holds.
- *   2. A section with shared stores takes the real locks and drains them, as any holder does. If it
- *      gets them while still announced, 1 holds up to its stores and it needs no validation.
- *   3. Otherwise it withdraws, so that the holder can go on, and waits for the lock. Each holder
- *      raises the lock's sequence number; if that has moved, the reads are checked by value.
- *   4. A checked section is always validated. A change that 1 rules out was made outside the lock.
- *   5. A checked section also outlasts those that began before it ended, as it would have had to
- *      queue behind them. So what its caller frees next is no longer in use. */
-#include "shim/elide.h"
+/* The end of a section: what every engine does before and after its own part. */
+#include "shim/commit.h"
 
 #include "shim/holder.h"
 #include "shim/probation.h"
 #include "shim/table.h"
+#include "stm/atomics.h"
 
 #define PARK_TICKS MICROSECONDS(40)
 #define DRAIN_TICKS MILLISECONDS(2)
 
-static void withdraw_all(const struct attempt *attempt) {
-    for (uint32_t i = 0; i < attempt->lock_count; i++)
-        presence_withdraw(cursor.slot, i);
-}
+/* The C library's thread descriptor lies above the thread pointer. The kernel and other threads act
+ * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
+enum { DESCRIPTOR_SIZE = 2560 };
 
-static void unpark(struct attempt *attempt) {
+void commit_unpark(struct attempt *attempt) {
     if (attempt->parked)
         atomic_fetch_sub_explicit(&door.segment->locks[attempt->row].parked, 1,
                                   memory_order_relaxed);
@@ -30,8 +21,19 @@ static void unpark(struct attempt *attempt) {
 }
 
 void commit_let_go(struct attempt *attempt) {
-    unpark(attempt);
-    withdraw_all(attempt);
+    struct section *section = cursor.section;
+    if (section->logged) {
+        if (unlikely(section->atomics.used))
+            atomics_take_back(section);
+        if (section->logs->hold.table != NULL)
+            orec_end(&section->logs->hold, attempt->committed);
+        commit_unpark(attempt);
+    }
+    /* An ordered commit has only one lock, and names it a second time. */
+    const uint32_t words = section->sandboxed ? 1U + attempt->committing : attempt->lock_count;
+    attempt->committing = false;
+    for (uint32_t i = 0; i < words; i++)
+        presence_withdraw(cursor.slot, i);
     for (uint32_t i = attempt->lock_count; attempt->acquired != 0 && i-- > 0;)
         if ((attempt->acquired >> i & 1) != 0)
             call_release(&attempt->locks[i].call);
@@ -59,141 +61,145 @@ static void inspect_reads(const struct thread *thread, const struct exemptions *
         section_abort(REASON_NEW_PATH);
 }
 
-static void inspect_writes(const struct thread *thread, const struct exemptions *locks) {
-    const struct buffer *buffer = &thread->section.logs->buffer;
-    for (uint32_t i = 0; i < buffer->write_count; i++) {
-        const struct write *write = &buffer->writes[i];
-        if (exemptions_meet(locks, write->address, write->size))
+/* Returns whether any is to shared memory. Asks for the lines, so that their misses overlap. */
+static bool inspect_writes(const struct thread *thread, const struct exemptions *locks) {
+    const struct section *section = &thread->section;
+    const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
+    bool shared = false;
+    BUFFER_EACH(write, &section->logs->buffer) {
+        const uint64_t address = write_address(write);
+        const uint64_t size = write_size(write);
+        __asm__ volatile("prefetchw (%0)" ::"r"(address));
+        if (unlikely(exemptions_meet(locks, address, size)))
             section_abort(REASON_LOCK_USE);
-        threads_share_stack(write->address, thread);
+        if (unlikely(range_meets(descriptor, address, size)))
+            section_abort(REASON_STORE);
+        shared = shared || section_is_shared(section, address, size);
+        if (!section->sandboxed)
+            threads_share_stack(address, thread);
     }
+    return shared;
 }
 
-static void await_lock(struct attempt *attempt, uint32_t index) {
+/* A long section is worth a longer wait. */
+void commit_take(struct attempt *attempt, uint32_t index) {
+    enum { TICKS_A_WORD = 4 };
     const struct call *call = &attempt->locks[index].call;
-    for (const uint64_t start = cpu_ticks();
-         !lock_is_vacant(call->lock, vacancy_of(call->op)) || !call_try(call); cpu_relax())
-        if (cpu_ticks() - start > PARK_TICKS)
+    __asm__ volatile("prefetchw (%0)" ::"r"(call->lock));
+    for (uint64_t start = 0; !lock_is_vacant(call->lock, vacancy_for(call)) || !call_try(call);
+         cpu_relax()) {
+        const uint64_t words = (uint64_t)(cursor.log - cursor.section->logs->reads);
+        start = start != 0 ? start : cpu_ticks();
+        if (cpu_ticks() - start > PARK_TICKS + TICKS_A_WORD * words)
             section_abort(REASON_BUSY);
+    }
     attempt->acquired |= 1U << index;
 }
 
-static void drain(const struct attempt *attempt, uint32_t index) {
-    if (!holder_drain(attempt->locks[index].call.lock, WORDS_ALL, DRAIN_TICKS))
+void commit_drain(const struct attempt *attempt, uint32_t index) {
+    const struct call *call = &attempt->locks[index].call;
+    if (!holder_drain(call->lock, call_access(call) == OP_READ ? WORDS_SECTIONS : WORDS_ALL,
+                      DRAIN_TICKS))
         section_abort(REASON_BUSY);
 }
 
-/* Takes and drains the locks if all are free. Staying announced serves for a read lock. */
-static bool acquire_at_once(struct attempt *attempt) {
-    for (uint32_t i = 0; i < attempt->lock_count; i++) {
-        const struct call *call = &attempt->locks[i].call;
-        if (call_access(call) == OP_READ)
-            continue;
-        if (!call_try(call))
-            return false;
-        attempt->acquired |= 1U << i;
-    }
-    for (uint32_t i = 0; i < attempt->lock_count; i++)
-        if ((attempt->acquired >> i & 1) != 0)
-            drain(attempt, i);
-    return true;
+void commit_validate(struct thread *thread, const struct exemptions *locks, bool undisturbed) {
+    const enum verdict verdict = section_validate(&thread->section, locks);
+    if (unlikely(verdict != VERDICT_VALID))
+        section_abort(verdict == VERDICT_CHANGED && undisturbed ? REASON_RACE : REASON_CONFLICT);
 }
 
-/* An inner lock may have been freed since the section withdrew. It has not if the section, run
- * again now, would come to the same call. */
-static bool is_still_reached(const struct thread *thread, const struct joined *joined,
-                             const struct exemptions *locks) {
-    const struct call *call = &joined->call;
-    if (section_validate_until(&thread->section, joined->log_joined, locks) != VERDICT_VALID)
-        return false;
-    const uint32_t row = table_find(call->lock);
-    return row != NO_ROW && table_row_is_current(row, call->lock, op_kind(call->op));
+bool commit_still_reaches(struct thread *thread, uint32_t index, const struct exemptions *locks) {
+    struct section *section = &thread->section;
+    return section_validate_part(section, section->logs->reads,
+                                 thread->attempt.locks[index].log_joined, locks) == VERDICT_VALID;
 }
 
-/* Withdraws, and takes the locks in the program's order. Returns whether anyone else may have
- * written under them meanwhile. */
-static bool acquire_in_turn(struct thread *thread, const struct exemptions *locks) {
+/* Returns whether the section writes shared memory. */
+static inline bool vet(struct thread *thread, struct exemptions *locks) {
     struct attempt *attempt = &thread->attempt;
-    struct shm_lock *state = &door.segment->locks[attempt->row];
-    for (uint32_t i = 0; i < attempt->lock_count; i++)
-        if (call_access(&attempt->locks[i].call) == OP_READ)
-            section_abort(REASON_CONFLICT);
-    commit_let_go(attempt);
-    attempt->parked = true;
-    add_relaxed(&state->parked, 1);
-    await_lock(attempt, 0);
-    unpark(attempt);
-    /* Draining raises the sequence number, which a hardware transaction does not. */
-    const bool stale = attempt->lock_count > 1 || attempt->control.plan == PLAN_HTM ||
-                       load_acquire(&state->sequence) != attempt->sequence ||
-                       gate_read(state).word != attempt->control.word;
-    drain(attempt, 0);
-    for (uint32_t i = 1; i < attempt->lock_count; i++) {
-        if (!is_still_reached(thread, &attempt->locks[i], locks))
-            section_abort(REASON_CONFLICT);
-        await_lock(attempt, i);
-        drain(attempt, i);
-    }
-    return stale;
+    struct section *section = &thread->section;
+    list_locks(attempt, locks);
+    if (attempt->checked)
+        inspect_reads(thread, locks);
+    const bool shared = inspect_writes(thread, locks);
+    if (unlikely(section->atomics.used))
+        atomics_vet(section, (attempt->control.checks & CHECKS_ALWAYS) == 0);
+    return shared || section->atomics.used;
+}
+
+void commit_rehearse(struct thread *thread) {
+    struct exemptions locks;
+    thread->attempt.checked = false;
+    thread->attempt.control.word = 0;
+    vet(thread, &locks);
+    section_abort(REASON_NONE);
 }
 
 static void publish(struct thread *thread) {
+    static settle_function *const engines[PLAN_COUNT] = {[PLAN_COARSE] = coarse_settle,
+                                                         [PLAN_STRIPED] = ordered_settle,
+                                                         [PLAN_OREC] = ordered_settle};
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     const struct buffer *buffer = &section->logs->buffer;
-    struct exemptions own_locks;
-    list_locks(attempt, &own_locks);
-    if (attempt->checked)
-        inspect_reads(thread, &own_locks);
-    inspect_writes(thread, &own_locks);
-
-    /* Under checks not even the thread's own stack is taken to be private. */
-    const bool locks =
-        section->wrote_shared || (attempt->control.checks != 0 && buffer->write_count != 0);
-    buffer_prefetch(buffer);
-    const bool stale = locks && !acquire_at_once(attempt) && acquire_in_turn(thread, &own_locks);
-    const enum verdict verdict =
-        stale || attempt->checked ? section_validate(section, &own_locks) : VERDICT_VALID;
-    const bool still_announced = load_relaxed(&cursor.slot->words[0]) != 0;
-    if (verdict != VERDICT_VALID)
-        section_abort(verdict == VERDICT_CHANGED && still_announced ? REASON_RACE
-                                                                    : REASON_CONFLICT);
-    if (section->wrote_shared)
+    struct exemptions locks;
+    const bool shared = vet(thread, &locks);
+    /* Under checks, and in a sandbox, not even the thread's own stack is taken to be private. */
+    const bool writes = shared || ((section->sandboxed || attempt->control.checks != 0) &&
+                                   !buffer_is_empty(buffer));
+    (section->sandboxed ? engines[attempt->control.plan] : serial_settle)(thread, &locks, writes);
+    if (shared)
         buffer_probe(buffer);
+    if (unlikely(section->atomics.used))
+        atomics_perform(section, &locks);
     attempt->committed = true;
     buffer_apply(buffer);
-}
 
-static void count_logged(struct thread *thread) {
-    struct attempt *attempt = &thread->attempt;
-    if (thread->section.wrote_shared) {
+    if (shared && !section->sandboxed) {
         --*attempt->counter;
         thread->tallies[attempt->row].counters[COUNTER_STM]++;
     }
-    if (attempt->control.checks != 0)
+    if (attempt->control.checks != 0 && !section->sandboxed)
         probation_note_pass(attempt->row, attempt->control, attempt->path);
+}
+
+/* Lists the names under which the sections that this one must outlast are announced. For the orec
+ * engine that is an epoch: a block is not released while an older section may be reading it. */
+static uint32_t list_epochs(const struct thread *thread, uint64_t names[SHM_SECTION_WORDS]) {
+    const struct attempt *attempt = &thread->attempt;
+    const struct section *section = &thread->section;
+    uint32_t count = 0;
+    if (section->sandboxed && attempt->control.plan == PLAN_OREC && section->release_count != 0)
+        names[count++] = sandbox_name(attempt->locks[0].call.lock);
+    for (uint32_t i = 0;
+         !section->sandboxed && attempt->control.checks != 0 && i < attempt->lock_count; i++)
+        if ((attempt->acquired >> i & 1) == 0)
+            names[count++] = attempt->locks[i].call.lock;
+    return count;
+}
+
+static void outlast(uint64_t name, bool sandboxed) {
+    const uint32_t row = sandboxed ? 0 : table_find(name);
+    if (row != NO_ROW)
+        presence_outlast(&(struct presence_query){
+            door.segment, name,
+            sandboxed ? UINT64_MAX : load_acquire(&door.segment->locks[row].members),
+            WORDS_SECTIONS, cursor.slot});
 }
 
 void commit_section(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
-    uint64_t outlast[SHM_SECTION_WORDS];
-    uint32_t outlast_count = 0;
+    uint64_t epochs[SHM_SECTION_WORDS];
+    uint32_t epoch_count = 0;
     if (thread->section.logged) {
         publish(thread);
-        count_logged(thread);
-        for (uint32_t i = 0; attempt->control.checks != 0 && i < attempt->lock_count; i++)
-            if ((attempt->acquired >> i & 1) == 0)
-                outlast[outlast_count++] = attempt->locks[i].call.lock;
+        epoch_count = list_epochs(thread, epochs);
     }
     attempt->committed = true;
     commit_let_go(attempt);
-    for (uint32_t i = 0; i < outlast_count; i++) {
-        const uint32_t row = table_find(outlast[i]);
-        if (row != NO_ROW)
-            presence_outlast(&(struct presence_query){
-                door.segment, outlast[i], load_acquire(&door.segment->locks[row].members),
-                WORDS_SECTIONS, cursor.slot});
-    }
+    for (uint32_t i = 0; i < epoch_count; i++)
+        outlast(epochs[i], thread->section.sandboxed);
     section_end(&thread->section, true);
     attempt->committed = false;
     elide_go_idle();

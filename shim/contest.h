@@ -35,6 +35,11 @@ struct contest {
     struct rival rivals[PLAN_COUNT];
 };
 
+/* Whether a section that failed for this reason in place may succeed with its stores buffered. */
+static inline bool reason_needs_buffer(enum reason reason) {
+    return reason == REASON_STORE || reason == REASON_ATOMIC;
+}
+
 static inline uint64_t window_rate(const struct window *window) {
     return (window->sections << RATE_SHIFT) / window->ticks;
 }

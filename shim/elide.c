@@ -9,15 +9,14 @@
 #include "shim/process.h"
 #include "shim/readers.h"
 #include "shim/rehearsal.h"
+#include "shim/sandbox.h"
 #include "shim/store.h"
 #include "shim/table.h"
 
 #define AWAIT_TICKS MICROSECONDS(40)
 #define PARKED_TICKS MICROSECONDS(2)
 
-/* An attempt takes 1 from a path's score and an abort adds 2, so it climbs while more than half
- * fail. Above the threshold each abort sends twice as many sections straight to the next resort. */
-enum { SCORE_ABORT = 2, SCORE_THRESHOLD = 16, SCORE_MOST = SCORE_THRESHOLD + 10 };
+enum { SANDBOXED = 0 };
 
 static struct resume take_real(struct thread *thread, enum reason reason) {
     const struct call call = thread->attempt.locks[0].call;
@@ -56,42 +55,32 @@ static struct forecast *forecast_of(struct thread *thread, enum way way) {
     return &thread->forecasts[thread->attempt.path - paths][way];
 }
 
-static inline bool forecast_allows(struct forecast *forecast) {
-    if (unlikely(forecast->skips != 0)) {
-        forecast->skips--;
-        return false;
-    }
-    if (forecast->score != 0)
-        forecast->score--;
-    return true;
+static inline bool admit(struct thread *thread, uint64_t word) {
+    const struct attempt *attempt = &thread->attempt;
+    if (word == SANDBOXED)
+        return sandbox_admit(thread);
+    return elide_admit(thread, attempt->row, attempt->control, 0, word,
+                       vacancy_of(attempt->locks[0].call.op));
 }
 
-static void forecast_note_abort(struct forecast *forecast, enum reason reason) {
-    forecast->reason = (uint8_t)reason;
-    forecast->score = (uint8_t)min_u64(forecast->score + SCORE_ABORT + 0U, SCORE_MOST);
-    if (forecast->score > SCORE_THRESHOLD)
-        forecast->skips = (uint16_t)(1 << (forecast->score - SCORE_THRESHOLD));
-}
-
+/* `word` is what the section announces, or SANDBOXED. */
 static inline struct resume launch(struct thread *thread, uint64_t word, enum variant variant,
                                    enum counter counter) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
-    const struct call *call = &attempt->locks[0].call;
     const uint64_t span = load_relaxed(&attempt->path->span);
     const uint64_t stack = section->checkpoint.stack;
+
     if (unlikely(stack < cursor.stack_low || stack + span > section->stack.high))
         return take_real(thread, REASON_STACK);
-    if (unlikely(
-            !elide_admit(thread, attempt->row, attempt->control, 0, word, vacancy_of(call->op))))
+    if (unlikely(!admit(thread, word)))
         return take_real(thread,
                          load_relaxed(&door.suspended) != 0 ? REASON_UNAVAILABLE : REASON_BUSY);
 
-    section_begin(section, span, variant == VARIANT_WATCHED);
+    section_begin(section, span, variant >= VARIANT_WATCHED);
     attempt_open(thread);
     attempt->counter = &thread->tallies[attempt->row].counters[counter];
     ++*attempt->counter;
-
     const struct resume resume = pic_entry(variant, section->checkpoint.resume);
     if (variant == VARIANT_FRESH)
         shortcut_offer(thread, resume.code, span);
@@ -109,28 +98,74 @@ static void let_parked_commit(const struct shm_lock *state) {
         cpu_relax();
 }
 
-static __attribute__((noinline)) struct resume begin_logged(struct thread *thread) {
-    struct attempt *attempt = &thread->attempt;
-    const struct call *call = &attempt->locks[0].call;
-    const struct shm_lock *state = &door.segment->locks[attempt->row];
-    const bool may_write = plan_buffers(attempt->control.plan) && call_access(call) != OP_READ;
+/* Returns why the section should not be logged, or REASON_NONE. */
+static inline enum reason prepare_logged(struct thread *thread) {
+    const struct attempt *attempt = &thread->attempt;
+    const bool may_write =
+        plan_buffers(attempt->control.plan) && call_access(&attempt->locks[0].call) != OP_READ;
     struct forecast *forecast = forecast_of(thread, WAY_LOGGED);
-    if (may_write && forecast->reason == REASON_STORE && !thread->section.may_write)
+    if (may_write && !thread->section.may_write && reason_needs_buffer(forecast->reason))
         *forecast = (struct forecast){0};
     if (!forecast_allows(forecast))
-        return take_real(thread, forecast->reason);
+        return forecast->reason;
     if (!load_relaxed(&door.open) || !section_reserve_logs(&thread->section))
-        return take_real(thread, REASON_UNAVAILABLE);
-
+        return REASON_UNAVAILABLE;
     thread->section.may_write = may_write;
+    return REASON_NONE;
+}
+
+static __attribute__((noinline)) struct resume begin_logged(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct shm_lock *state = &door.segment->locks[attempt->row];
+    const enum reason reason = prepare_logged(thread);
+    if (reason != REASON_NONE)
+        return take_real(thread, reason);
     attempt->checked =
         attempt->control.checks != 0 || thread->sample_due || load_relaxed(&attempt->path->checked);
     thread->sample_due = false;
-
     let_parked_commit(state);
     attempt->sequence = load_acquire(&state->sequence);
-    return launch(thread, elide_word(thread, call->lock), VARIANT_WATCHED,
-                  attempt->control.plan == PLAN_STM ? COUNTER_STM : COUNTER_SHARED);
+    return launch(thread, elide_word(thread, attempt->locks[0].call.lock), VARIANT_WATCHED,
+                  plan_logs_all(attempt->control.plan) ? COUNTER_STM : COUNTER_SHARED);
+}
+
+/* A path's first sections, and then one in each batch, are checked and pick up its site's policy.
+ */
+static COLD void check_sandboxed(struct thread *thread) {
+    const struct attempt *attempt = &thread->attempt;
+    struct path *path = attempt->path;
+    const struct shm_verdict verdict =
+        orders_name_sites() ? orders_for_path(path) : (struct shm_verdict){0};
+    const bool eager = verdict_acquire(verdict, settings.acquire) == ACQUIRE_EAGER;
+    if (load_relaxed(&path->eager) != eager)
+        store_relaxed(&path->eager, eager);
+    if (load_relaxed(&path->sandboxed) < PATH_TRUSTED) {
+        store_relaxed(&path->sandboxed, (uint8_t)(load_relaxed(&path->sandboxed) + 1));
+        if (orders_name_sites())
+            chooser_heed_site(attempt->row, attempt->locks[0].call.lock, path);
+    }
+    thread->sample_due = false;
+}
+
+/* These are validated whenever they overlap another, and so need no probation. */
+static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct path *path = attempt->path;
+    const enum reason reason = prepare_logged(thread);
+    if (unlikely(reason != REASON_NONE))
+        return take_real(thread, reason);
+    attempt->checked = thread->sample_due || load_relaxed(&path->sandboxed) < PATH_TRUSTED;
+    if (unlikely(attempt->checked))
+        check_sandboxed(thread);
+    attempt->checked |= (attempt->control.checks & CHECKS_ALWAYS) != 0;
+    return launch(thread, SANDBOXED, VARIANT_WATCHED, COUNTER_STM);
+}
+
+/* A thread that cannot be sandboxed runs on the serial engine, which a coarse commit waits for. */
+static inline enum reason sandbox_obstacle(struct thread *thread) {
+    if (thread->section.checkpoint.stack < cursor.stack_low + 2 * SIGNAL_ROOM)
+        return REASON_STACK;
+    return signals_catch_faults(thread) ? REASON_NONE : REASON_SIGNAL;
 }
 
 static inline struct resume begin_translated(struct thread *thread) {
@@ -151,16 +186,24 @@ static inline struct resume begin_translated(struct thread *thread) {
         if (start.outcome == HARDWARE_TAKE_LOCK)
             return take_real(thread, start.reason);
     }
+    if (plan_sandboxes(attempt->control.plan)) {
+        attempt->tries = 0;
+        const enum reason obstacle = sandbox_obstacle(thread);
+        if (likely(obstacle == REASON_NONE))
+            return begin_sandboxed(thread);
+        if (plan_orders(attempt->control.plan))
+            return take_real(thread, obstacle);
+    }
     if (unlikely(load_relaxed(&path->passed) < PATH_TRUSTED) &&
         (attempt->control.checks == 0 || path_is_new(path)))
         return take_real_untrusted(thread, path);
-    if (attempt->control.checks != 0 || attempt->control.plan == PLAN_STM ||
+    if (attempt->control.checks != 0 || plan_logs_all(attempt->control.plan) ||
         load_relaxed(&path->checked))
         return begin_logged(thread);
 
     struct forecast *forecast = forecast_of(thread, WAY_IN_PLACE);
     if (unlikely(!forecast_allows(forecast)))
-        return forecast->reason == REASON_STORE && plan_buffers(attempt->control.plan)
+        return reason_needs_buffer(forecast->reason) && plan_buffers(attempt->control.plan)
                    ? begin_logged(thread)
                    : take_real(thread, forecast->reason);
     if (unlikely(thread->sample_due))
@@ -215,6 +258,8 @@ static COLD bool tend_row(struct thread *thread) {
     }
     process_catch_up();
     thread->sample_due = true;
+    if (plan_sandboxes(attempt->control.plan))
+        signals_doubt_mask(); /* siglongjmp() and setcontext() change it unseen */
     return chooser_tick(thread, attempt->row, call->op);
 }
 
@@ -255,6 +300,10 @@ static bool is_passing(enum reason reason) {
     return reason == REASON_NEW_PATH || reason == REASON_SIGNAL;
 }
 
+static bool is_overflow(enum reason reason) {
+    return reason == REASON_BUDGET || reason == REASON_CAPACITY;
+}
+
 static void learn(struct thread *thread, enum reason reason, bool logged) {
     struct attempt *attempt = &thread->attempt;
     struct path *path = attempt->path;
@@ -265,21 +314,37 @@ static void learn(struct thread *thread, enum reason reason, bool logged) {
         store_relaxed(&path->reason, (uint8_t)(reason + 1));
     if (reason == REASON_RACE)
         probation_note_race(attempt->row);
-    if (logged && (reason == REASON_BUDGET || reason == REASON_CAPACITY))
+    if (logged && is_overflow(reason))
         section_trim_logs(&thread->section);
+}
+
+/* A fault is the program's own only if the section is valid. Finding that out can fault too. */
+static enum reason blame_fault(struct thread *thread) {
+    static const struct exemptions none;
+    struct attempt *attempt = &thread->attempt;
+    attempt->faulted = !attempt->faulted;
+    const bool valid =
+        attempt->faulted && section_validate(&thread->section, &none) == VERDICT_VALID;
+    attempt->faulted = false;
+    return valid ? REASON_FAULT : REASON_CONFLICT;
 }
 
 struct resume elide_restart(struct abort_report report) {
     struct thread *thread = thread_self();
     struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
     if (attempt->audience != NULL)
         return rehearsal_restart(thread, report);
-    const bool logged = thread->section.logged;
+    const bool logged = section->logged;
+    const bool sandboxed = section->sandboxed;
+    if (sandboxed && report.reason == REASON_FAULT)
+        report.reason = blame_fault(thread);
+    const bool outgrown = logged && is_overflow(report.reason) && logs_are_outgrown(section->logs);
     shortcut_unfold(thread);
     if (attempt->shortcut != NULL)
         shortcut_close(thread, attempt->shortcut);
     commit_let_go(attempt);
-    section_end(&thread->section, false);
+    section_end(section, false);
     phase_set(PHASE_ENTERING);
     if (report.span != 0) {
         path_widen(attempt->path, report);
@@ -287,14 +352,21 @@ struct resume elide_restart(struct abort_report report) {
     }
     --*attempt->counter;
     thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
-    learn(thread, report.reason, logged);
+    if (!outgrown)
+        learn(thread, report.reason, logged);
     if (report.reason == REASON_NEW_PATH)
         store_note_miss();
+    if (cursor.interrupted)
+        return take_real(thread, report.reason);
 
-    if (report.reason == REASON_STORE && !logged && plan_buffers(attempt->control.plan) &&
-        !cursor.interrupted)
-        return begin_logged(thread);
-    return take_real(thread, report.reason);
+    const bool again =
+        outgrown ? section_enlarge_logs(section)
+        : sandboxed
+            ? report.reason == REASON_CONFLICT && ++attempt->tries < SANDBOX_ATTEMPTS
+            : !logged && reason_needs_buffer(report.reason) && plan_buffers(attempt->control.plan);
+    if (!again)
+        return take_real(thread, report.reason);
+    return sandboxed ? begin_sandboxed(thread) : begin_logged(thread);
 }
 
 int elide_left(void) {

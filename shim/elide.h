@@ -6,6 +6,7 @@
 #include "shim/gate.h"
 #include "shim/signals.h"
 #include "shim/thread.h"
+#include "stm/engine.h"
 
 struct resume elide_restart(struct abort_report report);
 int elide_left(void);
@@ -27,11 +28,6 @@ static inline bool elide_admit(const struct thread *thread, uint32_t row, union 
         presence_withdraw(cursor.slot, index);
     }
     return false;
-}
-
-/* The name under which a section that others need not wait for announces a lock. */
-static inline uint64_t sandbox_name(uint64_t lock) {
-    return lock | 1;
 }
 
 /* What a new logged section announces. */
@@ -62,6 +58,9 @@ hook_handler nest_unlock;
 
 /* Ends the section, whose last lock has been released, or aborts it. */
 void commit_section(struct thread *thread);
+
+/* Aborts a rehearsed section, with the reason for which its commit would, or REASON_NONE. */
+void commit_rehearse(struct thread *thread);
 
 /* Releases the locks that a commit took, and withdraws from all. */
 void commit_let_go(struct attempt *attempt);

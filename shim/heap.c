@@ -38,6 +38,9 @@ static const struct {
     [DELETE_ARRAY_SIZED] = {"_ZdaPvm", DELETE_ARRAY_SIZED, DELETE_ARRAY_SIZED},
 };
 
+/* A doomed section could ask for any size. */
+enum { LARGE_BLOCK = 1 << 16 };
+
 static uint64_t addresses[FUNCTIONS];
 
 static uint64_t on_allocate(uint64_t first, uint64_t second, uint64_t third, uint32_t which) {
@@ -45,16 +48,18 @@ static uint64_t on_allocate(uint64_t first, uint64_t second, uint64_t third, uin
     struct section *section = cursor.section;
     if (section->block_count == SECTION_BLOCKS)
         section_abort(REASON_CAPACITY);
+    const uint64_t size = which == CALLOC ? first * second : first;
+    if (size > LARGE_BLOCK)
+        section_check(section);
     section->in_allocator = true;
     const uint64_t block =
         ((uint64_t(*)(uint64_t, uint64_t))addresses[functions[which].stand_in])(first, second);
     section->in_allocator = false;
     if (block == 0)
         section_abort(REASON_ALLOCATOR);
-    const uint64_t size = which == CALLOC ? first * second : first;
-    section_add_block(section,
-                      (struct block){{block, block + size},
-                                     (release_function *)addresses[functions[which].undo]});
+
+    section_add_block(section, (struct range){block, block + size},
+                      (release_function *)addresses[functions[which].undo]);
     return block;
 }
 

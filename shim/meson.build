@@ -33,6 +33,8 @@ shim_lib = shared_module(
     'readers.c',
     'real.c',
     'rehearsal.c',
+    'sandbox.c',
+    'serial.c',
     'shortcut.c',
     'signals.c',
     'stats.c',

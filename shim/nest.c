@@ -2,9 +2,11 @@
  * on the first, keeps all of them until it ends, and aborts rather than wait for one. */
 #include "shim/elide.h"
 
+#include "shim/orders.h"
 #include "shim/process.h"
 #include "shim/rehearsal.h"
 #include "shim/table.h"
+#include "stm/shadow.h"
 
 static struct joined *find_joined(struct attempt *attempt, uint64_t lock) {
     for (uint32_t i = 0; i < attempt->lock_count; i++)
@@ -26,7 +28,8 @@ static bool is_speculative(struct section *section, const struct call *call) {
     uint8_t image[BUFFER_LARGEST] = {0};
     const uint32_t size = (uint32_t)lock_size(op_kind(call->op));
     return section_is_scratch(section, call->lock, 1) ||
-           (section->logged && buffer_overlay(&section->logs->buffer, call->lock, size, image));
+           (section->logged &&
+            shadows_overlay(&section->logs->buffer, call->lock, size, image) != OVERLAY_NONE);
 }
 
 /* A row makes its lock a little slower and is slow to go. A section that picks its inner lock from
@@ -59,12 +62,23 @@ static uint32_t row_for(const struct call *call) {
     section_abort(table_find(call->lock) != NO_ROW ? REASON_NEW_PATH : REASON_NESTING);
 }
 
-/* Without the lock, what is read under it may be half done. */
+/* Robust, priority and shared locks stay real. A spinlock is taken in the same way whatever it is.
+ */
+static bool may_join_unseen(const struct call *call) {
+    const enum lock_kind kind = op_kind(call->op);
+    if ((kind != KIND_SPINLOCK && !lock_is_private(call->lock, kind)) ||
+        orders_forbid_lock(call->lock))
+        return false;
+    const uint32_t row = door_may_know(call->lock) ? table_find(call->lock) : NO_ROW;
+    return row == NO_ROW || door.segment->locks[row].record.blacklist != 1 + REASON_POLICY;
+}
+
+/* A sandboxed section takes its inner locks only as it commits, so they need no row. */
 static struct joined *join_unseen(struct thread *thread, const struct call *call) {
     struct attempt *attempt = &thread->attempt;
-    if (!signals_catch_faults(thread))
+    if (!signals_catch_faults(thread) || !may_join_unseen(call))
         section_abort(REASON_NESTING);
-    if (attempt->audience->join != NULL)
+    if (attempt->audience != NULL && attempt->audience->join != NULL)
         attempt->audience->join(call);
     attempt->locks[attempt->lock_count] = (struct joined){.call = *call, .log_joined = cursor.log};
     return &attempt->locks[attempt->lock_count++];
@@ -75,13 +89,14 @@ static struct joined *join(struct thread *thread, const struct call *call) {
     const uint32_t index = attempt->lock_count;
     if (index == SHM_SECTION_WORDS || is_speculative(&thread->section, call))
         section_abort(REASON_NESTING);
-    if (attempt->audience != NULL)
+    if (thread->section.sandboxed)
         return join_unseen(thread, call);
     const uint32_t row = row_for(call);
     struct shm_lock *state = &door.segment->locks[row];
     const union shm_control control = gate_read(state);
-    /* Native readers may write, and a lock that must be checked needs a logged section. */
-    if (control.gate != GATE_OPEN || control.plan == PLAN_READERS ||
+    /* Native readers may write, ordered commits wait for nobody, and a lock that must be checked
+     * needs a logged section. */
+    if (control.gate != GATE_OPEN || control.plan == PLAN_READERS || plan_orders(control.plan) ||
         load_acquire(&door.segment->keys[row]) != call->lock ||
         ((control.checks & CHECKS_ALWAYS) != 0 &&
          !(thread->section.logged && attempt->control.checks != 0)))
@@ -106,7 +121,7 @@ static uint32_t catch_up(struct thread *thread, uint32_t argument) {
 
 static bool is_empty(const struct section *section, const struct joined *joined) {
     return section->logged
-               ? !section->wrote_shared && !section_read_shared(section, joined->log_start)
+               ? !section_read_shared(section, joined->log_start) && !section_wrote_shared(section)
                : !joined->has_read;
 }
 
@@ -148,7 +163,7 @@ uint64_t nest_unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t ar
     if (--thread->attempt.open_count != 0)
         return 0;
     if (thread->attempt.audience != NULL)
-        section_abort(REASON_NONE);
+        commit_rehearse(thread);
     commit_section(thread);
     return 1;
 }

@@ -32,7 +32,7 @@ static struct resume run(struct thread *thread) {
         presence_withdraw(cursor.slot, 0);
         return finish(thread, REASON_UNAVAILABLE);
     }
-    section->may_write = true;
+    section->may_write = section->sandboxed = true;
     section_begin(section, span, true);
     attempt_open(thread);
     attempt->audience->start();

@@ -18,6 +18,8 @@ struct chooser {
     struct contest contest;
     enum mode mode; /* as policy has it for this lock */
     enum mode site_mode;
+    enum engine engine;
+    enum engine site_engine;
     enum safety safety;
     bool forbidden;
     enum plan running;
@@ -39,6 +41,10 @@ extern struct chooser *choosers HIDDEN;
 
 static inline struct shm_record *record_of(uint32_t row) {
     return &door.segment->locks[row].record;
+}
+
+static inline enum plan engine_plan(enum engine engine) {
+    return engine == ENGINE_SERIAL ? PLAN_STM : (enum plan)(PLAN_COARSE + (engine - ENGINE_COARSE));
 }
 
 /* Native readers would run through blacklisted code unseen. */

@@ -4,6 +4,7 @@
 
 #include "shim/calls.h"
 #include "shim/door.h"
+#include "shim/forecast.h"
 #include "shim/shortcut.h"
 #include "stm/presence.h"
 #include "stm/section.h"
@@ -35,16 +36,11 @@ struct attempt {
     uint32_t runs;                   /* how often it has started over */
     bool checked;
     bool parked;
+    bool clean_start;        /* sandboxed: `sequence` was read, and then the lock was vacant */
+    bool committing;         /* sandboxed: holders wait for it */
+    bool faulted;            /* sandboxed: it is being validated after a fault */
+    uint8_t tries;           /* attempts that have conflicted */
     volatile bool committed; /* past the point of no return */
-};
-
-enum way { WAY_IN_PLACE, WAY_LOGGED, WAY_COUNT };
-
-/* How a path has been faring in one way of running. */
-struct forecast {
-    uint8_t score;
-    uint8_t reason;
-    uint16_t skips;
 };
 
 /* A signal that is waiting for the section to end. */

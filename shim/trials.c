@@ -36,13 +36,14 @@ static void note_elision(uint32_t row, uint64_t now, const struct window *window
     if (plan_translates(plan))
         stint_set_blacklist(row, stint_calls_for_blacklist(plan, window) ? window->top_reason
                                                                          : REASON_NONE);
-    /* Buffering helps only sections that fell back for a store. */
+    /* Buffering helps only sections that fell back for a store or an atomic. */
     const bool few_stores =
-        plan == PLAN_SHARED && (window->top_reason != REASON_STORE ||
+        plan == PLAN_SHARED && (!reason_needs_buffer(window->top_reason) ||
                                 (window->sections - window->elided) * 64 < window->sections);
     for (enum plan other = PLAN_SHARED; other < PLAN_COUNT; other++)
         if (other != plan && other != PLAN_HTM &&
-            (few_stores || (plan_translates(plan) && chooser->blacklist != REASON_NONE)))
+            (few_stores || (plan_translates(plan) && chooser->blacklist != REASON_NONE &&
+                            (plan_buffers(plan) || !reason_needs_buffer(chooser->blacklist)))))
             contest_defer(&chooser->contest, other, cost, now);
 }
 
@@ -80,10 +81,20 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
     stint_start(row, contest->best);
 }
 
+/* The ordered engines cost more than the coarse one, and gain only where its commits queue. */
+static uint32_t allowed_engines(const struct chooser *chooser) {
+    const uint32_t serial = 1U << PLAN_MIXED | 1U << PLAN_STM;
+    if (chooser->engine != ENGINE_AUTO)
+        return chooser->engine == ENGINE_SERIAL ? serial : 1U << engine_plan(chooser->engine);
+    const uint32_t ordered = 1U << PLAN_STRIPED | 1U << PLAN_OREC;
+    return serial | 1U << PLAN_COARSE | (plan_sandboxes(chooser->contest.best) ? ordered : 0);
+}
+
 static uint32_t allowed_plans(const struct chooser *chooser) {
     if (chooser->mode == MODE_LOCK)
         return chooser->forbidden ? 0 : (1U << PLAN_READERS) - 1;
-    return (((2U << PLAN_STM) - 1) & ~(may_run_readers(chooser) ? 0 : 1U << PLAN_READERS)) |
+    return ((2U << PLAN_BACKOFF) - 1) | 1U << PLAN_SHARED | allowed_engines(chooser) |
+           (may_run_readers(chooser) ? 1U << PLAN_READERS : 0) |
            (hardware_is_tried() ? 1U << PLAN_HTM : 0);
 }
 
@@ -166,7 +177,7 @@ static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
         chooser->warm_cost > DEAREST_WARM)
         return false;
     return load_relaxed(&door.segment->header.translations) != chooser->translations ||
-           (probation_ran_since(row, chooser->started) &&
+           (!plan_sandboxes(chooser->running) && probation_ran_since(row, chooser->started) &&
             (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
 }
 

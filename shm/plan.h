@@ -39,6 +39,14 @@ static inline bool plan_sandboxes(uint32_t plan) {
     return plan >= PLAN_COARSE && plan <= PLAN_OREC;
 }
 
+static inline bool plan_orders(uint32_t plan) {
+    return plan == PLAN_STRIPED || plan == PLAN_OREC;
+}
+
+static inline bool plan_logs_all(uint32_t plan) {
+    return plan == PLAN_STM || plan_sandboxes(plan);
+}
+
 static inline bool plan_buffers(uint32_t plan) {
     return plan == PLAN_MIXED || plan == PLAN_STM || plan == PLAN_HTM || plan_sandboxes(plan);
 }

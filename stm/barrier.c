@@ -1,10 +1,10 @@
 #include "stm/barrier.h"
 
-#include "stm/section.h"
+#include "stm/atomics.h"
+#include "stm/shadow.h"
 
-/* The C library's thread descriptor lies above the thread pointer. The kernel and other threads act
- * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
-enum { DESCRIPTOR_SIZE = 2560 };
+/* From the string registers up to the red zone: see pic/glue.S. */
+enum { BARRIER_FRAME = sizeof(struct string_registers) + 24 };
 
 static void keep(struct section *section, uint64_t address, uint64_t size) {
     if (section_is_scratch(section, address, size))
@@ -21,34 +21,35 @@ static void keep(struct section *section, uint64_t address, uint64_t size) {
     }
 }
 
-static void burn(uint64_t fuel) {
+static void burn(struct section *section, uint64_t fuel) {
     cursor.fuel -= (int64_t)fuel;
     if (cursor.fuel < 0)
-        section_abort(REASON_BUDGET);
+        section_refuel(section);
 }
 
 static void trace(const struct section *section, uint64_t address, uint64_t size, bool writes) {
-    if (unlikely(section->tracer != NULL) && !section_is_private(section, address, size) &&
-        !section_is_scratch(section, address, size))
+    if (unlikely(section->tracer != NULL) && section_is_shared(section, address, size))
         section->tracer(cursor.pc, address, (uint32_t)size, writes);
 }
 
-/* Logs a read. Returns whether `image` now holds its bytes, as the section's stores left them. */
-static bool log_read(struct section *section, uint64_t address, uint32_t size, uint8_t *image) {
+/* Logs a read, and fills `image` with its bytes as the section's stores left them. */
+static void log_read(struct section *section, uint64_t address, uint32_t size, uint8_t *image) {
     struct buffer *buffer = &section->logs->buffer;
     const uint64_t *entry = cursor.log;
     trace(section, address, size, false);
     cursor.log = log_append(cursor.log, address, size);
-    if (buffer->write_count == 0)
-        return false;
     bytes_copy((uint64_t)image, (uint64_t)&entry[1], size);
-    return buffer_overlay(buffer, address, size, image);
+    if (!buffer_is_empty(buffer) && shadows_overlay(buffer, address, size, image) == OVERLAY_UNKNOWN)
+        section_abort(REASON_ATOMIC);
 }
 
-/* Returns where the bytes now are as the section should see them. */
+/* Returns where the bytes now are as the section should see them. What it has overwritten whole is
+ * no read: others may change it without a conflict. */
 static uint64_t load(struct section *section, uint64_t address, uint32_t size) {
-    uint8_t *view = section->logs->buffer.view;
-    return log_read(section, address, size, view) ? (uint64_t)view : address;
+    struct buffer *buffer = &section->logs->buffer;
+    if (section->tracer != NULL || !shadows_recall(buffer, address, size, buffer->view))
+        log_read(section, address, size, buffer->view);
+    return (uint64_t)buffer->view;
 }
 
 /* The offsets from the first of the bytes to the last. What lies outside may be unmapped. */
@@ -58,41 +59,78 @@ static inline struct range extent_of(uint64_t bytes, uint32_t size) {
     return (struct range){(uint64_t)__builtin_ctzll(bytes), 64 - (uint64_t)__builtin_clzll(bytes)};
 }
 
+/* A new block may be public once a later store is buffered, and its stores must then keep their
+ * order. */
+static bool is_unpublished(const struct section *section, uint64_t address, uint64_t size) {
+    for (uint32_t i = section->block_count; i-- > 0 && section->blocks[i].writes == cursor.writes;)
+        if (range_holds(section->blocks[i].range, address, size))
+            return true;
+    return false;
+}
+
+/* Whether a store can be made at once. */
+static bool is_direct(const struct section *section, uint64_t address, uint64_t size) {
+    const struct range dead = {section->stack.low, cursor.floor};
+    if (range_holds(dead, address, size))
+        return true;
+    if (range_meets(dead, address, size))
+        section_abort(REASON_STACK);
+    return is_unpublished(section, address, size);
+}
+
+static void own(struct section *section, uint64_t address, uint64_t size) {
+    struct orec_hold *hold = &section->logs->hold;
+    if (likely(!section->eager) || !section_is_shared(section, address, size))
+        return;
+    const enum ownership ownership = orec_own(hold, address, size);
+    if (ownership == OWNED_BY_OTHER)
+        section_abort(REASON_CONFLICT);
+    if (ownership == OWNED_CHANGED) {
+        hold->validated = load_acquire(&hold->table->stable);
+        section_check(section);
+    }
+}
+
 /* Returns where the store should go. `bytes` says which of them it writes. */
 static uint64_t store(struct section *section, uint64_t address, uint32_t size, uint64_t bytes) {
     if (bytes == 0)
         return address;
-    const struct range dead = {section->stack.low, cursor.floor};
     const struct range extent = extent_of(bytes, size);
     const uint64_t first = address + extent.low;
     const uint64_t length = extent.high - extent.low;
-    if (range_holds(dead, first, length))
+    if (is_direct(section, first, length))
         return address;
-    if (range_meets(dead, first, length))
-        section_abort(REASON_STACK);
-    /* Once a store is buffered a new block may be public, and its stores must keep their order. */
-    if (section->logs->buffer.write_count == 0 && section_is_scratch(section, first, length))
-        return address;
-    if (!section_is_private(section, first, length) &&
-        !section_is_scratch(section, first, length)) {
-        const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
-        if (!section->may_write || range_meets(descriptor, first, length))
-            section_abort(REASON_STORE);
-        section->wrote_shared = true;
-        trace(section, first, length, true);
-    }
-    uint8_t *data = buffer_add(&section->logs->buffer, address, size, bytes);
+    if (!section->may_write && section_is_shared(section, first, length))
+        section_abort(REASON_STORE);
+    own(section, first, length);
+    trace(section, first, length, true);
+    uint8_t *data = buffer_add(&section->logs->buffer, address, size, bytes, WRITE_STORE);
     if (data == NULL)
         section_abort(REASON_CAPACITY);
+    cursor.block_high = 0;
     return (uint64_t)data;
 }
 
 static uint64_t update(struct section *section, uint64_t address, uint32_t size) {
+    own(section, address, size);
     const uint64_t from = load(section, address, size);
     const uint64_t to = store(section, address, size, low_bits(size));
-    if (to != from)
+    if (to != address)
         bytes_copy(to, from, size);
     return to;
+}
+
+/* On the stack it would be there only as a fence. */
+static __attribute__((noinline)) uint64_t run_atomic(struct section *section, union barrier_request request, uint64_t address) {
+    if (range_meets(section->stack, address, request.size) && section_is_scratch(section, address, 1))
+        section_abort(REASON_ATOMIC);
+    if (is_unpublished(section, address, request.size))
+        return address;
+    trace(section, address, request.size, true);
+    if (request.kind == BARRIER_ADD)
+        return atomics_add(section, address, request.size);
+    const uint64_t seen = bytes_get(load(section, address, request.size), request.size);
+    return atomics_claim(section, address, request.size, seen);
 }
 
 static __attribute__((noinline)) uint64_t masked_bytes(union barrier_request request) {
@@ -118,12 +156,12 @@ static uint64_t load_some(struct section *section, uint64_t address, uint32_t si
                           uint64_t bytes) {
     if (bytes == 0)
         return address;
+    if (bytes == low_bits(size))
+        return load(section, address, size);
     const struct range extent = extent_of(bytes, size);
     uint8_t *view = section->logs->buffer.view;
-    return log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low),
-                    &view[extent.low])
-               ? (uint64_t)view
-               : address;
+    log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low), &view[extent.low]);
+    return (uint64_t)view;
 }
 
 static void keep_some(struct section *section, uint64_t address, uint32_t size, uint64_t bytes) {
@@ -147,16 +185,18 @@ static uint64_t bit_distance(uint32_t size) {
 /* These two do an access themselves, for the instructions that the barrier stands in for. */
 static void read_piece(struct section *section, void *into, uint64_t from, uint32_t size) {
     if (section->logged) {
-        burn(entry_words(size));
-        from = load(section, from, size);
+        burn(section, entry_words(size));
+ from = load(section, from, size);
     }
     bytes_copy((uint64_t)into, from, size);
 }
 
 /* In place, the caller has kept the old bytes. */
 static void write_piece(struct section *section, uint64_t to, const void *from, uint32_t size) {
-    if (section->logged)
-        to = store(section, to, size, low_bits(size));
+    /* A doomed section could aim at the frames of the barrier itself. */
+    if (section->sandboxed && range_meets((struct range){section->stack.low, section->barrier_top}, to, size))
+        section_abort(REASON_STACK);
+    if (section->logged) to = store(section, to, size, low_bits(size));
     bytes_copy(to, (uint64_t)from, size);
 }
 
@@ -219,8 +259,8 @@ run_lanes(struct section *section, union barrier_request request, struct lanes *
 
 static __attribute__((noinline)) uint64_t peek(struct section *section, uint64_t address,
                                                uint32_t size) {
-    burn(entry_words(size));
-    return bytes_get(load(section, address, size), size);
+    burn(section, entry_words(size));
+ return bytes_get(load(section, address, size), size);
 }
 
 void barrier_run(union barrier_request request, struct string_registers *string) {
@@ -245,12 +285,21 @@ void barrier_run(union barrier_request request, struct string_registers *string)
     case BARRIER_UPDATE:
         cursor.operand = update(section, address, request.size) - distance;
         break;
+    case BARRIER_ADD:
+    case BARRIER_CLAIM:
+        cursor.operand = run_atomic(section, request, address);
+        break;
+    case BARRIER_REFUEL:
+        section_refuel(section);
+        break;
     case BARRIER_COPY:
     case BARRIER_FILL:
+    section->barrier_top = (uint64_t)string + BARRIER_FRAME;
         run_string(section, request, string);
         break;
     case BARRIER_GATHER:
     case BARRIER_SCATTER:
+section->barrier_top = (uint64_t)string + BARRIER_FRAME;
         run_lanes(section, request, (struct lanes *)address);
         break;
     }

@@ -13,6 +13,9 @@ enum barrier_kind {
     BARRIER_FILL,    /* likewise for a repeated store */
     BARRIER_GATHER,  /* does the whole of a gather, on the struct lanes at the operand */
     BARRIER_SCATTER, /* likewise */
+    BARRIER_ADD, /* logged: an atomic add; the result is a word of 0 to add to */
+    BARRIER_CLAIM, /* logged: an atomic exchange; as an update */
+    BARRIER_REFUEL, /* logged: the fuel has run out */
 };
 
 /* Which bytes an operand touches. The mask and the bit offset come in cursor.mask. */

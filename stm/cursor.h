@@ -48,8 +48,15 @@ struct cursor {
 
     uint64_t *log; /* the next entry: see stm/log.h */
     uint64_t *undo_end;
-    int64_t fuel;    /* words of log that remain, which also bounds loops */
-    uint8_t *filter; /* see stm/buffer.h */
+    int64_t fuel;    /* words of log until the next check, which also bounds loops */
+    uint64_t stack_limit; /* a logged section leaves room for a signal below this */
+
+    /* See stm/buffer.h. */
+    uint64_t *writes;     /* the next entry */
+    uint64_t *writes_end; /* from here on, stores take the slow barrier */
+    uint64_t value_distance;
+    const uint64_t **filter;
+    uint8_t *view;
 
     uint64_t operand; /* a barrier's address, and then its result */
     uint64_t mask;    /* a masked access's elements */

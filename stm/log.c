@@ -9,13 +9,35 @@ uint64_t *log_append(uint64_t *end, uint64_t address, uint64_t size) {
     return end;
 }
 
-bool entry_is_current(const uint64_t *entry) {
+static bool is_current(const uint64_t *entry) {
     const uint64_t address = entry_address(entry);
     const uint64_t size = entry_size(entry);
-    for (uint64_t done = 0; done < size; done += 8)
-        if (entry[1 + done / 8] != bytes_get(address + done, min_u64(size - done, 8)))
+    for (uint64_t done = 0; done < size; done += 8) {
+        const uint64_t piece = min_u64(size - done, 8);
+        if (((entry[1 + done / 8] ^ bytes_get(address + done, piece)) & low_bits(8 * piece)) != 0)
             return false;
+    }
     return true;
+}
+
+/* Sizes come in no order that the CPU could predict, so all up to a word are treated alike. */
+const uint64_t *log_find_change(const uint64_t *entry, const uint64_t *end) {
+    while (entry < end) {
+        const uint64_t address = entry_address(entry);
+        const uint64_t size = entry_size(entry);
+        if (likely(size + address % 8 <= 8)) {
+            const uint64_t now =
+                *(const volatile uint64_t *)(address & ~UINT64_C(7)) >> (8 * address % 64);
+            if (unlikely((now ^ entry[1]) << ((64 - 8 * size) % 64) != 0))
+                break;
+            entry += 2;
+        } else if (is_current(entry)) {
+            entry += entry_words(size);
+        } else {
+            break;
+        }
+    }
+    return entry;
 }
 
 uint64_t *log_compact(uint64_t *begin, const uint64_t *end) {

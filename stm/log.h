@@ -1,7 +1,7 @@
 /* The log of addresses and the bytes found there. A section that writes in place keeps in it what
  * it overwrote; a logged section keeps what it read. Translated code appends entries itself:
  *
- *   | size: 8 bits | address: 56 bits |  then the bytes, in whole words, zero-extended */
+ *   | size: 8 bits | address: 56 bits |  then the bytes, in whole words */
 #pragma once
 
 #include "stm/bytes.h"
@@ -29,7 +29,8 @@ static inline uint64_t entry_words(uint64_t size) {
 /* Writes an entry with the bytes now in memory, and returns the end of it. */
 uint64_t *log_append(uint64_t *end, uint64_t address, uint64_t size);
 
-bool entry_is_current(const uint64_t *entry);
+/* The first entry whose bytes are no longer in memory, or the end. */
+const uint64_t *log_find_change(const uint64_t *entry, const uint64_t *end);
 
 /* Drops the entries that repeat an earlier one's place, and returns the new end. */
 uint64_t *log_compact(uint64_t *begin, const uint64_t *end);

@@ -2,11 +2,15 @@
 # code uses none, and calls nothing in the C library.
 stm_lib = static_library(
     'stm',
+    'atomics.c',
     'barrier.c',
     'buffer.c',
     'log.c',
+    'logs.c',
+    'orec.c',
     'presence.c',
     'section.c',
+    'shadow.c',
     c_args: guest + ['-mgeneral-regs-only', '-ffreestanding']
     + cc.get_supported_arguments('-fno-tree-loop-distribute-patterns'),
     include_directories: root,

@@ -9,24 +9,31 @@ void section_adopt(struct section *section) {
     cursor.section = section;
     cursor.stack_low = section->stack.low + STACK_MARGIN;
     cursor.undo_end = &section->undo[SECTION_UNDO];
-    cursor.filter = section->logs != NULL ? section->logs->buffer.filter : NULL;
+    if (section->logs != NULL)
+        buffer_adopt(&section->logs->buffer);
     cursor.block_low = 0;
     cursor.block_high = 0;
 }
 
-bool section_reserve_logs(struct section *section) {
-    if (likely(section->logs != NULL))
-        return true;
-    section->logs = sys_arena(sizeof *section->logs);
-    if (section->logs != NULL)
-        sys_advise(section->logs, sizeof *section->logs, MADV_DONTDUMP);
+static bool map_logs(struct section *section, bool large) {
+    section->logs = logs_new(large);
     section_adopt(section);
     return section->logs != NULL;
 }
 
+bool section_reserve_logs(struct section *section) {
+    return likely(section->logs != NULL) || map_logs(section, false);
+}
+
 void section_trim_logs(struct section *section) {
     if (section->logs != NULL)
-        sys_advise(section->logs, sizeof *section->logs, MADV_DONTNEED);
+        logs_free(section->logs);
+    section->logs = NULL;
+}
+
+bool section_enlarge_logs(struct section *section) {
+    section_trim_logs(section);
+    return map_logs(section, true);
 }
 
 static bool is_dead_stack(const struct section *section, uint64_t address, uint64_t size) {
@@ -64,6 +71,7 @@ static bool change_matters(const struct section *section, const struct exemption
     const uint64_t address = entry_address(entry);
     if (section_is_scratch(section, address, entry_size(entry)))
         return false;
+    
     const uint8_t *seen = (const uint8_t *)&entry[1];
     for (uint64_t i = 0; i < entry_size(entry); i++)
         if (seen[i] != bytes_get(address + i, 1) && !section_is_scratch(section, address + i, 1) &&
@@ -72,32 +80,60 @@ static bool change_matters(const struct section *section, const struct exemption
     return false;
 }
 
-enum verdict section_validate_until(const struct section *section, const uint64_t *end,
-                                    const struct exemptions *exempt) {
-    LOG_EACH(entry, section->logs->reads, end) {
-        if (unlikely(!entry_is_current(entry)) && change_matters(section, exempt, entry))
+enum verdict section_validate_part(struct section *section, const uint64_t *begin,
+                                   const uint64_t *end, const struct exemptions *exempt) {
+    for (const uint64_t *entry = begin; (entry = log_find_change(entry, end)) < end;
+         entry += entry_words(entry_size(entry))) {
+        if (change_matters(section, exempt, entry)) {
+            section->changed = entry_address(entry);
             return entry_size(entry) >= 16 ? VERDICT_CHANGED_WIDE : VERDICT_CHANGED;
+        }
     }
     return VERDICT_VALID;
 }
 
-enum verdict section_validate(const struct section *section, const struct exemptions *exempt) {
-    return section_validate_until(section, cursor.log, exempt);
+enum verdict section_validate(struct section *section, const struct exemptions *exempt) {
+    return section_validate_part(section, section->logs->reads, cursor.log, exempt);
+}
+
+void section_check(struct section *section) {
+    static const struct exemptions none;
+    if (section->sandboxed && section_validate(section, &none) != VERDICT_VALID)
+        section_abort(REASON_CONFLICT);
+}
+
+void section_refuel(struct section *section) {
+    enum { GROWTH = 8 };
+    section_check(section);
+    while (cursor.fuel < 0) {
+        const uint64_t total = min_u64(GROWTH * section->fuel_granted, section->logs->read_words);
+        if (total == section->fuel_granted)
+            section_abort(REASON_BUDGET);
+        cursor.fuel += (int64_t)(total - section->fuel_granted);
+        section->fuel_granted = total;
+    }
 }
 
 bool section_read_shared(const struct section *section, const uint64_t *since) {
     LOG_EACH(entry, since, cursor.log) {
-        const uint64_t address = entry_address(entry);
-        if (!section_is_private(section, address, 1) && !section_is_scratch(section, address, 1))
+        if (section_is_shared(section, entry_address(entry), 1))
             return true;
     }
     return false;
 }
 
-void section_add_block(struct section *section, struct block block) {
-    section->blocks[section->block_count++] = block;
-    cursor.block_low = block.range.low;
-    cursor.block_high = block.range.high;
+bool section_wrote_shared(const struct section *section) {
+    BUFFER_EACH(write, &section->logs->buffer) {
+        if (section_is_shared(section, write_address(write), write_size(write)))
+            return true;
+    }
+    return false;
+}
+
+void section_add_block(struct section *section, struct range range, release_function *release) {
+    section->blocks[section->block_count++] = (struct block){range, release, cursor.writes};
+    cursor.block_low = range.low;
+    cursor.block_high = range.high;
     cursor.quick = 0;
 }
 
@@ -122,7 +158,9 @@ void section_roll_back(struct section *section) {
 void section_end(struct section *section, bool committed) {
     if (section->logged) {
         buffer_clear(&section->logs->buffer);
-        section->wrote_shared = section->logged = false;
+        section->logged = section->sandboxed = section->eager = false;
+        if (unlikely(section->atomics.used))
+            section->atomics = (struct atomics){0};
     }
     cursor.log = section->undo;
     section->in_allocator = true;

@@ -5,19 +5,24 @@
  *     bytes in the log.
  *   Logged: the log holds what it read. Stores are buffered, except to dead stack and new blocks.
  *
- * Neither ever sees another section's half-finished work, because nobody writes under a lock while
- * a section is announced on it (stm/presence.h). So there are no doomed sections to contain. */
+ * Unless it is sandboxed (stm/engine.h), it never sees another section's half-finished work, because
+ * nobody writes under a lock while a section is announced on it (stm/presence.h). */
 #pragma once
 
 #include "shm/segment.h"
-#include "stm/buffer.h"
+
 #include "stm/cursor.h"
 #include "stm/log.h"
+#include "stm/logs.h"
 
 enum {
     SECTION_SPAN = 16384,   /* bytes of its callers' frames that a section may return through */
     SECTION_UNDO = 1024,    /* words */
-    SECTION_FUEL = 1 << 21, /* words of read log */
+    SECTION_FUEL = 1 << 21, /* of a section that runs in place */
+ FIRST_FUEL = 1 << 12, /* of a logged one, until it is first validated */
+ SIGNAL_ROOM = 8192, /* bytes of stack that a sandboxed section leaves free */
+ SECTION_CLAIMS = 4, /* spinlocks of the program's own, */
+ SECTION_CLAIMINGS = 64, /* and times that they are taken */
     SECTION_BLOCKS = 256,   /* allocations, and as many releases */
     CHECKPOINT_REGISTERS = 6,
 };
@@ -54,12 +59,26 @@ struct release {
 struct block {
     struct range range;
     release_function *release;
+ const uint64_t *writes; /* where the buffer stood when it was allocated */
 };
 
-/* Mapped when a thread first runs a logged section. */
-struct section_logs {
-    struct buffer buffer;
-    uint64_t reads[SECTION_FUEL];
+/* A spinlock of the program's own. See stm/atomics.h. */
+struct claim {
+    struct range range;
+    uint64_t free;
+    uint64_t taken;
+    bool open;
+};
+
+struct atomics {
+    bool used;
+    bool recheck; /* shared data is loaded after an add */
+    bool added;   /* the adds have been made, and the section may still abort */
+    uint32_t claimings;
+    uint32_t claim_count;
+    uint32_t held_count;
+    const uint64_t *after_add; /* where the log stood at the first add, or null */
+    struct claim claims[SECTION_CLAIMS];
 };
 
 typedef void tracer_function(uint64_t pc, uint64_t address, uint32_t size, bool writes);
@@ -71,7 +90,7 @@ struct section {
     struct section_logs *logs;
     bool logged;       /* false between sections */
     bool may_write;    /* a store to shared memory is buffered rather than refused */
-    bool wrote_shared; /* one has been */
+    bool sandboxed; /* others may write while it runs */
     bool stack_shared; /* others use this thread's stack or thread-local data */
     volatile bool in_allocator;
     uint32_t block_count;
@@ -81,6 +100,11 @@ struct section {
     struct block blocks[SECTION_BLOCKS];
     struct release releases[SECTION_BLOCKS];
     tracer_function *tracer; /* if not null, is told of accesses to shared memory */
+    bool eager; /* it owns a record from its first store under it */
+    uint64_t fuel_granted;
+ uint64_t barrier_top; /* of the stack that a string barrier is using */
+    uint64_t changed; /* the address at which validation last failed */
+    struct atomics atomics;
 };
 
 enum verdict {
@@ -101,6 +125,9 @@ bool section_reserve_logs(struct section *section);
 /* Gives back the memory that large sections touched. */
 void section_trim_logs(struct section *section);
 
+/* Between sections. Returns false if there is no memory. */
+bool section_enlarge_logs(struct section *section);
+
 /* The checkpoint is taken. `span` bytes above it are frames that the section may return through. */
 static inline void section_begin(struct section *section, uint64_t span, bool logged) {
     const uint64_t *frames = (const uint64_t *)section->checkpoint.stack;
@@ -109,9 +136,15 @@ static inline void section_begin(struct section *section, uint64_t span, bool lo
     cursor.floor = section->checkpoint.stack + span;
     cursor.private_top = section->stack_shared ? 0 : section->stack.high;
     cursor.float_saved = 0;
-    cursor.fuel = SECTION_FUEL;
+    cursor.fuel = logged ? FIRST_FUEL : SECTION_FUEL;
     cursor.log = logged ? section->logs->reads : section->undo;
     section->logged = logged;
+    if (!logged)
+        return;
+    const struct buffer *buffer = &section->logs->buffer;
+    section->fuel_granted = FIRST_FUEL;
+    cursor.stack_limit = section->sandboxed ? section->stack.low + SIGNAL_ROOM : cursor.stack_low;
+    cursor.writes_end = section->may_write && !section->eager ? buffer->limit - BUFFER_LARGEST / 4 : buffer->begin;
 }
 
 /* Memory that needs no barrier: dead stack, and blocks that the section allocated. */
@@ -120,9 +153,13 @@ bool section_is_scratch(const struct section *section, uint64_t address, uint64_
 /* Memory that only this thread uses but that a restart must leave as it was. */
 bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
 
+static inline bool section_is_shared(const struct section *section, uint64_t address, uint64_t size) {
+    return !section_is_private(section, address, size) && !section_is_scratch(section, address, size);
+}
+
 /* Memory whose changes mean nothing to a section: its own locks, which a vector load may span. */
 struct exemptions {
-    struct range ranges[SHM_SECTION_WORDS];
+    struct range ranges[SHM_SECTION_WORDS + SECTION_CLAIMS];
     uint32_t count;
 };
 
@@ -130,15 +167,24 @@ bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t
 
 /* Checks the reads in program order. Stopping at the first change means that it touches only what
  * running the section again would, so memory freed in the meantime is safe. */
-enum verdict section_validate(const struct section *section, const struct exemptions *exempt);
-enum verdict section_validate_until(const struct section *section, const uint64_t *end,
+enum verdict section_validate(struct section *section, const struct exemptions *exempt);
+enum verdict section_validate_part(struct section *section, const uint64_t *begin, const uint64_t *end,
                                     const struct exemptions *exempt);
+
+/* Aborts a sandboxed section if what it has read has changed. */
+void section_check(struct section *section);
+
+/* Gives a logged section more fuel, or aborts it. */
+void section_refuel(struct section *section);
+
+/* Whether a store to anything but the thread's own memory is buffered. */
+bool section_wrote_shared(const struct section *section);
 
 /* Whether anything but the thread's own memory was read, from `since` in the log onwards. */
 bool section_read_shared(const struct section *section, const uint64_t *since);
 
 /* The caller has checked that there is room. */
-void section_add_block(struct section *section, struct block block);
+void section_add_block(struct section *section, struct range range, release_function *release);
 void section_add_release(struct section *section, struct release release);
 
 /* Undoes the stores above the floor, after which the section can only abort. */

@@ -25,7 +25,7 @@ static sigjmp_buf crashed;
 
 static struct run {
     const struct program *program;
-    enum engine engine;
+    enum manner engine;
     const struct world *start;
     struct stepping *stepping;
     struct outcome *outcome;
@@ -219,11 +219,15 @@ static void note_accesses(void) {
         for (uint64_t i = 0; i < entry_size(entry); i++)
             memory_mark(&client_read, entry_address(entry) + i);
     }
-    for (const struct write *write = buffer->writes; write < &buffer->writes[buffer->write_count];
-         write++)
-        for (uint32_t i = 0; i < write->size; i++)
-            if ((write->bytes >> i & 1) != 0)
-                memory_mark(&client_written, write->address + i);
+    BUFFER_EACH(write, buffer) {
+        for (uint32_t i = 0; i < 8; i++) {
+            if ((write_bytes(write) >> i & 1) == 0)
+                continue;
+            memory_mark(&client_written, write_address(write) + i);
+            if (write_kind(write) != WRITE_STORE)
+                memory_mark(&client_read, write_address(write) + i);
+        }
+    }
 }
 
 static void attempt(void) {
@@ -249,7 +253,7 @@ static void attempt(void) {
     section_end(&section, run.report.reason == REASON_NONE);
 }
 
-void client_run(const struct program *program, enum engine engine, const struct world *start,
+void client_run(const struct program *program, enum manner engine, const struct world *start,
                 struct stepping *stepping, struct outcome *outcome) {
     enum { ATTEMPTS = 20000 };
     run.program = program;

@@ -6,7 +6,7 @@
 
 enum { DATA_BYTES = 4096, OUTER_BYTES = 1024, LOCAL_BYTES = 256, STACK_BYTES = 1 << 16 };
 
-enum engine {
+enum manner {
     ENGINE_NATIVE,
     ENGINE_IN_PLACE, /* all memory counts as private */
     ENGINE_FUELLED,
@@ -56,7 +56,7 @@ void client_init(void);
 uint8_t *client_outer(void);
 
 /* Reruns the program while it restarts only for want of code or of its callers' frames. */
-void client_run(const struct program *program, enum engine engine, const struct world *start,
+void client_run(const struct program *program, enum manner engine, const struct world *start,
                 struct stepping *stepping, struct outcome *outcome);
 
 /* Of the last logged run: 1 for each byte that is in its read log, and for each that it wrote. */

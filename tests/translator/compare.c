@@ -81,7 +81,7 @@ static bool read_log_is_complete(const struct program *program, const struct wor
 }
 
 static bool survives_restarts(struct tally *tally, const struct program *program,
-                              enum engine engine, const struct world *start,
+                              enum manner engine, const struct world *start,
                               struct outcome *native) {
     struct outcome outcome;
     struct stepping stepping = {0};
@@ -116,7 +116,7 @@ static bool compare_engines(struct tally *tally, const struct program *program,
         return false;
     }
     pic_flush();
-    for (enum engine engine = ENGINE_IN_PLACE; engine <= ENGINE_REFUSING; engine++) {
+    for (enum manner engine = ENGINE_IN_PLACE; engine <= ENGINE_REFUSING; engine++) {
         bool good;
         client_run(program, engine, start, NULL, &outcome);
         if (outcome.reason == REASON_INSTRUCTION) {

@@ -47,7 +47,8 @@ static void draw_bytes(uint8_t *at, enum family family) {
 static bool is_wanted(const struct encoding *encoding) {
     const struct insn *insn = &encoding->insn;
     /* fnstenv records the address of the last x87 instruction, which is in the cache. */
-    return (insn->class == INSN_PLAIN || insn->class == INSN_SKIP || insn->class == INSN_STRING) &&
+    return !insn->atomic &&
+           (insn->class == INSN_PLAIN || insn->class == INSN_SKIP || insn->class == INSN_STRING) &&
            (insn->touches & REG_BIT(RSP)) == 0 &&
            encoding->decoded.info.mnemonic != ZYDIS_MNEMONIC_FNSTENV;
 }

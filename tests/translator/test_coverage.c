@@ -59,7 +59,7 @@ static uint32_t count_instruction(struct census *census, uint64_t pc, uint64_t e
     const struct insn *insn = &encoding.insn;
     const struct access *access = &insn->access;
     const bool touches = access->present && (access->reads || access->writes);
-    if (insn->class != INSN_STOP && !(touches && access->shape == SHAPE_OPAQUE)) {
+    if (!insn->atomic && insn->class != INSN_STOP && !(touches && access->shape == SHAPE_OPAQUE)) {
         census->handled++;
         if (touches && access->shape != SHAPE_LANES)
             check_rebase(&encoding, (insn_bases(insn) & REG_BIT(R9)) && pc % 2 ? R9 : RSI);

@@ -15,7 +15,10 @@ struct stop {
 static const struct stop stops[] = {
     STOP("syscall", SYSCALL, "\x0f\x05"),
     STOP("rdtsc", SYSCALL, "\x0f\x31"),
-    STOP("lock inc [rbx]", ATOMIC, "\xf0\xff\x03"),
+    STOP("lock or [rbx], eax", ATOMIC, "\xf0\x09\x03"),
+    STOP("lock dec [rbx]; setz al", ATOMIC, "\xf0\xff\x0b\x0f\x94\xc0"),
+    STOP("lock add [rsp], 0; cmp eax, eax", ATOMIC, "\xf0\x83\x04\x24\0\x39\xc0"),
+    STOP("lock inc [rbx]; cmp eax, [rbx]", ATOMIC, "\xf0\xff\x03\x3b\x03"),
     STOP("xchg [rbx], eax", ATOMIC, "\x87\x03"),
     STOP("mfence", ATOMIC, "\x0f\xae\xf0"),
     STOP("pause", WAIT, "\xf3\x90"),
@@ -53,7 +56,7 @@ static struct program paint(const struct stop *stop) {
     return canvas_close(stop->name);
 }
 
-static void expect_stop(const struct stop *stop, enum engine engine) {
+static void expect_stop(const struct stop *stop, enum manner engine) {
     static struct world world;
     static struct outcome outcome;
     const struct program program = paint(stop);
@@ -69,7 +72,7 @@ static void expect_stop(const struct stop *stop, enum engine engine) {
 static void each_stop_has_its_reason(void **state) {
     client_init();
     for (size_t i = 0; i < LENGTH(stops); i++)
-        for (enum engine engine = ENGINE_IN_PLACE; engine <= ENGINE_LOGGED; engine++)
+        for (enum manner engine = ENGINE_IN_PLACE; engine <= ENGINE_LOGGED; engine++)
             expect_stop(&stops[i], engine);
 }
 

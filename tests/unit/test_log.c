@@ -41,6 +41,10 @@ static void compaction_keeps_one_entry_for_a_loop_counter(void **state) {
     assert_ptr_equal(log_compact(words, end), &words[entry_words(4)]);
 }
 
+static bool entry_is_current(const uint64_t *entry) {
+    return log_find_change(entry, entry + entry_words(entry_size(entry))) != entry;
+}
+
 static void an_entry_is_current_until_one_of_its_own_bytes_changes(void **state) {
     for (int round = 0; round < 100000; round++) {
         const uint32_t offset = 8 + random_below(64);

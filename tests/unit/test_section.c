@@ -22,6 +22,11 @@ static alignas(8) uint8_t memory[SIZE + LOG_LARGEST];
 static uint64_t released[2 * SECTION_BLOCKS];
 static size_t released_count;
 
+void section_abort(enum reason reason) {
+    fail_msg("aborted for %s", reason_key(reason));
+    __builtin_trap();
+}
+
 static uint64_t at(uint32_t offset) {
     return (uint64_t)&memory[offset];
 }
@@ -49,7 +54,7 @@ static void validation_finds_the_first_change_that_matters(void **state) {
     const struct exemptions lock = {{{at(LOCK), at(LOCK_END)}}, 1};
     for (int round = 0; round < 100000; round++) {
         begin(true);
-        section_add_block(&section, (struct block){{at(BLOCK), at(BLOCK_END)}, note_release});
+        section_add_block(&section, (struct range){at(BLOCK), at(BLOCK_END)}, note_release);
         const uint32_t changed = random_below(SIZE);
         enum verdict expected = VERDICT_VALID;
         for (int i = 0; i < READS; i++) {
@@ -81,7 +86,7 @@ static void only_memory_of_others_counts_as_a_shared_read(void **state) {
     for (uint32_t offset = 0; offset < SIZE; offset++) {
         section.stack_shared = random_below(2) == 0;
         begin(true);
-        section_add_block(&section, (struct block){{at(BLOCK), at(BLOCK_END)}, note_release});
+        section_add_block(&section, (struct range){at(BLOCK), at(BLOCK_END)}, note_release);
         const uint64_t *since = cursor.log = log_append(cursor.log, at(SIZE), 1);
         cursor.log = log_append(cursor.log, at(offset), 1);
         const bool own = offset < (section.stack_shared ? FLOOR : STACK_TOP) ||
@@ -118,7 +123,7 @@ static void a_commit_frees_what_was_released_and_an_abort_what_was_allocated(voi
         const uint32_t releases = random_below(SECTION_BLOCKS + 1);
         begin(random_below(2) == 0);
         for (uint32_t i = 0; i < blocks; i++)
-            section_add_block(&section, (struct block){{at(i), at(i + 1)}, note_release});
+            section_add_block(&section, (struct range){at(i), at(i + 1)}, note_release);
         for (uint32_t i = 0; i < releases; i++)
             section_add_release(&section, (struct release){note_release, at(BLOCK + i), 1});
         assert_int_equal(released_count, 0);

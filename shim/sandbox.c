@@ -1,0 +1,200 @@
+#include "shim/sandbox.h"
+
+#include "shim/commit.h"
+
+enum { MANY = UINT32_MAX, LOOKS = 3 };
+
+/* What sandboxed sections keep for each row. */
+struct venue {
+    /* | the gate's generation: 32 bits | 1 + the slot of the only thread seen in it, or MANY | */
+    alignas(SHM_LINE) _Atomic uint64_t visitor;
+    _Atomic bool reentrant; /* its holder may take the lock again */
+};
+
+static struct {
+    struct venue venues[SHM_LOCKS];
+    struct orec_table tables[SHM_LOCKS];
+} * rows;
+
+bool sandbox_init(void) {
+    rows = sys_arena(sizeof *rows);
+    return rows != NULL;
+}
+
+static uint32_t own_slot(void) {
+    return (uint32_t)(cursor.slot - door.segment->slots);
+}
+
+static uint64_t visitor_word(const struct attempt *attempt, uint32_t who) {
+    return (uint64_t)attempt->control.generation << 32 | who;
+}
+
+static COLD void sign_in(const struct attempt *attempt, struct venue *venue) {
+    const struct call *call = &attempt->locks[0].call;
+    const enum lock_kind kind = op_kind(call->op);
+    atomic_fetch_or(&door.segment->locks[attempt->row].members, SANDBOX_MEMBER);
+    store_relaxed(&venue->reentrant,
+                  kind == KIND_RWLOCK || (kind == KIND_MUTEX && mutex_is_recursive(call->lock)));
+    for (uint64_t seen = load_relaxed(&venue->visitor);;) {
+        const int32_t age = (int32_t)(attempt->control.generation - (uint32_t)(seen >> 32));
+        const uint64_t word = visitor_word(attempt, age == 0 ? MANY : own_slot() + 1);
+        if (age < 0 || atomic_compare_exchange_weak(&venue->visitor, &seen, word))
+            return;
+    }
+}
+
+static bool is_alone(const struct attempt *attempt) {
+    return load_acquire(&rows->venues[attempt->row].visitor) ==
+           visitor_word(attempt, own_slot() + 1);
+}
+
+static bool is_vacant(const struct call *call) {
+    return lock_is_vacant(call->lock, vacancy_of(call->op));
+}
+
+static bool await_vacancy(const struct call *call) {
+    return likely(is_vacant(call)) || elide_await(call->lock, vacancy_of(call->op));
+}
+
+/* With others about, the lock's word and its sequence number are in another core's cache. So they
+ * are read at the start only if that may spare the validation, or reveal a race. */
+bool sandbox_admit(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    const struct call *call = &attempt->locks[0].call;
+    const struct shm_lock *state = &door.segment->locks[attempt->row];
+    struct venue *venue = &rows->venues[attempt->row];
+    if (unlikely(load_acquire(&venue->visitor) != visitor_word(attempt, MANY)) &&
+        !is_alone(attempt))
+        sign_in(attempt, venue);
+    if (unlikely(load_relaxed(&venue->reentrant) || call_form(call) != OP_BLOCK) &&
+        !await_vacancy(call))
+        return false;
+    presence_announce(cursor.slot, 0, elide_word(thread, sandbox_name(call->lock)));
+    if (unlikely(gate_read(state).word != attempt->control.word ||
+                 load_acquire(&door.suspended) != 0)) {
+        presence_withdraw(cursor.slot, 0);
+        return false;
+    }
+
+    const enum plan plan = attempt->control.plan;
+    attempt->clean_start = attempt->checked || plan == PLAN_OREC || is_alone(attempt);
+    if (attempt->clean_start) {
+        attempt->sequence = load_acquire(&state->sequence);
+        attempt->clean_start = is_vacant(call);
+    }
+    if (plan != PLAN_COARSE)
+        orec_begin(&section->logs->hold, &rows->tables[attempt->row], own_slot(), attempt->tries);
+    section->sandboxed = true;
+    section->eager = plan == PLAN_OREC && load_relaxed(&attempt->path->eager);
+    return true;
+}
+
+/* Whether nobody else has held the real lock since the section began. */
+static bool had_no_holder(const struct attempt *attempt) {
+    const struct shm_lock *state = &door.segment->locks[attempt->row];
+    return attempt->clean_start && attempt->lock_count == 1 &&
+           load_acquire(&state->sequence) == attempt->sequence &&
+           gate_read(state).word == attempt->control.word;
+}
+
+/* The same, and no ticket but its own has been taken. */
+static bool is_undisturbed(const struct thread *thread) {
+    const struct orec_hold *hold = &thread->section.logs->hold;
+    return had_no_holder(&thread->attempt) &&
+           (hold->table == NULL ||
+            load_acquire(&hold->table->next) == hold->start + hold->has_ticket);
+}
+
+/* No section of another thread has overlapped this one, so it has run as under the real lock. */
+static bool has_run_alone(const struct thread *thread, bool undisturbed) {
+    return undisturbed && !thread->attempt.checked && is_alone(&thread->attempt);
+}
+
+/* Point 3 of the argument. Returns false if others keep it from getting a clear look. */
+static bool validate_unlocked(struct thread *thread, const struct exemptions *locks) {
+    const struct attempt *attempt = &thread->attempt;
+    const struct shm_lock *state = &door.segment->locks[attempt->row];
+    const struct orec_table *table = thread->section.logs->hold.table;
+    if (has_run_alone(thread, is_undisturbed(thread)))
+        return true;
+    for (uint32_t look = 0; look < LOOKS; look++) {
+        if (!await_vacancy(&attempt->locks[0].call))
+            return false;
+        const uint64_t sequence = load_acquire(&state->sequence);
+        const uint64_t stable = table != NULL ? load_acquire(&table->stable) : 0;
+        if (!is_vacant(&attempt->locks[0].call))
+            continue;
+        if (section_validate(&thread->section, locks) != VERDICT_VALID) {
+            commit_validate(thread, locks, is_undisturbed(thread));
+            section_abort(REASON_CONFLICT);
+        }
+        if (load_acquire(&state->sequence) == sequence &&
+            (table == NULL || load_acquire(&table->next) == stable))
+            return gate_read(state).word == attempt->control.word;
+    }
+    return false;
+}
+
+static void settle_locked(struct thread *thread, const struct exemptions *locks) {
+    struct attempt *attempt = &thread->attempt;
+    __asm__ volatile("prefetchw %0" ::"m"(door.segment->locks[attempt->row].sequence));
+    commit_take(attempt, 0);
+    const bool held_by_none = had_no_holder(attempt);
+    commit_drain(attempt, 0);
+    for (uint32_t i = 1; i < attempt->lock_count; i++) {
+        if (!commit_still_reaches(thread, i, locks))
+            section_abort(REASON_CONFLICT);
+        commit_take(attempt, i);
+        commit_drain(attempt, i);
+    }
+    /* A spinlock of the program's own changes outside the lock as a matter of course. */
+    const struct orec_hold *hold = &thread->section.logs->hold;
+    const bool undisturbed =
+        held_by_none && thread->section.atomics.claim_count == 0 &&
+        (hold->table == NULL || load_acquire(&hold->table->next) == hold->start);
+    if (!has_run_alone(thread, undisturbed))
+        commit_validate(thread, locks, undisturbed);
+}
+
+void coarse_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
+    if (writes || thread->attempt.lock_count > 1 || !validate_unlocked(thread, locks))
+        settle_locked(thread, locks);
+}
+
+static enum orec_news news_of_reads(const struct section *section) {
+    return orec_news_of_log(&section->logs->hold, section->logs->reads, cursor.log);
+}
+
+/* Announces the section as one that holders wait for, and returns in its turn. */
+static bool settle_in_turn(struct thread *thread, const struct exemptions *locks) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    struct orec_hold *hold = &section->logs->hold;
+    const struct call *call = &attempt->locks[0].call;
+    if (!orec_mark_writes(hold, &section->logs->buffer))
+        section_abort(REASON_CONFLICT);
+    if (!elide_admit(thread, attempt->row, attempt->control, 1, call->lock, vacancy_of(call->op)))
+        return false;
+    attempt->committing = true;
+
+    const bool first = orec_take_ticket(hold);
+    const bool by_version = attempt->control.plan == PLAN_OREC && had_no_holder(attempt);
+    const enum orec_news news = first && !by_version ? NEWS_WRITTEN : news_of_reads(section);
+    if (news == NEWS_COMMITTING)
+        orec_await_turn(hold);
+    const bool undisturbed = (by_version && news == NEWS_NONE) || is_undisturbed(thread);
+    if (!(by_version && news == NEWS_NONE && !attempt->checked) &&
+        !has_run_alone(thread, undisturbed))
+        commit_validate(thread, locks, undisturbed);
+    orec_await_turn(hold);
+    return true;
+}
+
+/* Sections with inner locks or atomics commit as holders of the real lock. */
+void ordered_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
+    const struct attempt *attempt = &thread->attempt;
+    if (attempt->lock_count > 1 || thread->section.atomics.used ||
+        !((!writes && validate_unlocked(thread, locks)) || settle_in_turn(thread, locks)))
+        settle_locked(thread, locks);
+}

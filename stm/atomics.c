@@ -1,0 +1,154 @@
+#include "stm/atomics.h"
+
+static uint64_t append(struct section *section, uint64_t address, uint32_t size,
+                       enum write_kind kind, uint64_t value) {
+    if (!section->may_write || address % size != 0)
+        section_abort(REASON_ATOMIC);
+    uint8_t *place = buffer_add(&section->logs->buffer, address, size, low_bits(size), kind);
+    if (place == NULL)
+        section_abort(REASON_CAPACITY);
+    section->atomics.used = true;
+    cursor.block_high = 0;
+    bytes_put((uint64_t)place, 8, value);
+    return (uint64_t)place;
+}
+
+uint64_t atomics_add(struct section *section, uint64_t address, uint32_t size) {
+    if (section->atomics.after_add == NULL)
+        section->atomics.after_add = cursor.log;
+    return append(section, address, size, WRITE_ATOMIC_ADD, 0);
+}
+
+static struct claim *claim_at(struct atomics *atomics, uint64_t address, uint64_t size) {
+    for (uint32_t i = 0; i < atomics->claim_count; i++)
+        if (range_meets(atomics->claims[i].range, address, size))
+            return &atomics->claims[i];
+    return NULL;
+}
+
+uint64_t atomics_claim(struct section *section, uint64_t address, uint32_t size, uint64_t seen) {
+    struct atomics *atomics = &section->atomics;
+    const struct claim *claim = claim_at(atomics, address, size);
+    if (!section->sandboxed || (claim != NULL && seen != claim->free) ||
+        (claim == NULL && atomics->claim_count == SECTION_CLAIMS) ||
+        ++atomics->claimings > SECTION_CLAIMINGS)
+        section_abort(REASON_ATOMIC);
+    if (claim == NULL)
+        atomics->claims[atomics->claim_count++] =
+            (struct claim){.range = {address, address + size}, .free = seen};
+    return append(section, address, size, WRITE_CLAIM, seen);
+}
+
+static uint64_t written(const uint64_t *write) {
+    return *write_value(write) & low_bits(8 * write_size(write));
+}
+
+/* Follows a word through claim, release, claim, release. */
+static bool follow(struct claim *claim, const uint64_t *write) {
+    const bool whole = write_address(write) == claim->range.low &&
+                       write_bytes(write) == low_bits(claim->range.high - claim->range.low);
+    if (!whole || write_kind(write) != (claim->open ? WRITE_STORE : WRITE_CLAIM) ||
+        (written(write) == claim->free) != claim->open)
+        return false;
+    claim->open = !claim->open;
+    if (claim->open)
+        claim->taken = written(write);
+    return true;
+}
+
+void atomics_vet(struct section *section, bool may_recheck) {
+    struct atomics *atomics = &section->atomics;
+    atomics->recheck =
+        atomics->after_add != NULL && section_read_shared(section, atomics->after_add);
+    bool stored = false;
+    BUFFER_EACH(write, &section->logs->buffer) {
+        struct claim *claim = claim_at(atomics, write_address(write), write_size(write));
+        if (claim != NULL && !follow(claim, write))
+            section_abort(REASON_ATOMIC);
+        if (write_kind(write) != WRITE_ATOMIC_ADD)
+            stored |= section_is_shared(section, write_address(write), write_size(write));
+        else if (written(write) == 0 /* a fence */ || (atomics->recheck && (stored || !may_recheck)))
+            section_abort(REASON_ATOMIC);
+    }
+    for (uint32_t i = 0; i < atomics->claim_count; i++)
+        if (atomics->claims[i].open)
+            section_abort(REASON_ATOMIC);
+}
+
+static bool swap(struct range range, uint64_t from, uint64_t to) {
+    switch (range.high - range.low) {
+    case 8:
+        return __sync_bool_compare_and_swap((uint64_t *)range.low, from, to);
+    case 4:
+        return __sync_bool_compare_and_swap((uint32_t *)range.low, (uint32_t)from, (uint32_t)to);
+    case 2:
+        return __sync_bool_compare_and_swap((uint16_t *)range.low, (uint16_t)from, (uint16_t)to);
+    default:
+        return __sync_bool_compare_and_swap((uint8_t *)range.low, (uint8_t)from, (uint8_t)to);
+    }
+}
+
+static void take_claims(struct section *section, struct exemptions *exempt) {
+    struct atomics *atomics = &section->atomics;
+    for (; atomics->held_count < atomics->claim_count; atomics->held_count++) {
+        const struct claim *claim = &atomics->claims[atomics->held_count];
+        if (!swap(claim->range, claim->free, claim->taken))
+            section_abort(REASON_CONFLICT);
+        exempt->ranges[exempt->count++] = claim->range;
+    }
+    if (section_validate(section, exempt) != VERDICT_VALID)
+        section_abort(REASON_CONFLICT);
+}
+
+/* The adds change sign, so that a second call takes them back. */
+static void make_adds(struct section *section) {
+    BUFFER_EACH(write, &section->logs->buffer) {
+        if (write_kind(write) == WRITE_ATOMIC_ADD) {
+            write_apply(write);
+            *write_value(write) = -*write_value(write);
+        }
+    }
+    section->atomics.added = !section->atomics.added;
+}
+
+/* Drops what has been done already. A claim keeps its last release. */
+static void strike_out(struct section *section) {
+    struct atomics *atomics = &section->atomics;
+    struct buffer *buffer = &section->logs->buffer;
+    for (uint64_t *write = cursor.writes; write-- > buffer->begin;) {
+        if (write_bytes(write) == 0)
+            continue;
+        struct claim *claim = claim_at(atomics, write_address(write), write_size(write));
+        if (claim != NULL && !claim->open)
+            claim->open = true;
+        else if (claim != NULL || (atomics->added && write_kind(write) == WRITE_ATOMIC_ADD))
+            buffer_strike(buffer, write);
+    }
+}
+
+void atomics_perform(struct section *section, const struct exemptions *locks) {
+    struct atomics *atomics = &section->atomics;
+    if (atomics->claim_count == 0 && !atomics->recheck)
+        return;
+    struct exemptions exempt = *locks;
+    if (atomics->claim_count != 0)
+        take_claims(section, &exempt);
+    if (atomics->recheck) {
+        make_adds(section);
+        if (section_validate_part(section, atomics->after_add, cursor.log, &exempt) != VERDICT_VALID)
+            section_abort(REASON_RACE);
+    }
+    strike_out(section);
+    atomics->added = false;
+    atomics->held_count = 0;
+}
+
+void atomics_take_back(struct section *section) {
+    struct atomics *atomics = &section->atomics;
+    if (atomics->added)
+        make_adds(section);
+    while (atomics->held_count != 0) {
+        const struct claim *claim = &atomics->claims[--atomics->held_count];
+        swap(claim->range, claim->taken, claim->free);
+    }
+}

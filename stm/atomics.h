@@ -1,0 +1,41 @@
+/* The two kinds of atomic instruction that a logged section may put off until its commit. The
+ * commit excludes the lock's other sections, but not atomics and loads outside the lock.
+ *
+ * An add whose result is unused, as when a reference is taken or a hit is counted:
+ *
+ *   1. It is made once, atomically, and only by a section that commits. The section never reads
+ *      the word after it, so nothing depends on the value that the add finds.
+ *   2. Whatever kept the object alive at the instruction was read under the lock. It is validated,
+ *      and the lock is held until after the add.
+ *   3. The instruction is also a fence. Earlier stores come first because the buffer is applied in
+ *      order, and later stores likewise. Later loads are the trouble: they have been made early.
+ *   4. So if shared data is loaded after an add, the adds are made first and those loads are then
+ *      checked again, which puts them after the fence. By 3, no shared store may precede the adds.
+ *   5. That check fails only for a value that changes outside the lock. The adds are then taken
+ *      back, and the lock's sections never use 4 again. Under strict safety they never do.
+ *
+ * A claim is an exchange or a compare-and-swap that a plain store later undoes, as when a program
+ * takes and releases a spinlock of its own. It is the silent store of Olszewski, Cutler and Steffan:
+ *
+ *   6. The word ends as it began, so sections that claim it do not conflict.
+ *   7. Other threads may use that spinlock alone, so the commit takes it for real, validates every
+ *      read again, and releases it with the section's own store. To them the section is one short
+ *      hold. Until then it may see their work half done, so it must be sandboxed.
+ *   8. A release by an atomic instruction may be looking for waiters, and is refused. */
+#pragma once
+
+#include "stm/section.h"
+
+/* The barriers. They return where the instruction should work. */
+uint64_t atomics_add(struct section *section, uint64_t address, uint32_t size);
+uint64_t atomics_claim(struct section *section, uint64_t address, uint32_t size, uint64_t seen);
+
+/* Aborts the section unless its atomics are of these kinds. `may_recheck` allows 4. */
+void atomics_vet(struct section *section, bool may_recheck);
+
+/* Does 4 and 7 for a section that is valid and holds its locks, or aborts it. Nothing may abort the
+ * section once this has returned. */
+void atomics_perform(struct section *section, const struct exemptions *locks);
+
+/* Takes back what atomics_perform() had done when it aborted. */
+void atomics_take_back(struct section *section);
