@@ -145,6 +145,7 @@
     .set .Lnext, BINDINGS_NEXT + 8 * (\family * NAME_COUNT + NAME_\name)
     .globl export_\name\()_\@
     .type export_\name\()_\@, @function
+    .symver export_\name\()_\@, \name\()@\version
     .p2align 4
 export_\name\()_\@:
     .cfi_startproc
