@@ -94,6 +94,22 @@ if cc.links('int n; int main(void) { __transaction_atomic { n++; } }', args: '-f
     )
 endif
 
+# The same code runs on both runtimes, since libomp also has libgomp's entry points.
+openmp = dependency('openmp', language: 'c', required: false)
+libomp = cc.find_library('omp5', required: false)
+if openmp.found()
+    foreach runtime : ['libgomp'] + (libomp.found() ? ['libomp'] : [])
+        executable(
+            'openmp-' + runtime,
+            'openmp/sections.c',
+            c_args: '-fopenmp',
+            link_args: runtime == 'libomp' ? '-lomp5' : '-fopenmp',
+            link_with: bench_common,
+            kwargs: ordinary,
+        )
+    endforeach
+endif
+
 foreach name : ['children', 'empty', 'latency', 'memory', 'pair']
     executable(name, 'overhead' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach

@@ -20,9 +20,8 @@ def measure_tables(runner: Runner, options: Options) -> Iterator[Table]:
     for name in options.loads:
         if name in LOADS:
             load = options.adjust(LOADS[name])
-            measure = micro.containers if load.work is None else micro.writers
             if load.containers:
-                yield measure(runner, name, load)
+                yield micro.measure(runner, name, load)
         elif name == "pair":
             yield micro.pair(runner, options.pick(PLAIN))
         elif name == "children":

@@ -58,8 +58,8 @@ MUTEX_TARGETS = (Target(2.5), Target(1.3, (BASELINE, *RIVALS), "the best other l
 
 @dataclass(frozen=True)
 class Load:
-    """A way to run the containers, or with `work` the write-heavy programs. `variants` are those
-    that run by default."""
+    """A way to run the containers; with `work`, the write-heavy programs; or with `runtime`, the
+    OpenMP constructs. `variants` are those that run by default."""
 
     title: str
     variants: tuple[str, ...]
@@ -71,8 +71,11 @@ class Load:
     overwrites: float = 50
     keys: int | None = None
     work: int | None = None
+    runtime: str | None = None
 
     def allows(self, variant: str) -> bool:
+        if self.runtime:
+            return variant in (BASELINE, *MODES)
         if self.work is not None:
             return variant in (BASELINE, *MODES, LIBITM)
         return variant not in (self.lock, LIBITM) and (variant != NO_LOCK or self.updates == 0)
@@ -117,6 +120,22 @@ WRITING_LOADS = {
     ),
 }
 
+
+OPENMP_LOADS = {
+    runtime + suffix: Load(
+        f"OpenMP on {runtime}, 10% updates{detail}",
+        variants,
+        (Target(0.97, rival="native", each=True),),
+        containers=("critical", "lock", "nest_lock", "locks", "atomic"),
+        threads=threads,
+        runtime=runtime,
+    )
+    for runtime in ("libgomp", "libomp")
+    for suffix, detail, threads, variants in (
+        ("", "", 2, (*PLAIN, "lock")),
+        ("-single", ", one thread", 1, PLAIN),
+    )
+}
 
 LOADS = {
     "lookups": Load(
@@ -167,6 +186,7 @@ LOADS = {
         "Mutex, every section makes a system call", LOCKED, (NO_SLOWER,), containers=("journal",)
     ),
     **WRITING_LOADS,
+    **OPENMP_LOADS,
 }
 
 # Loads with programs of their own, and the most time that each may take relative to native.

@@ -63,6 +63,21 @@ def writers(runner: Runner, name: str, load: Load) -> Table:
     return load_table(runner, name, load, job)
 
 
+def openmp(runner: Runner, name: str, load: Load) -> Table:
+    numbers = (load.threads, load.updates, runner.warmup, runner.seconds)
+
+    def job(construct: str, _variant: str, launcher: list[str]) -> Outcome:
+        command = [runner.program(f"openmp-{load.runtime}"), construct, *map(str, numbers)]
+        return timed(runner, [*launcher, *command])
+
+    return load_table(runner, name, load, job)
+
+
+def measure(runner: Runner, name: str, load: Load) -> Table:
+    suite = openmp if load.runtime else containers if load.work is None else writers
+    return suite(runner, name, load)
+
+
 def pair(runner: Runner, variants: Sequence[str]) -> Table:
     def job(case: str, _variant: str, launcher: list[str]) -> Outcome:
         return timed(runner, [*launcher, runner.program("pair"), case, f"{runner.seconds:g}"])
