@@ -92,7 +92,7 @@ static SLE_INLINE_ void sle_nontransactional_end_(const int *guard) {
 
 #define SLE_GUARD_(name, begin, end) \
     int name __attribute__((__cleanup__(end##_), __unused__)) = (begin, 1)
-#define SLE_BLOCK_(name, begin, end) for (SLE_GUARD_(name, begin, end); name; name = 0)
+#define SLE_BLOCK_(name, begin, end) for (SLE_GUARD_(name, begin, end); name; (name) = 0)
 
 #else
 

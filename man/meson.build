@@ -4,7 +4,7 @@ if not scdoc.found()
     subdir_done()
 endif
 
-foreach page : ['sle-exec.1', 'slectl.1', 'sled.conf.5', 'sled.8']
+foreach page : ['sle-exec.1', 'slectl.1', 'sle.3', 'sled.conf.5', 'sled.8']
     custom_target(
         page,
         input: page + '.scd',

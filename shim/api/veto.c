@@ -14,7 +14,10 @@ static _Atomic bool used;
 static _Atomic bool overflowed; /* and so every lock stays real */
 
 static _Atomic uint64_t *slot_at(uint64_t lock, uint32_t probe) {
-    return &slots[((lock * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS)) + probe) % SLOTS];
+    /* Mixed twice, since locks in an array would otherwise cluster at some strides. */
+    const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
+    const uint64_t hash = (lock * golden ^ lock * golden >> 32) * golden;
+    return &slots[((hash >> (64 - SLOT_BITS)) + probe) % SLOTS];
 }
 
 static _Atomic uint64_t *find(uint64_t lock) {
