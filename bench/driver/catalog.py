@@ -24,7 +24,7 @@ WRITERS = (*RARE_CONFLICTS, "maze", "nodelocks", "fluid")
 # same source built with another lock and run natively.
 ENGINES = ("serial", "coarse", "striped", "orec")
 MODES = {
-    **{mode: f"--mode {mode}" for mode in ("auto", "lock", "shared", "stm")},
+    **{mode: f"--mode {mode}" for mode in ("auto", "lock", "shared", "stm", "htm")},
     **{engine: f"--mode stm --engine {engine}" for engine in ENGINES},
     "eager": "--mode stm --engine orec --acquire eager",
     "untagged": "--mode stm --tags off",

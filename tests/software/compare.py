@@ -16,6 +16,8 @@ from programs import PROGRAMS
 
 MODES = {mode: ["--mode", mode] for mode in ("auto", "lock", "shared", "stm")}
 MODES["strict"] = ["--mode", "stm", "--safety", "strict"]
+USUAL = list(MODES)
+MODES["htm"] = ["--mode", "htm"]
 
 
 def parse_arguments():
@@ -25,7 +27,7 @@ def parse_arguments():
         "--mode",
         action="append",
         choices=MODES,
-        help="default: all of them; strict is stm with --safety strict",
+        help="default: all but htm; strict is stm with --safety strict",
     )
     parser.add_argument("--packages", action="store_true", help="only list the Debian packages")
     parser.add_argument("--sle-exec", default="sle-exec", metavar="FILE", help="the one to test")
@@ -73,7 +75,7 @@ def compare(name, options, scratch):
     except RunError as error:
         failures.append(f"native: {error}")
     else:
-        for mode in options.mode or MODES:
+        for mode in options.mode or USUAL:
             try:
                 cells.append(run_elided(program, mode, options, scratch, expected))
             except RunError as error:
@@ -101,7 +103,7 @@ def main():
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
 
     print("Each mode shows the share of the counted sections that it elided.")
-    print_row("program", "result", options.mode or MODES)
+    print_row("program", "result", options.mode or USUAL)
     with tempfile.TemporaryDirectory(prefix="test-software-") as scratch:
         passed = sum(compare(name, options, Path(scratch)) for name in options.names)
     print(f"{passed} passed, {len(options.names) - passed} failed")
