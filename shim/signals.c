@@ -1,5 +1,6 @@
 #include "shim/signals.h"
 
+#include "shim/api/escape.h"
 #include "shim/exports.h"
 #include "shim/process.h"
 #include "shim/thread.h"
@@ -227,6 +228,7 @@ static void restore_order(struct postponed *postponed, siginfo_t *info) {
 }
 
 static void abandon(ucontext_t *context, enum reason reason) {
+    escape_cancel();
     context->uc_mcontext.gregs[REG_RIP] = (greg_t)section_abort;
     context->uc_mcontext.gregs[REG_RDI] = reason;
 }
