@@ -74,18 +74,19 @@ static bool is_over(const struct folder *folder, const struct tenant *tenant) {
     return ring_file_is_left(tenant->file) || (folder->writer->failed && tenant->source.key != 0);
 }
 
-bool folder_poll(struct folder *folder) {
+int folder_poll(struct folder *folder) {
     find_new(folder);
-    bool busy = false;
+    int pause = SOURCE_POLL_MS;
     for (struct tenant *tenant = LIST_FIRST(&folder->tenants), *next; tenant != NULL;
          tenant = next) {
         next = LIST_NEXT(tenant, link);
         map_if_ready(folder, tenant);
-        busy |= tenant->mapped && source_poll(&tenant->source);
+        const int wanted = tenant->mapped ? source_poll(&tenant->source) : pause;
+        pause = wanted < pause ? wanted : pause;
         if (tenant->mapped ? is_over(folder, tenant) : ++tenant->polls > PATIENCE)
             evict(folder, tenant);
     }
-    return busy;
+    return pause;
 }
 
 void folder_deinit(struct folder *folder) {

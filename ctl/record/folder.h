@@ -21,7 +21,7 @@ void folder_deinit(struct folder *folder);
 
 /* Finds new rings, reads all, and lets go of those whose processes have ended. Returns as
  * source_poll() does. */
-bool folder_poll(struct folder *folder);
+int folder_poll(struct folder *folder);
 
 /* Whether the process that locked a ring's file has exited or called exec. The descriptor must be
  * of another open() than the process's. */

@@ -30,16 +30,12 @@ static double seconds_since(uint64_t ticks) {
 static void follow(struct source *source, uint32_t pid, double seconds, const sigset_t *stops) {
     const int process = (int)sys_call3(SYS_pidfd_open, pid, 0, 0);
     const uint64_t start = cpu_ticks();
-    for (bool over = false; !over && !source->writer->failed;) {
-        const bool busy = source_poll(source);
+    while (!source->writer->failed && seconds_since(start) < seconds) {
+        const int pause = source_poll(source);
         writer_flush(source->writer);
-        const double left_ms = (seconds - seconds_since(start)) * 1000;
-        const int pause = busy || left_ms < 0        ? 0
-                          : left_ms < SOURCE_POLL_MS ? (int)left_ms + 1
-                                                     : SOURCE_POLL_MS;
-        over = left_ms <= 0 ||
-               poll(&(struct pollfd){.fd = process, .events = POLLIN}, 1, pause) > 0 ||
-               sigtimedwait(stops, NULL, &(struct timespec){0}) > 0;
+        if (poll(&(struct pollfd){.fd = process, .events = POLLIN}, 1, pause) > 0 ||
+            sigtimedwait(stops, NULL, &(struct timespec){0}) > 0)
+            break;
     }
     sys_close_if_open(process);
 }

@@ -39,8 +39,8 @@ static bool record_folder(const char *path, const char *name) {
         return false;
     writer_init(&writer, STDOUT_FILENO, name, transfer_ns);
     /* Once the file has failed, each ring is closed as soon as it is found. */
-    for (bool busy = false; !is_readable_within(STDIN_FILENO, busy ? 0 : SOURCE_POLL_MS);) {
-        busy = folder_poll(&folder);
+    for (int pause = SOURCE_POLL_MS; !is_readable_within(STDIN_FILENO, pause);) {
+        pause = folder_poll(&folder);
         writer_flush(&writer);
     }
     folder_deinit(&folder);
@@ -53,14 +53,13 @@ static bool record_folder(const char *path, const char *name) {
 static void follow_process(struct writer *writer, struct source *source, int ring) {
     /* The pid only makes the end known sooner. */
     int process = -1;
-    for (bool busy = false;
+    for (int pause = 0;
          load_acquire(&source->ring->ended) == 0 && !writer->failed && !ring_file_is_left(ring);) {
         if (process < 0 && source->key != 0)
             process = (int)sys_call3(SYS_pidfd_open, source->ring->pid, 0, 0);
-        const int pause = source->key == 0 ? 1 : SOURCE_POLL_MS;
-        if (is_readable_within(process, busy ? 0 : pause))
+        if (is_readable_within(process, pause))
             break;
-        busy = source_poll(source);
+        pause = source_poll(source);
         writer_flush(writer);
     }
 }

@@ -294,11 +294,12 @@ static uint64_t last_tick(const struct source *source) {
     return ended != 0 ? min_u64(ended, cpu_ticks()) : cpu_ticks();
 }
 
-bool source_poll(struct source *source) {
+int source_poll(struct source *source) {
     const uint64_t now = cpu_ticks();
     store_relaxed(&source->ring->heartbeat, now);
+    source->pause += source->pause < SOURCE_POLL_MS;
     if (!is_ready(source))
-        return false;
+        return source->pause;
     if (now - source->prodded > PROD_TICKS) {
         atomic_fetch_add(&source->ring->epoch, 2);
         source->prodded = now;
@@ -307,7 +308,11 @@ bool source_poll(struct source *source) {
     const uint64_t until = last_tick(source);
     if (time_at(source, until) > source->interval.start + INTERVAL_NS)
         end_interval(source, until);
-    return bytes > RING_BYTES / 4;
+    if (bytes > RING_BYTES / 4)
+        source->pause = 0;
+    else if (bytes == 0)
+        source->pause = (int)min_u64(2 * (uint64_t)source->pause, SOURCE_POLL_MS);
+    return source->pause;
 }
 
 void source_finish(struct source *source) {

@@ -14,6 +14,7 @@ struct source {
     uint64_t prodded;
     uint64_t stuck_since; /* at an event with no mark, or 0 */
     uint64_t tail;
+    int pause;   /* in milliseconds */
     void *paths; /* a tree of tsearch() */
     uint32_t path_count;
     uint64_t dropped[3]; /* the ring's counts that have been passed on */
@@ -29,8 +30,8 @@ void source_finish(struct source *source);
 /* Tells the process to stop writing. */
 void source_deinit(struct source *source);
 
-/* Reads what is there. Returns whether the process is likely to need another call at once. */
-bool source_poll(struct source *source);
+/* Reads what is there. Returns how many milliseconds may pass until the next call. */
+int source_poll(struct source *source);
 
 /* Makes it harmless for a process to shorten its ring's file. */
 void sources_survive_truncation(void);

@@ -65,7 +65,8 @@ struct sampler {
     bool in_burst;
     uint64_t burst_cost;
 
-    struct call call; /* the one to rehearse */
+    struct call call;   /* the one to rehearse */
+    uint64_t code_made; /* by the translator, before that */
     uint32_t open_count;
     struct sample open[OPEN_SAMPLES];
     struct gauge gauges[GAUGES];

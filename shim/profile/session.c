@@ -14,6 +14,9 @@
 
 _Static_assert(offsetof(struct door, summons) == DOOR_SUMMONS, "assembly uses it");
 
+/* On a larger machine each thread takes fewer samples, so that one recorder keeps up. */
+enum { MOST_CPUS = 16 };
+
 struct session session;
 
 static latch changing;
@@ -54,7 +57,7 @@ static uint64_t measure_clock(void) {
 static void begin(uint32_t tracing) {
     struct ring *ring = session.ring;
     session.tracing = (uint32_t)min_u64(tracing, TRACING_ALL);
-    session.cpus = count_cpus();
+    session.cpus = (uint32_t)min_u64(count_cpus(), MOST_CPUS);
     session.clock_cost = measure_clock();
     ring->started = session.started = cpu_ticks();
     ring->pid = (uint32_t)getpid();

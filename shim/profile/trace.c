@@ -1,6 +1,6 @@
 /* A tracing phase, or burst, stays open for a few milliseconds. Each thread that makes a lock call
- * in it traces consecutive sections until it has spent its allowance. What they spend, translation
- * included, decides how long the next timing phase lasts.
+ * in it traces consecutive sections until it has spent its allowance. What they spend
+ * decides how long the next timing phase lasts.
  *
  * A section is rehearsed with the real lock held, so it sees what its native run will see. Other
  * threads take that time off their waits. */
@@ -16,12 +16,15 @@
 #define LEAST_PAUSE MILLISECONDS(8)
 #define ALLOWANCE MICROSECONDS(120)
 /* A short run gets this much for nothing, and spends it in larger helpings. */
-#define ADVANCE MILLISECONDS(3)
+#define ADVANCE MILLISECONDS(4)
 #define EARLY_ALLOWANCE MICROSECONDS(600)
+/* What a section costs the recorder, which may have to take a CPU from the program. */
+#define RECORDER_TICKS MICROSECONDS(1)
 
 enum {
     DELAYS = 64,
     RARE_WEIGHT = 8,
+    TRANSLATION_REBATE = 3,       /* that cost comes to an end, so it is charged only in part */
     FULL_RATE_ACCESSES = 8 << 20, /* each time that so many have been traced, the share halves */
 };
 
@@ -94,14 +97,18 @@ bool trace_wants_rare(const struct sampler *sampler, const struct sample *sample
            burst_is_open(now) && sampler->burst_cost < 2 * allowance();
 }
 
-void trace_charge(struct sampler *sampler, uint64_t ticks) {
-    sampler->burst_cost += ticks;
+static void charge_process(uint64_t ticks) {
     if (session.tracing == TRACING_ALL || session.tracing == 0)
         return;
     /* Far longer than any translation: the thread was not running. */
     ticks = min_u64(ticks, MILLISECONDS(2));
     if (add_relaxed(&bursts.spent, ticks) >= ADVANCE)
         add_relaxed(&bursts.paid_until, time_to_earn(ticks));
+}
+
+void trace_charge(struct sampler *sampler, uint64_t ticks) {
+    sampler->burst_cost += ticks;
+    charge_process(ticks);
 }
 
 static _Atomic uint64_t *delay_of(uint64_t lock) {
@@ -153,6 +160,10 @@ static void note_inner_lock(const struct call *call) {
         section->inner_locks[section->inner_count++] = call->lock;
 }
 
+static uint64_t code_made(void) {
+    return load_relaxed(&door.segment->header.code_bytes);
+}
+
 /* Whether it says nothing of the next section. The dynamic linker binds a function only once. */
 static bool is_passing(enum reason reason) {
     struct dl_find_object found;
@@ -173,7 +184,8 @@ static struct resume finish_rehearsal(enum reason reason) {
         sample->lost = cpu_ticks() - sample->section.acquired;
         if (call_access(&sampler->call) != OP_READ)
             add_relaxed(delay_of(sampler->call.lock), sample->lost);
-        trace_charge(sampler, sample->lost);
+        const bool translated = code_made() != sampler->code_made;
+        trace_charge(sampler, translated ? sample->lost / TRANSLATION_REBATE : sample->lost);
         timing_begin(sampler, sample, sample->section.acquired);
     }
     sampler_release(sampler);
@@ -185,6 +197,7 @@ struct resume profile_rehearse(void) {
     static const struct audience audience = {start_over, note_access, note_inner_lock,
                                              finish_rehearsal};
     cursor.pc = 0;
+    profiled.sampler->code_made = code_made();
     return rehearsal_start(thread_self(), &profiled.sampler->call, true, &audience);
 }
 
@@ -223,4 +236,5 @@ void trace_report(struct sampler *sampler, struct sample *sample) {
     if (!session_emit(&sample->section.event, accesses, size))
         add_relaxed(&session.ring->dropped_sections, 1);
     add_relaxed(&bursts.accesses, sample->count + SECTION_WORTH);
+    charge_process(RECORDER_TICKS);
 }

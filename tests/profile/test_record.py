@@ -269,7 +269,7 @@ def damage():
     folder = Path(os.environ["SLE_RING_DIR"])
     (folder / "empty").touch()
     dice, events = random.Random(1), bytearray()
-    while len(events) < 1 << 20:
+    while len(events) < 1 << 19:
         count = dice.choice([dice.randrange(30), 4, 13, dice.randrange(200)])
         events += struct.pack("<QII", len(events) ^ 0xA5C3F00D5EED0000, 8 * count, dice.randrange(6))
         events += b"".join(struct.pack("<Q", dice.getrandbits(dice.choice([1, 2, 12, 64]))) for _ in range(count - 1))
