@@ -2,6 +2,7 @@
 
 #include "htm/names.h"
 #include "pic/images.h"
+#include "shim/api/hooks.h"
 #include "shim/attach.h"
 #include "shim/chooser.h"
 #include "shim/elide.h"
@@ -157,6 +158,7 @@ static void add_hooks(void) {
     images_exclude((uint64_t)add_hooks, REASON_LOCK_USE);
     heap_add_hooks();
     openmp_add_hooks();
+    api_add_hooks();
 }
 
 /* A profile's traces need it too. */
