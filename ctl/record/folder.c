@@ -55,13 +55,13 @@ static void map_if_ready(struct folder *folder, struct tenant *tenant) {
     struct stat status;
     tenant->mapped = tenant->mapped ||
                      (fstat(tenant->file, &status) == 0 && status.st_size == sizeof(struct ring) &&
-                      source_init(&tenant->source, folder->writer, tenant->file));
+                      source_open(&tenant->source, folder->writer, tenant->file));
 }
 
 static void evict(struct folder *folder, struct tenant *tenant) {
     if (tenant->mapped) {
         source_finish(&tenant->source);
-        source_deinit(&tenant->source);
+        source_close(&tenant->source);
     }
     folder->missed += tenant->source.key == 0;
     LIST_REMOVE(tenant, link);

@@ -44,7 +44,7 @@ static bool record(int ring, uint32_t pid, double seconds, const struct output *
                    double transfer_ns) {
     struct writer writer;
     struct source source;
-    if (!source_init(&source, &writer, ring)) {
+    if (!source_open(&source, &writer, ring)) {
         complain("cannot map the profile's ring: %m");
         return false;
     }
@@ -62,7 +62,7 @@ static bool record(int ring, uint32_t pid, double seconds, const struct output *
     writer_init(&writer, output->fd, output->path, transfer_ns);
     follow(&source, pid, seconds, &stops);
     source_finish(&source);
-    source_deinit(&source);
+    source_close(&source);
     if (source.key == 0 && !writer.failed)
         complain("the profile is empty: process %u made no lock call in that time, or can no "
                  "longer reach sled",

@@ -84,7 +84,7 @@ static bool record_own(const char *name) {
     const pid_t child = fork();
     struct writer writer;
     struct source source;
-    if (child < 0 || !source_init(&source, &writer, ring)) {
+    if (child < 0 || !source_open(&source, &writer, ring)) {
         complain("cannot record a profile: %m");
         return false;
     }
@@ -95,7 +95,7 @@ static bool record_own(const char *name) {
     follow_process(&writer, &source, ring);
     source_finish(&source);
     const bool whole = writer_deinit(&writer, 0);
-    source_deinit(&source);
+    source_close(&source);
     return whole;
 }
 

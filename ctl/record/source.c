@@ -52,7 +52,7 @@ void sources_survive_truncation(void) {
     sigprocmask(SIG_UNBLOCK, &bus, NULL);
 }
 
-bool source_init(struct source *source, struct writer *writer, int file) {
+bool source_open(struct source *source, struct writer *writer, int file) {
     *source =
         (struct source){.writer = writer, .ring = sys_map(sizeof(struct ring), MAP_SHARED, file)};
     if (source->ring != NULL)
@@ -323,7 +323,7 @@ void source_finish(struct source *source) {
     }
 }
 
-void source_deinit(struct source *source) {
+void source_close(struct source *source) {
     store_release(&source->ring->closed, 1);
     atomic_fetch_add(&source->ring->epoch, 2);
     sys_unmap(source->ring, sizeof *source->ring);

@@ -22,13 +22,13 @@ struct source {
 };
 
 /* Returns false if the file cannot be mapped. It may be closed afterwards. */
-bool source_init(struct source *source, struct writer *writer, int file);
+bool source_open(struct source *source, struct writer *writer, int file);
 
 /* Reads the last events. */
 void source_finish(struct source *source);
 
 /* Tells the process to stop writing. */
-void source_deinit(struct source *source);
+void source_close(struct source *source);
 
 /* Reads what is there. Returns how many milliseconds may pass until the next call. */
 int source_poll(struct source *source);
