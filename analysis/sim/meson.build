@@ -13,6 +13,7 @@ sim_sources = files(
     'privacy.c',
     'replay.c',
     'roy.c',
+    'sample.c',
     'schemes.c',
     'simulate.c',
     'software.c',
