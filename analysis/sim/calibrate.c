@@ -11,7 +11,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { TRIPS = 32, MOVES_IN_A_TRIP = 4, SAMPLES = 101, PARTNERS = 5, LOOKS = 4096, STOP = -1 };
+enum { TRIPS = 32, MOVES_IN_A_TRIP = 4, SAMPLES = 15, PARTNERS = 5, LOOKS = 4096, STOP = -1 };
 
 static const double patience_ns = 50e6;
 
@@ -104,6 +104,14 @@ double sim_calibrate(void) {
             cpus[count++] = cpu;
     if (count < 2)
         return 0;
+    /* An echo on the caller's own CPU would spin there until the end of its time slice. */
+    const size_t here = (size_t)sched_getcpu();
+    for (size_t i = 1; i < count; i++) {
+        if (cpus[i] == here) {
+            cpus[i] = cpus[0];
+            cpus[0] = here;
+        }
+    }
 
     const size_t partners = count - 1 < PARTNERS ? count - 1 : PARTNERS;
     double costs[PARTNERS];

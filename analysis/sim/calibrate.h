@@ -1,6 +1,6 @@
 /* What it costs on this host to move a cache line from one core to another. */
 #pragma once
 
-/* Takes a few milliseconds and two threads of its own. Returns nanoseconds, or 0 if the process
+/* Takes about a millisecond and two threads of its own. Returns nanoseconds, or 0 if the process
  * cannot run on two CPUs at once. */
 double sim_calibrate(void);
