@@ -48,6 +48,19 @@ def sysbench(arguments: str, _scratch: Path, launcher: list[str]) -> Outcome:
     return Outcome({WHOLE: 1 / figure(r"total time:\s+([\d.]+)s", output)}, f"{events:.0f} events")
 
 
+def python_tls(_scratch: Path, launcher: list[str]) -> Outcome:
+    """Each context parses the host's root certificates, in OpenSSL and without Python's own lock."""
+    script = (
+        "import ssl, concurrent.futures\n"
+        "def load(_): return ssl.create_default_context().cert_store_stats()['x509']\n"
+        "print(*concurrent.futures.ThreadPoolExecutor(2).map(load, range(40)))"
+    )
+    rate, output = timed([*launcher, "/usr/bin/python3", "-I", "-c", script])
+    if "0" in output.split():
+        raise RunError("the host has no root certificates")
+    return Outcome({WHOLE: rate}, output)
+
+
 def corpus(scratch: Path) -> Path:
     """Made-up words with the skewed frequencies of prose, the same on every run."""
     path = scratch / "corpus"
@@ -117,6 +130,7 @@ PROGRAMS: dict[str, Program] = {
     ),
     "sysbench-threads": partial(sysbench, "threads --events=1000"),
     "memcached": memcached,
+    "python-tls": python_tls,
     "pigz": partial(compress, "pigz -p 2 -k -f -n", ".gz"),
     "zstd": partial(compress, "zstd -T2 -7 -q -f", ".zst"),
 }
