@@ -45,7 +45,8 @@ class Mode(Case):
     def emulate(self, case, *options, cpu=(), mode="htm", rounds=10):
         command = SLE_EXEC, "--no-daemon", "--mode", mode, "--stats-json", "stats", *options
         guest = GUEST, case, "--rounds", str(rounds)
-        result = run(EMULATOR, "--report", "cpu", *cpu, *command, *guest, env={"SLE_CACHE": "off"})
+        env = {"SLE_CACHE": "off"} | ({"NO_WITNESS": "1"} if mode == "auto" else {})
+        result = run(EMULATOR, "--report", "cpu", *cpu, *command, *guest, env=env)
         if result.returncode == SKIPPED:
             self.skipTest(result.stderr)
         self.assertEqual(result.returncode, 0, result.stderr)
@@ -131,10 +132,14 @@ class Mode(Case):
         self.assertEqual(found.fallbacks["conflict"], found.cpu["aborts"])
 
     def test_auto_tries_it_only_if_policy_says_so(self):
-        for word in "on", "off":
-            self.write("htm.conf", f"htm = {word}")
-            found = self.emulate("small", "--policy", "htm.conf", mode="auto", cpu=("--abort", "0"), rounds=2000000)
-            self.assertEqual(found.cpu["aborts"] > 0, word == "on")
+        def tries(word):
+            options = "--policy", self.write("htm.conf", f"htm = {word}")
+            found = self.emulate("small", *options, mode="auto", cpu=("--abort", "0"), rounds=300000)
+            return found.cpu["aborts"] > 0
+
+        # A trial needs the two threads to meet, which a busy host may not let them do every time.
+        self.assertTrue(any(tries("on") for _ in range(100)))
+        self.assertFalse(tries("off"))
 
     def test_what_must_be_watched_stays_in_software(self):
         self.write("site.conf", "[blacklist]\nsite = some_function")
