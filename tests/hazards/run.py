@@ -22,7 +22,7 @@ The comment at the top of a program holds its directives, one a line:
 
 WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
 shared and stm, and "all" means every mode. An engine counts as stm as well as under its own name,
-and eager as orec too. In htm mode a program only has to be correct. The terms are:
+and eager as orec too; "sandboxed" is stm mode on any engine but the serial one. In htm mode a program only has to be correct. The terms are:
 
   elided         at least 500 sections finished in shared, stm or htm mode
   elided=N%      at least that share of all sections did
@@ -87,8 +87,16 @@ class Setting:
         return "stm" if self.mode in ENGINES else self.mode
 
     @property
+    def sandboxed(self):
+        """Whether its sections run while others commit."""
+        if self.mode == "stm":
+            return self.safety != "strict"
+        return self.mode in ENGINES and self.mode != "serial"
+
+    @property
     def facts(self):
-        return {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
+        facts = {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
+        return facts | {"sandboxed"} if self.sandboxed else facts
 
     def __str__(self):
         return " ".join(filter(None, dataclasses.astuple(self)))
@@ -116,7 +124,7 @@ class Program:
             for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
         ]
         self.cases = self.words("cases") or [""]
-        known = {"all", *MODES, *ENGINES, *SAFETIES, *self.cases}
+        known = {"all", "sandboxed", *MODES, *ENGINES, *SAFETIES, *self.cases}
         for _, when, _ in self.directives:
             if when - known:
                 sys.exit(f"run.py: {sources[0]}: unknown condition {min(when - known)}")
@@ -255,6 +263,8 @@ def run(options, program, setting, folder, results):
     """Returns what went wrong, or None, and details to print."""
     environment = {k: v for k, v in os.environ.items() if k != "MALLOC_PERTURB_"}
     environment.setdefault("SLE_CACHE", "off")
+    if setting.sandboxed or setting.mode == "auto":
+        environment["NO_WITNESS"] = "1"
     command = build_command(options, program, setting, folder)
     details = [shlex.join(command)]
     for library in program.words("preload", {setting.case}):

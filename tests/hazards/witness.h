@@ -3,7 +3,8 @@
  * A failing CHECK there takes a branch that has never run. That restarts the section on the real
  * lock, where the check passes and the evidence is gone. So CHECK_SAME first loads, without a
  * branch, from a page that only a failure on its line would touch. No restart makes that page
- * absent again, and the pages are looked at when the program exits. */
+ * absent again, and the pages are looked at when the program exits. A sandboxed section may see
+ * anything before it is abandoned, so the runner turns this off for those. */
 #pragma once
 
 #include <stdbool.h>
@@ -41,7 +42,7 @@ static inline int witness_line(void) {
 __attribute__((constructor)) static void witness_start(void) {
     witness_works = mmap(witness_pages, sizeof witness_pages, PROT_READ,
                          MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED &&
-                    witness_line() == 0;
+                    witness_line() == 0 && getenv("NO_WITNESS") == NULL;
 }
 
 __attribute__((destructor)) static void witness_end(void) {
