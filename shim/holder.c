@@ -1,5 +1,6 @@
 #include "shim/holder.h"
 
+#include "shim/api/escape.h"
 #include "shim/chooser.h"
 #include "shim/exports.h"
 #include "shim/gate.h"
@@ -238,6 +239,8 @@ int holder_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t op) {
     }
     if (hardware_is_running() && hardware_lock(&call))
         return 0;
+    if (unlikely(cursor.phase == PHASE_RUNNING))
+        escape_check_lock(lock);
     uint64_t lost = 0;
     const int result =
         load_relaxed(&door.open) ? acquire_untracked(&call, &lost) : call_real(&call);
