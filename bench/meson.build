@@ -118,3 +118,4 @@ executable('ramp', 'store/ramp.cc', kwargs: ordinary)
 foreach name : ['attach', 'forks']
     executable(name, 'service' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach
+executable('known', 'profile/known.c', link_with: bench_common, kwargs: ordinary)
