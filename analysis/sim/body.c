@@ -28,12 +28,19 @@ bool body_is_stale(const struct worker *worker, const struct touch *touch, uint3
     return false;
 }
 
-bool body_validate(struct worker *worker, const struct touch *end) {
+bool body_is_untouched(const struct worker *worker) {
+    const struct touch *touches = touches_of(worker);
+    for (uint32_t i = 0; i < worker->section->touch_count; i++)
+        if (!touches[i].store && body_is_stale(worker, &touches[i], UINT8_MAX))
+            return false;
+    return true;
+}
+
+bool body_validate(struct worker *worker) {
     struct core *core = worker->core;
-    const struct traced *section = worker->section;
     const struct touch *first = touches_of(worker);
-    const uint64_t position = end != first + section->touch_count ? end->position : WHOLE;
-    ticks done = core->now + COST_LOGGED_LOAD * section->loads * position / WHOLE;
+    const struct touch *end = first + worker->section->touch_count;
+    ticks done = core->now + COST_VALIDATED_LOAD * worker->section->loads;
     bool valid = true;
     for (const struct touch *touch = first; valid && touch != end; touch++) {
         struct line *line = &line_of(worker, touch)->line;

@@ -93,8 +93,11 @@ static inline void body_log(struct worker *worker, const struct touch *touch) {
 /* Whether the words of a load have been written since. `words` may widen it to its line. */
 bool body_is_stale(const struct worker *worker, const struct touch *touch, uint32_t words);
 
-/* Reads again what it logged before `end`, and returns whether none of that has been written. */
-bool body_validate(struct worker *worker, const struct touch *end);
+/* Whether none of the lines that it loaded from has been written since. */
+bool body_is_untouched(const struct worker *worker);
+
+/* Reads again what it logged, and returns whether none of that has been written. */
+bool body_validate(struct worker *worker);
 
 /* Asks for the lines of the buffered stores. */
 void body_prefetch(struct worker *worker);

@@ -16,6 +16,11 @@ static void name(struct worker *worker, uint32_t index, const struct row *row) {
     cell_changed(worker->core, &worker->slot);
 }
 
+bool holder_await(struct worker *worker, uint32_t index) {
+    return real_await(worker->core, &worker->rows[index]->real, worker->kinds[index],
+                      worker->core->now + AWAIT_TICKS);
+}
+
 bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
     struct core *core = worker->core;
     struct row *row = worker->rows[index];
@@ -23,7 +28,7 @@ bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
     for (uint32_t tries = 0; tries < ADMISSION_TRIES; tries++) {
         cell_read(core, &row->real.cell);
         if (!real_is_vacant(&row->real, kind)) {
-            if (!waits || !real_await(core, &row->real, kind, core->now + AWAIT_TICKS))
+            if (!waits || !holder_await(worker, index))
                 return false;
             /* It has been prefetching its slot. */
             line_fetch(core, &worker->slot.line, true, SIM_ABORT_LOCK);
@@ -58,12 +63,13 @@ void holder_drain(struct worker *worker, uint32_t index) {
     struct replay *replay = worker->replay;
     struct row *row = worker->rows[index];
     const bool reading = worker->kinds[index] == CLAIM_READ;
-    if (!row->has_members)
-        return;
-    if (!reading && plan_buffers(replay->model->plan)) {
+    if (plan_sandboxes(replay->model->plan) ||
+        (row->has_members && plan_buffers(replay->model->plan))) {
         cell_write(core, &row->commits);
         row->sequence++;
     }
+    if (!row->has_members)
+        return;
     ticks done = core->now;
     for (uint32_t i = 0; i < replay->machine.count; i++) {
         struct worker *other = &replay->workers[i];
@@ -81,8 +87,11 @@ void holder_drain(struct worker *worker, uint32_t index) {
     core->now = later(core->now, done);
 }
 
-static bool try_spinning(struct core *core, struct real_lock *lock, enum claim_kind kind) {
-    for (const ticks deadline = core->now + SPIN_TICKS;
+bool holder_spin(struct worker *worker, uint32_t index, ticks patience) {
+    struct core *core = worker->core;
+    struct real_lock *lock = &worker->rows[index]->real;
+    const enum claim_kind kind = worker->kinds[index];
+    for (const ticks deadline = core->now + patience;
          core->now < deadline && real_await(core, lock, kind, deadline);)
         if (real_try(core, lock, kind))
             return true;
@@ -108,9 +117,9 @@ static void take(struct worker *worker, uint32_t index) {
     const enum claim_kind kind = worker->kinds[index];
     const enum plan wanted = worker->replay->model->plan;
     const enum plan plan = plan_elides(wanted) && !row->elidable ? PLAN_PLAIN : wanted;
-    if (plan == PLAN_PLAIN ||
-        (!real_try(core, &row->real, kind) &&
-         !(plan == PLAN_BACKOFF ? try_backing_off : try_spinning)(core, &row->real, kind)))
+    if (plan == PLAN_PLAIN || (!real_try(core, &row->real, kind) &&
+                               !(plan == PLAN_BACKOFF ? try_backing_off(core, &row->real, kind)
+                                                      : holder_spin(worker, index, SPIN_TICKS))))
         real_take(core, &row->real, kind);
     if (plan_elides(plan))
         core->now += COST_SHIM_LOCK;

@@ -4,6 +4,10 @@
 
 #include "analysis/sim/replay.h"
 
+/* Spins until the real lock is vacant, or until it has got it. Both give up in the end. */
+bool holder_await(struct worker *worker, uint32_t index);
+bool holder_spin(struct worker *worker, uint32_t index, ticks patience);
+
 /* Announces the worker once the lock is vacant. Returns false if that takes too long. */
 bool holder_admit(struct worker *worker, uint32_t index, bool waits);
 

@@ -6,8 +6,6 @@
 #include "analysis/sim/models.h"
 #include "analysis/sim/spinning.h"
 
-#define AWAIT_TICKS US(40)
-
 /* What differs between the drivers. */
 struct driver {
     bool (*await)(struct worker *worker);
@@ -144,8 +142,7 @@ bool model_extended(struct worker *worker, const struct traced *section) {
 
 /* As shim/hardware/ does. */
 static bool await_real(struct worker *worker) {
-    struct core *core = worker->core;
-    return real_await(core, &worker->rows[0]->real, worker->kinds[0], core->now + AWAIT_TICKS);
+    return holder_await(worker, 0);
 }
 
 static bool is_anyone_inside(struct worker *worker, struct row *row) {

@@ -33,6 +33,7 @@ struct core {
     struct queue *queue;
     struct core *ahead;
     struct core *behind;
+    uint64_t ticket; /* see turns.h */
 
     /* Its hardware transaction. See memory.h. */
     enum speculation speculation;

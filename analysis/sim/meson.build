@@ -1,4 +1,5 @@
 sim_sources = files(
+    'attempt.c',
     'body.c',
     'calibrate.c',
     'glibc.c',
@@ -14,6 +15,7 @@ sim_sources = files(
     'replay.c',
     'roy.c',
     'sample.c',
+    'sandbox.c',
     'schemes.c',
     'simulate.c',
     'software.c',

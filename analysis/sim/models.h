@@ -8,6 +8,9 @@ bool model_lock(struct worker *worker, const struct traced *section);
 bool model_shared(struct worker *worker, const struct traced *section);
 bool model_serial(struct worker *worker, const struct traced *section);
 
+/* sandbox.c */
+bool model_sandboxed(struct worker *worker, const struct traced *section);
+
 /* roy.c */
 bool model_roy(struct worker *worker, const struct traced *section);
 

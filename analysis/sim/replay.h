@@ -3,8 +3,10 @@
 
 #include "analysis/sim/glibc.h"
 #include "analysis/sim/trace.h"
+#include "analysis/sim/turns.h"
 #include "htm/lock.h"
 #include "htm/scheme.h"
+#include "shim/forecast.h"
 #include "shm/plan.h"
 
 struct worker;
@@ -64,11 +66,9 @@ struct row {
     bool has_members;
     bool elidable;
     bool has_readers;
-};
-
-struct forecast {
-    uint16_t skips;
-    uint8_t score;
+    uint32_t visitor;   /* 1 + the only core to have run a sandboxed section, or UINT32_MAX */
+    struct turns turns; /* its cell also holds `drawn` */
+    uint64_t drawn;
 };
 
 struct worker {
@@ -82,8 +82,8 @@ struct worker {
 
     struct cell slot; /* holds `named` */
     const struct row *named[MOST_CLAIMS];
-    uint32_t serial;
-    uint64_t ticket;
+    uint32_t taken; /* a bit for each real lock that its commit holds */
+    uint32_t epoch;
     struct forecast *forecasts; /* by path */
     uint32_t *seen;             /* by touch: how many stores had been made when it loaded */
 };

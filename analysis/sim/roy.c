@@ -3,7 +3,6 @@
  * commits in a process are ordered, and each then waits for every section that is running. */
 #include "analysis/sim/body.h"
 #include "analysis/sim/models.h"
-#include "analysis/sim/turns.h"
 
 enum { ATTEMPTS = 16 };
 
@@ -26,7 +25,7 @@ static struct roy *roy_of(struct replay *replay) {
 /* The epoch is odd while the thread speculates. */
 static void raise_epoch(struct worker *worker) {
     cell_write(worker->core, &worker->slot);
-    worker->serial++;
+    worker->epoch++;
     cell_changed(worker->core, &worker->slot);
 }
 
@@ -37,12 +36,12 @@ static void outlast_epochs(struct worker *worker) {
     for (uint32_t i = 0; i < replay->machine.count; i++) {
         struct worker *other = &replay->workers[i];
         core->now += COST_SCAN;
-        if (other->serial % 2 == 0) {
+        if (other->epoch % 2 == 0) {
             done = later(done, cell_glance(core, &other->slot));
             continue;
         }
         cell_read(core, &other->slot);
-        for (const uint32_t epoch = other->serial; epoch % 2 != 0 && other->serial == epoch;)
+        for (const uint32_t epoch = other->epoch; epoch % 2 != 0 && other->epoch == epoch;)
             cell_watch(core, &other->slot, NEVER);
     }
     core->now = later(core->now, done);
@@ -91,7 +90,7 @@ static void unlock_metadata(struct worker *worker, struct roy *roy) {
 static uint64_t draw(struct worker *worker, struct roy *roy) {
     cell_write(worker->core, &roy->tickets);
     const uint64_t ticket = roy->drawn++;
-    turns_await(worker, &roy->locking, ticket);
+    turns_await(worker->core, &roy->locking, ticket);
     return ticket;
 }
 
@@ -101,17 +100,16 @@ static bool commit(struct worker *worker, struct roy *roy) {
     /* The metadata was last written with the data, so it is as far away. */
     if (valid)
         body_prefetch(worker);
-    turns_pass(worker, &roy->locking);
-    valid = valid && visit_metadata(worker, roy, false) &&
-            body_validate(worker, touches_of(worker) + worker->section->touch_count);
+    turns_pass(worker->core, &roy->locking);
+    valid = valid && visit_metadata(worker, roy, false) && body_validate(worker);
     raise_epoch(worker);
-    turns_await(worker, &roy->writing, ticket);
+    turns_await(worker->core, &roy->writing, ticket);
     if (valid) {
         body_write_back(worker);
         cell_write(worker->core, &roy->stable);
     }
     unlock_metadata(worker, roy);
-    turns_pass(worker, &roy->writing);
+    turns_pass(worker->core, &roy->writing);
     if (valid)
         outlast_epochs(worker);
     return valid;
@@ -119,10 +117,10 @@ static bool commit(struct worker *worker, struct roy *roy) {
 
 /* Roy blacklists the lock instead. Either way the section runs alone. */
 static void run_alone(struct worker *worker, struct roy *roy) {
-    turns_await(worker, &roy->writing, draw(worker, roy));
+    turns_await(worker->core, &roy->writing, draw(worker, roy));
     body_run(worker, WHOLE);
-    turns_pass(worker, &roy->locking);
-    turns_pass(worker, &roy->writing);
+    turns_pass(worker->core, &roy->locking);
+    turns_pass(worker->core, &roy->writing);
 }
 
 bool model_roy(struct worker *worker, const struct traced *section) {

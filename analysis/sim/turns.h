@@ -1,7 +1,7 @@
 /* Tickets that are served in order, from one cache line on which all who wait spin. */
 #pragma once
 
-#include "analysis/sim/replay.h"
+#include "analysis/sim/memory.h"
 
 struct turns {
     struct cell cell; /* holds `served` */
@@ -9,5 +9,5 @@ struct turns {
     uint32_t waiting;
 };
 
-void turns_await(struct worker *worker, struct turns *turns, uint64_t ticket);
-void turns_pass(struct worker *worker, struct turns *turns);
+void turns_await(struct core *core, struct turns *turns, uint64_t ticket);
+void turns_pass(struct core *core, struct turns *turns);
