@@ -29,12 +29,6 @@ int32_t lock_owner(uint64_t lock, enum lock_kind kind) {
     return kind == KIND_MUTEX ? mutex_at(lock)->__owner : rwlock_at(lock)->__cur_writer;
 }
 
-uint64_t lock_size(enum lock_kind kind) {
-    if (kind == KIND_SPINLOCK)
-        return sizeof(pthread_spinlock_t);
-    return kind == KIND_MUTEX ? sizeof(pthread_mutex_t) : sizeof(pthread_rwlock_t);
-}
-
 bool mutex_is_recursive(uint64_t lock) {
     return (mutex_at(lock)->__kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE;
 }

@@ -88,7 +88,11 @@ void call_release(const struct call *call);
 /* The thread that holds the lock exclusively, where glibc records one, or 0. */
 int32_t lock_owner(uint64_t lock, enum lock_kind kind);
 
-uint64_t lock_size(enum lock_kind kind);
+static inline uint64_t lock_size(enum lock_kind kind) {
+    if (kind == KIND_SPINLOCK)
+        return sizeof(pthread_spinlock_t);
+    return kind == KIND_MUTEX ? sizeof(pthread_mutex_t) : sizeof(pthread_rwlock_t);
+}
 bool mutex_is_recursive(uint64_t lock);
 bool mutex_is_held_twice(uint64_t lock);
 bool rwlock_prefers_writers(uint64_t lock);

@@ -1,6 +1,7 @@
 /* The end of a section: what every engine does before and after its own part. */
 #include "shim/commit.h"
 
+#include "shim/express.h"
 #include "shim/holder.h"
 #include "shim/probation.h"
 #include "shim/table.h"
@@ -8,10 +9,6 @@
 
 #define PARK_TICKS MICROSECONDS(40)
 #define DRAIN_TICKS MILLISECONDS(2)
-
-/* The C library's thread descriptor lies above the thread pointer. The kernel and other threads act
- * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
-enum { DESCRIPTOR_SIZE = 2560 };
 
 void commit_unpark(struct attempt *attempt) {
     if (attempt->parked)
@@ -32,6 +29,8 @@ void commit_let_go(struct attempt *attempt) {
     /* An ordered commit has only one lock, and names it a second time. */
     const uint32_t words = section->sandboxed ? 1U + attempt->committing : attempt->lock_count;
     attempt->committing = false;
+    if (attempt->grabbed)
+        express_let_go(attempt);
     for (uint32_t i = 0; i < words; i++)
         presence_withdraw(cursor.slot, i);
     for (uint32_t i = attempt->lock_count; attempt->acquired != 0 && i-- > 0;)
@@ -40,7 +39,7 @@ void commit_let_go(struct attempt *attempt) {
     attempt->acquired = 0;
 }
 
-static void list_locks(const struct attempt *attempt, struct exemptions *locks) {
+void commit_list_locks(const struct attempt *attempt, struct exemptions *locks) {
     locks->count = attempt->lock_count;
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
@@ -90,7 +89,8 @@ void commit_take(struct attempt *attempt, uint32_t index) {
          cpu_relax()) {
         const uint64_t words = (uint64_t)(cursor.log - cursor.section->logs->reads);
         start = start != 0 ? start : cpu_ticks();
-        if (cpu_ticks() - start > PARK_TICKS + TICKS_A_WORD * words)
+        if (cpu_ticks() - start > PARK_TICKS + TICKS_A_WORD * words ||
+            lock_owner(call->lock, op_kind(call->op)) == thread_self()->id)
             section_abort(REASON_BUSY);
     }
     attempt->acquired |= 1U << index;
@@ -119,7 +119,7 @@ bool commit_still_reaches(struct thread *thread, uint32_t index, const struct ex
 static inline bool vet(struct thread *thread, struct exemptions *locks) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
-    list_locks(attempt, locks);
+    commit_list_locks(attempt, locks);
     if (attempt->checked)
         inspect_reads(thread, locks);
     const bool shared = inspect_writes(thread, locks);

@@ -3,6 +3,10 @@
 
 #include "shim/elide.h"
 
+/* The C library's thread descriptor lies above the thread pointer. The kernel and other threads act
+ * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
+enum { DESCRIPTOR_SIZE = 2560 };
+
 /* An engine's part: returns once the section is valid and, if it `writes`, nobody else can run on
  * what it is about to store. Otherwise it aborts the section. */
 typedef void settle_function(struct thread *thread, const struct exemptions *locks, bool writes);
@@ -10,6 +14,8 @@ typedef void settle_function(struct thread *thread, const struct exemptions *loc
 settle_function serial_settle;
 settle_function coarse_settle;
 settle_function ordered_settle;
+
+void commit_list_locks(const struct attempt *attempt, struct exemptions *locks);
 
 /* The section no longer waits to commit. */
 void commit_unpark(struct attempt *attempt);

@@ -57,10 +57,14 @@ static struct forecast *forecast_of(struct thread *thread, enum way way) {
 
 static inline bool admit(struct thread *thread, uint64_t word) {
     const struct attempt *attempt = &thread->attempt;
-    if (word == SANDBOXED)
-        return sandbox_admit(thread);
-    return elide_admit(thread, attempt->row, attempt->control, 0, word,
-                       vacancy_of(attempt->locks[0].call.op));
+    const struct call *call = &attempt->locks[0].call;
+    const struct vacancy vacancy = vacancy_of(call->op);
+    if (word != SANDBOXED)
+        return elide_admit(thread, attempt->row, attempt->control, 0, word, vacancy);
+    /* A try must fail at once, and an rwlock's holder may be the caller. */
+    const bool looks = call_form(call) != OP_BLOCK || op_kind(call->op) == KIND_RWLOCK;
+    return (!looks || lock_is_vacant(call->lock, vacancy) || elide_await(call->lock, vacancy)) &&
+           sandbox_admit(thread);
 }
 
 /* `word` is what the section announces, or SANDBOXED. */
@@ -84,6 +88,8 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
     const struct resume resume = pic_entry(variant, section->checkpoint.resume);
     if (variant == VARIANT_FRESH)
         shortcut_offer(thread, resume.code, span);
+    else if (word == SANDBOXED && !attempt->checked && attempt->tries == 0)
+        shortcut_offer_sandboxed(thread, span);
     phase_set(PHASE_RUNNING);
     return resume;
 }
@@ -163,7 +169,7 @@ static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *th
 
 /* A thread that cannot be sandboxed runs on the serial engine, which a coarse commit waits for. */
 static inline enum reason sandbox_obstacle(struct thread *thread) {
-    if (thread->section.checkpoint.stack < cursor.stack_low + 2 * SIGNAL_ROOM)
+    if (!sandbox_fits(thread->section.checkpoint.stack))
         return REASON_STACK;
     return signals_catch_faults(thread) ? REASON_NONE : REASON_SIGNAL;
 }

@@ -32,7 +32,7 @@ static inline bool elide_admit(const struct thread *thread, uint32_t row, union 
 
 /* What a new logged section announces. */
 static inline uint64_t elide_word(struct thread *thread, uint64_t name) {
-    thread->serial = thread->serial % UINT16_MAX + 1;
+    thread->serial = thread->serial != UINT16_MAX ? thread->serial + 1 : 1;
     return name | thread->serial << PRESENCE_SHIFT;
 }
 
@@ -41,7 +41,7 @@ static inline void attempt_open(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     cursor.quick = attempt->locks[0].call.lock;
     attempt->lock_count = attempt->open_count = attempt->locks[0].depth = 1;
-    attempt->locks[0].has_read = false;
+    attempt->locks[0].has_read = attempt->express = false;
     attempt->locks[0].log_start = cursor.log;
     attempt->shortcut = thread->taken = NULL;
 }
@@ -61,6 +61,9 @@ void commit_section(struct thread *thread);
 
 /* Aborts a rehearsed section, with the reason for which its commit would, or REASON_NONE. */
 void commit_rehearse(struct thread *thread);
+
+/* Aborts a sandboxed section unless all that it has read held at one moment. */
+void commit_confirm(struct thread *thread);
 
 /* Releases the locks that a commit took, and withdraws from all. */
 void commit_let_go(struct attempt *attempt);

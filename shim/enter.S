@@ -82,6 +82,7 @@ enter_quickly:
     mov SHORTCUT_CALLER(%rsi), %edx
     test %edx, %edx
     jz .Lspan
+    js .Lsandboxed
     add %r11, %rdx
     cmp SECTION_STACK_HIGH(%r10), %rdx
     ja enter_slowly
@@ -102,6 +103,10 @@ enter_quickly:
     sub $8, %eax
     jnz 1b
     jmp .Lannounce
+
+.Lsandboxed:
+    lea express_begin(%rip), %r11
+    jmp pic_begin
 
 .Lspent:                                /* so that the credit never wraps round */
     movl $0, SHORTCUT_CREDIT(%rsi)

@@ -17,6 +17,7 @@ shim_lib = shared_module(
     'enter.S',
     'errand.c',
     'exports.S',
+    'express.c',
     'gate.c',
     'grab.c',
     'guards.c',

@@ -2,6 +2,7 @@
  * on the first, keeps all of them until it ends, and aborts rather than wait for one. */
 #include "shim/elide.h"
 
+#include "shim/express.h"
 #include "shim/orders.h"
 #include "shim/process.h"
 #include "shim/rehearsal.h"
@@ -128,6 +129,7 @@ static bool is_empty(const struct section *section, const struct joined *joined)
 uint64_t nest_lock(uint64_t lock, uint64_t first, uint64_t second, uint32_t argument) {
     struct thread *thread = thread_self();
     const uint32_t op = catch_up(thread, argument);
+    thread->attempt.express = false;
     const struct call call = {lock, first, second, op};
     /* The time that an rwlock would check may still be in the buffer. */
     if (call_form(&call) >= OP_TIMED && (op_kind(op) == KIND_RWLOCK || !call_is_valid(&call)))
@@ -150,6 +152,10 @@ uint64_t nest_unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t ar
     (void)second;
     struct thread *thread = thread_self();
     const struct section *section = &thread->section;
+    const struct call *outer = &thread->attempt.locks[0].call;
+    if (section->sandboxed && thread->attempt.express && lock == outer->lock &&
+        argument == op_kind(outer->op) && express_commit(thread))
+        return 1;
     const uint32_t kind = catch_up(thread, argument);
     struct joined *joined = find_joined(&thread->attempt, lock);
     if (joined == NULL || joined->depth == 0 || op_kind(joined->call.op) != kind)

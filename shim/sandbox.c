@@ -2,50 +2,25 @@
 
 #include "shim/commit.h"
 
-enum { MANY = UINT32_MAX, LOOKS = 3 };
+enum { LOOKS = 3 };
 
-/* What sandboxed sections keep for each row. */
-struct venue {
-    /* | the gate's generation: 32 bits | 1 + the slot of the only thread seen in it, or MANY | */
-    alignas(SHM_LINE) _Atomic uint64_t visitor;
-    _Atomic bool reentrant; /* its holder may take the lock again */
-};
-
-static struct {
-    struct venue venues[SHM_LOCKS];
-    struct orec_table tables[SHM_LOCKS];
-} * rows;
+struct sandbox_rows *sandbox_rows;
 
 bool sandbox_init(void) {
-    rows = sys_arena(sizeof *rows);
-    return rows != NULL;
+    sandbox_rows = sys_arena(sizeof *sandbox_rows);
+    return sandbox_rows != NULL;
 }
 
-static uint32_t own_slot(void) {
-    return (uint32_t)(cursor.slot - door.segment->slots);
-}
-
-static uint64_t visitor_word(const struct attempt *attempt, uint32_t who) {
-    return (uint64_t)attempt->control.generation << 32 | who;
-}
-
-static COLD void sign_in(const struct attempt *attempt, struct venue *venue) {
-    const struct call *call = &attempt->locks[0].call;
-    const enum lock_kind kind = op_kind(call->op);
+COLD void sandbox_sign_in(const struct thread *thread) {
+    const struct attempt *attempt = &thread->attempt;
+    struct venue *venue = &sandbox_rows->venues[attempt->row];
     atomic_fetch_or(&door.segment->locks[attempt->row].members, SANDBOX_MEMBER);
-    store_relaxed(&venue->reentrant,
-                  kind == KIND_RWLOCK || (kind == KIND_MUTEX && mutex_is_recursive(call->lock)));
     for (uint64_t seen = load_relaxed(&venue->visitor);;) {
         const int32_t age = (int32_t)(attempt->control.generation - (uint32_t)(seen >> 32));
-        const uint64_t word = visitor_word(attempt, age == 0 ? MANY : own_slot() + 1);
+        const uint64_t word = visitor_word(attempt, age == 0 ? MANY_VISITORS : thread->slot + 1);
         if (age < 0 || atomic_compare_exchange_weak(&venue->visitor, &seen, word))
             return;
     }
-}
-
-static bool is_alone(const struct attempt *attempt) {
-    return load_acquire(&rows->venues[attempt->row].visitor) ==
-           visitor_word(attempt, own_slot() + 1);
 }
 
 static bool is_vacant(const struct call *call) {
@@ -54,40 +29,6 @@ static bool is_vacant(const struct call *call) {
 
 static bool await_vacancy(const struct call *call) {
     return likely(is_vacant(call)) || elide_await(call->lock, vacancy_of(call->op));
-}
-
-/* With others about, the lock's word and its sequence number are in another core's cache. So they
- * are read at the start only if that may spare the validation, or reveal a race. */
-bool sandbox_admit(struct thread *thread) {
-    struct attempt *attempt = &thread->attempt;
-    struct section *section = &thread->section;
-    const struct call *call = &attempt->locks[0].call;
-    const struct shm_lock *state = &door.segment->locks[attempt->row];
-    struct venue *venue = &rows->venues[attempt->row];
-    if (unlikely(load_acquire(&venue->visitor) != visitor_word(attempt, MANY)) &&
-        !is_alone(attempt))
-        sign_in(attempt, venue);
-    if (unlikely(load_relaxed(&venue->reentrant) || call_form(call) != OP_BLOCK) &&
-        !await_vacancy(call))
-        return false;
-    presence_announce(cursor.slot, 0, elide_word(thread, sandbox_name(call->lock)));
-    if (unlikely(gate_read(state).word != attempt->control.word ||
-                 load_acquire(&door.suspended) != 0)) {
-        presence_withdraw(cursor.slot, 0);
-        return false;
-    }
-
-    const enum plan plan = attempt->control.plan;
-    attempt->clean_start = attempt->checked || plan == PLAN_OREC || is_alone(attempt);
-    if (attempt->clean_start) {
-        attempt->sequence = load_acquire(&state->sequence);
-        attempt->clean_start = is_vacant(call);
-    }
-    if (plan != PLAN_COARSE)
-        orec_begin(&section->logs->hold, &rows->tables[attempt->row], own_slot(), attempt->tries);
-    section->sandboxed = true;
-    section->eager = plan == PLAN_OREC && load_relaxed(&attempt->path->eager);
-    return true;
 }
 
 /* Whether nobody else has held the real lock since the section began. */
@@ -108,7 +49,7 @@ static bool is_undisturbed(const struct thread *thread) {
 
 /* No section of another thread has overlapped this one, so it has run as under the real lock. */
 static bool has_run_alone(const struct thread *thread, bool undisturbed) {
-    return undisturbed && !thread->attempt.checked && is_alone(&thread->attempt);
+    return undisturbed && !thread->attempt.checked && sandbox_is_alone(thread);
 }
 
 /* Point 3 of the argument. Returns false if others keep it from getting a clear look. */
@@ -197,4 +138,16 @@ void ordered_settle(struct thread *thread, const struct exemptions *locks, bool 
     if (attempt->lock_count > 1 || thread->section.atomics.used ||
         !((!writes && validate_unlocked(thread, locks)) || settle_in_turn(thread, locks)))
         settle_locked(thread, locks);
+}
+
+void commit_confirm(struct thread *thread) {
+    struct exemptions locks;
+    if (!thread->section.sandboxed)
+        return;
+    commit_list_locks(&thread->attempt, &locks);
+    if (thread->attempt.audience != NULL || thread->attempt.lock_count > 1 ||
+        thread->section.atomics.claim_count != 0)
+        section_abort(REASON_NESTING);
+    if (!validate_unlocked(thread, &locks))
+        section_abort(REASON_BUSY);
 }

@@ -42,7 +42,9 @@ void shortcut_close(struct thread *thread, struct shortcut *shortcut) {
     struct shm_tally *tally = &thread->tallies[shortcut->row];
     tally->countdown = (int16_t)(tally->countdown > used ? tally->countdown - used : 0);
     if (shortcut->path != NULL) {
-        struct forecast *forecast = &thread->forecasts[shortcut->path - paths][WAY_IN_PLACE];
+        struct forecast *forecast =
+            &thread->forecasts[shortcut->path - paths]
+                              [shortcut->caller == SHORTCUT_SANDBOXED ? WAY_LOGGED : WAY_IN_PLACE];
         forecast->score = (uint8_t)(forecast->score > used ? forecast->score - used : 0);
     }
 }
@@ -95,6 +97,19 @@ void shortcut_offer(struct thread *thread, uint64_t code, uint64_t span) {
     shortcut->span = (uint32_t)span;
     shortcut->op = call->op;
     shortcut->path = code != 0 ? attempt->path : NULL;
+}
+
+void shortcut_offer_sandboxed(struct thread *thread, uint64_t span) {
+    struct attempt *attempt = &thread->attempt;
+    const struct call *call = &attempt->locks[0].call;
+    if (call_form(call) != OP_BLOCK || op_kind(call->op) == KIND_RWLOCK)
+        return;
+    struct shortcut *shortcut = attempt->shortcut =
+        grant(thread, claim_wrappers(thread, attempt->path, call->lock), COUNTER_STM);
+    shortcut->code = pic_entry(VARIANT_WATCHED, thread->section.checkpoint.resume).code;
+    shortcut->span = (uint32_t)span;
+    shortcut->caller = SHORTCUT_SANDBOXED;
+    shortcut->path = attempt->path;
 }
 
 void shortcut_offer_real(struct thread *thread) {

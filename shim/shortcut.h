@@ -1,7 +1,7 @@
-/* A thread's memory of lock calls that it has lately elided without a log, and of locks that are
- * not being elided. While the lock's control word stays the same, a call skips every look-up and
- * decision. Lock-bound programs overlap the cache misses of neighbouring sections, so each
- * instruction saved here shows in their speed.
+/* A thread's memory of lock calls that it has lately elided in place or in a sandbox, and of locks
+ * that are not being elided. While the lock's control word stays the same, a call skips every
+ * look-up and decision. Lock-bound programs overlap the cache misses of neighbouring sections, so
+ * each instruction saved here shows in their speed.
  *
  * A shortcut is good for a number of uses. The slow path then takes over and accounts for them. */
 #pragma once
@@ -15,6 +15,9 @@
 /* The keys of shortcuts that serve every call site. */
 #define SHORTCUT_READER 0
 #define SHORTCUT_REAL 1
+
+/* In place of a caller's offset. */
+#define SHORTCUT_SANDBOXED 0x80000000
 
 #define SHORTCUT_KEY 0
 #define SHORTCUT_LOCK 8
@@ -70,6 +73,9 @@ struct thread;
 
 /* Remembers the lock call that the thread's attempt has just passed the gate with. */
 void shortcut_offer(struct thread *thread, uint64_t code, uint64_t span);
+
+/* The same for a sandboxed section. */
+void shortcut_offer_sandboxed(struct thread *thread, uint64_t span);
 
 /* Remembers that the attempt's lock is to be taken for real. */
 void shortcut_offer_real(struct thread *thread);

@@ -100,6 +100,7 @@ static void adopt(struct thread *thread, struct range stack, struct range locals
 
     thread->member = UINT64_C(1) << index % 64;
     thread->id = gettid();
+    thread->slot = (uint32_t)index;
     for (size_t i = 0; thread->tallies != NULL && i < SHORTCUT_COUNT; i++)
         if (thread->shortcuts[i].granted != 0)
             shortcut_close(thread, &thread->shortcuts[i]);

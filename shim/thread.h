@@ -37,6 +37,8 @@ struct attempt {
     bool checked;
     bool parked;
     bool clean_start;        /* sandboxed: `sequence` was read, and then the lock was vacant */
+    bool express;            /* see shim/express.h */
+    bool grabbed;            /* the commit holds the word of its first lock */
     bool committing;         /* sandboxed: holders wait for it */
     bool faulted;            /* sandboxed: it is being validated after a fault */
     uint8_t tries;           /* attempts that have conflicted */
@@ -62,6 +64,7 @@ struct thread {
     uint64_t member;
     uint64_t serial;
     int32_t id;
+    uint32_t slot;
     bool sample_due;
     volatile enum fault_mask fault_mask;
     int16_t least_batch;

@@ -57,18 +57,21 @@ void buffer_strike(struct buffer *buffer, uint64_t *write) {
 }
 
 /* Atomic, so that it cannot lose a store made outside the lock. */
-static uint64_t probe_page(uint64_t address, uint64_t probed_page) {
-    if (address / PAGE != probed_page)
-        __asm__ volatile("lock orb $0, %0" : "+m"(*(volatile uint8_t *)address)::"cc");
-    return address / PAGE;
+static inline void probe(uint64_t address) {
+    __asm__ volatile("lock orb $0, %0" : "+m"(*(volatile uint8_t *)address)::"cc");
 }
 
 void buffer_probe(const struct buffer *buffer) {
-    uint64_t page = UINT64_MAX;
-    BUFFER_EACH(write, buffer) {
+    uint64_t page = UINT64_C(1) << 63;
+    for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
         const uint64_t address = write_address(write);
-        page = probe_page(address + (uint64_t)__builtin_ctzll(write_bytes(write)), page);
-        page = probe_page(address + write_size(write) - 1, page);
+        if (likely(address - page <= PAGE - 8) || write_bytes(write) == 0)
+            continue;
+        const uint64_t first = address + (uint64_t)__builtin_ctzll(write_bytes(write));
+        probe(first);
+        page = first / PAGE * PAGE;
+        if (unlikely(address - page > PAGE - 8))
+            probe(address + write_size(write) - 1);
     }
 }
 
@@ -103,20 +106,32 @@ void write_apply(const uint64_t *write) {
     }
 }
 
+#define CODE(kind, bytes) ((kind) | (bytes) << (WRITE_BYTES_SHIFT - WRITE_KIND_SHIFT))
+
 void buffer_apply(const struct buffer *buffer) {
-    BUFFER_EACH(write, buffer) {
-        if (*write >> WRITE_KIND_SHIFT == write_header(0, WRITE_STORE, 0xff) >> WRITE_KIND_SHIFT)
-            bytes_put(write_address(write), 8, *write_value(write));
-        else
+    const uint64_t distance = cursor.value_distance;
+    for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
+        const uint64_t code = *write >> WRITE_KIND_SHIFT;
+        const uint64_t address = write_address(write);
+        const uint64_t value = *(const uint64_t *)((uint64_t)write + distance);
+        if (code == CODE(WRITE_STORE, 0xff))
+            bytes_put(address, 8, value);
+        else if (code == CODE(WRITE_STORE, 0xf))
+            bytes_put(address, 4, value);
+        else if (code == CODE(WRITE_ADD, 0xff))
+            bytes_put(address, 8, bytes_get(address, 8) + value);
+        else if (write_bytes(write) != 0)
             write_apply(write);
     }
 }
 
 void buffer_clear(struct buffer *buffer) {
-    BUFFER_EACH(write, buffer) {
-        mark(buffer, write, NULL);
+    for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
+        const uint64_t header = *write;
+        buffer->filter[header / 8 % BUFFER_FILTER] = NULL;
+        buffer->filter[(header + 7) / 8 % BUFFER_FILTER] = NULL;
     }
-    if (buffer->settled != buffer->begin)
+    if (unlikely(buffer->settled != buffer->begin))
         shadows_clear(buffer);
     cursor.writes = buffer->begin;
 }

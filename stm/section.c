@@ -71,7 +71,7 @@ static bool change_matters(const struct section *section, const struct exemption
     const uint64_t address = entry_address(entry);
     if (section_is_scratch(section, address, entry_size(entry)))
         return false;
-    
+
     const uint8_t *seen = (const uint8_t *)&entry[1];
     for (uint64_t i = 0; i < entry_size(entry); i++)
         if (seen[i] != bytes_get(address + i, 1) && !section_is_scratch(section, address + i, 1) &&
@@ -155,14 +155,7 @@ void section_roll_back(struct section *section) {
     bytes_copy(stack, (uint64_t)section->frames, cursor.floor - stack);
 }
 
-void section_end(struct section *section, bool committed) {
-    if (section->logged) {
-        buffer_clear(&section->logs->buffer);
-        section->logged = section->sandboxed = section->eager = false;
-        if (unlikely(section->atomics.used))
-            section->atomics = (struct atomics){0};
-    }
-    cursor.log = section->undo;
+static __attribute__((noinline)) void call_allocator(struct section *section, bool committed) {
     section->in_allocator = true;
     for (uint32_t i = 0; committed && i < section->release_count; i++)
         section->releases[i].function(section->releases[i].block, section->releases[i].size);
@@ -173,4 +166,16 @@ void section_end(struct section *section, bool committed) {
     section->release_count = 0;
     cursor.block_low = 0;
     cursor.block_high = 0;
+}
+
+void section_end(struct section *section, bool committed) {
+    if (section->logged) {
+        buffer_clear(&section->logs->buffer);
+        section->logged = section->sandboxed = section->eager = false;
+        if (unlikely(section->atomics.used))
+            section->atomics = (struct atomics){0};
+    }
+    cursor.log = section->undo;
+    if ((section->block_count | section->release_count) != 0)
+        call_allocator(section, committed);
 }
