@@ -45,23 +45,24 @@ static void explain(int error) {
 }
 
 /* Each request has its own connection, since sled closes those that stay idle. */
-static int call(Sle__Request *request, Sle__Reply **reply) {
+static int call(Sle__Request *request, Sle__Reply **reply, int *file) {
     const int socket = client_connect(client_socket_path(), TIMEOUT_MS);
     if (socket < 0)
         return socket;
-    const int error = client_call(socket, request, reply, TIMEOUT_MS);
+    const int error = client_call_for_file(socket, request, reply, file, TIMEOUT_MS);
     close(socket);
     return error;
 }
 
-Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected) {
+static Sle__Reply *ask_with(Sle__Request *request, Sle__Reply__BodyCase expected, int *file) {
     Sle__Reply *reply = NULL;
-    const int error = call(request, &reply);
+    const int error = call(request, &reply, file);
     if (error < 0) {
         explain(error);
         return NULL;
     }
-    if (reply->result == SLE__RESULT__OK && reply->body_case == expected)
+    if (reply->result == SLE__RESULT__OK && reply->body_case == expected &&
+        (file == NULL || *file >= 0))
         return reply;
     AUTO_FREE char *message = allocated(bytes_to_text(reply->message));
     if (message[0] != '\0')
@@ -70,4 +71,14 @@ Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected) {
         explain(-EPROTO);
     reply_free(&reply);
     return NULL;
+}
+
+Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected) {
+    return ask_with(request, expected, NULL);
+}
+
+int ask_for_file(Sle__Request *request) {
+    int file = -1;
+    AUTO_REPLY Sle__Reply *reply = ask_with(request, SLE__REPLY__BODY__NOT_SET, &file);
+    return reply != NULL ? file : -1;
 }

@@ -17,5 +17,8 @@ void reply_free(Sle__Reply **reply);
 /* Returns a successful reply with the expected body, or complains and returns null. */
 Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected);
 
+/* The same for a reply that is only a descriptor. Returns that, or -1. */
+int ask_for_file(Sle__Request *request);
+
 /* Whether there is no sled at the socket, as opposed to one that is busy or out of reach. */
 bool daemon_is_absent(void);
