@@ -12,6 +12,14 @@ void histogram_add(struct histogram *histogram, double value, double weight) {
     histogram->largest = fmax(histogram->largest, value);
 }
 
+void histogram_merge(struct histogram *histogram, const struct histogram *more) {
+    for (uint32_t i = 0; i < HISTOGRAM_BUCKETS; i++)
+        histogram->buckets[i] += more->buckets[i];
+    histogram->count += more->count;
+    histogram->sum += more->sum;
+    histogram->largest = fmax(histogram->largest, more->largest);
+}
+
 double histogram_bound(uint32_t bucket) {
     return bucket == 0 ? 0 : ldexp(1, (int)bucket - 1);
 }

@@ -14,6 +14,7 @@ struct histogram {
 };
 
 void histogram_add(struct histogram *histogram, double value, double weight);
+void histogram_merge(struct histogram *histogram, const struct histogram *more);
 
 /* The least value of a bucket, which is also the end of the one before. */
 double histogram_bound(uint32_t bucket);

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -54,6 +55,8 @@ static enum outcome take_header(struct reader *reader, const Sle__Profile__Heade
         profile->host = records_text(header->host);
         profile->cpu = records_text(header->cpu);
         profile->cpus = header->cpus;
+        const double transfer = header->transfer_ns;
+        profile->transfer_ns = isfinite(transfer) && transfer > 0 ? transfer : 0;
     }
     return READ_RECORD;
 }

@@ -42,8 +42,8 @@ struct profile_thread {
 
 struct profile_lock {
     uint32_t process;
-    uint32_t image;   /* for profile_image_of() */
-    uint64_t address; /* 0 stands for all the locks that the recorder had no room for */
+    uint32_t image; /* for profile_image_of() */
+    uint64_t address;
 };
 
 /* One with no frames is not known. */
@@ -80,6 +80,7 @@ struct profile_section {
     uint32_t inner_count;
     uint32_t image; /* for profile_image_of() */
     uint32_t burst;
+    uint32_t site_frame;
     uint32_t loads, stores;
     uint32_t access_count;
     size_t first_access;

@@ -4,6 +4,7 @@
 #include "ctl/text.h"
 
 #include <dwarf.h>
+#include <regex.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -22,6 +23,23 @@ bool caller_name_is_wrapper(const char *function) {
         if (text_starts_with(function, prefixes[i]))
             return true;
     return false;
+}
+
+static bool matches(const char *pattern, const char *text) {
+    regex_t expression;
+    if (regcomp(&expression, pattern, REG_EXTENDED | REG_NOSUB) != 0)
+        return false;
+    const bool is_match = regexec(&expression, text, 0, NULL, 0) == 0;
+    regfree(&expression);
+    return is_match;
+}
+
+bool caller_name_takes_lock(const char *function) {
+    AUTO_FREE char *name = without_template_arguments(function);
+    return matches("((^|[_:])((rd|wr|rw|try|spin)?lock|locker|guard|acquire)|Lock|Locker|Guard|"
+                   "Acquire)(<>)?$|(^|:)(lock|acquire)_[a-z]+$",
+                   name) &&
+           !matches("[Ww]ith|[Uu]nder", name);
 }
 
 /* Goes through every unit, because clang writes no .debug_aranges for dwarf_addrdie. */
@@ -120,7 +138,7 @@ static void set_source_to_call_of(struct caller *caller, Dwarf_Die *unit, Dwarf_
                    caller_attribute(inlined, DW_AT_call_line));
 }
 
-void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address) {
+void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address, bool takes_lock) {
     *caller = (struct caller){0};
     Dwarf_Addr elf_bias = 0, dwarf_bias = 0;
     Dwarf *dwarf = dwfl_module_getdwarf(module, &dwarf_bias);
@@ -142,7 +160,8 @@ void caller_init(struct caller *caller, Dwfl_Module *module, uint64_t address) {
         free(caller->function);
         caller->function = caller_function_name(&chain.dies[i]);
         caller->is_wrapper = caller->function != NULL && caller_name_is_wrapper(caller->function);
-        if (!caller->is_wrapper || i == 0)
+        if (i == 0 || caller->function == NULL ||
+            !(caller->is_wrapper || (takes_lock && caller_name_takes_lock(caller->function))))
             break;
         set_source_to_call_of(caller, &unit, &chain.dies[i]);
     }

@@ -14,10 +14,12 @@
 
 enum { OPEN_IMAGES = 64 };
 
+enum question { ASK_OBJECT, ASK_CALL, ASK_LOCK_CALL };
+
 /* What is at one address. The name of an object is kept as a caller's function. */
 struct finding {
     uint64_t offset;
-    bool is_call;
+    enum question question;
     struct caller caller;
 };
 
@@ -113,12 +115,12 @@ static char *object_name(Dwfl_Module *module, uint64_t address) {
     return offset == 0 ? text_copy(name) : text_format("%s+0x%" PRIx64, name, offset);
 }
 
-static struct caller caller_of(Dwfl_Module *module, uint64_t return_address) {
+static struct caller caller_of(Dwfl_Module *module, uint64_t return_address, bool takes_lock) {
     struct caller caller = {0};
     if (module == NULL)
         return caller;
     const uint64_t call = return_address - 1;
-    caller_init(&caller, module, call);
+    caller_init(&caller, module, call, takes_lock);
     if (caller.function == NULL) {
         GElf_Off offset = 0;
         caller.function = symbol_at(module, call, &offset);
@@ -131,17 +133,17 @@ static int compare_findings(const void *left, const void *right) {
     const struct finding *a = left, *b = right;
     if (a->offset != b->offset)
         return a->offset < b->offset ? -1 : 1;
-    return a->is_call - b->is_call;
+    return (int)a->question - (int)b->question;
 }
 
 /* Returns a copy, since the next look-up may close the image. */
-static struct caller find(struct image *image, uint64_t offset, bool is_call) {
-    const struct finding key = {.offset = offset, .is_call = is_call};
+static struct caller find(struct image *image, uint64_t offset, enum question question) {
+    const struct finding key = {.offset = offset, .question = question};
     struct finding **node = allocated(tsearch(&key, &image->findings, compare_findings));
     if (*node == &key) {
         *node = memcpy(allocated(malloc(sizeof key)), &key, sizeof key);
-        if (is_call)
-            (*node)->caller = caller_of(image->module, offset);
+        if (question != ASK_OBJECT)
+            (*node)->caller = caller_of(image->module, offset, question == ASK_LOCK_CALL);
         else
             (*node)->caller.function = object_name(image->module, offset);
     }
@@ -152,18 +154,22 @@ static struct caller find(struct image *image, uint64_t offset, bool is_call) {
 }
 
 static struct caller look_up(struct symbols *symbols, const struct shm_summary *summary,
-                             struct shm_place place, bool is_call) {
+                             struct shm_place place, enum question question) {
     if (place.image == 0)
         return (struct caller){0};
-    return find(image_named(symbols, path_of(summary, place)), place.offset, is_call);
+    return find(image_named(symbols, path_of(summary, place)), place.offset, question);
 }
 
 struct caller symbols_caller(struct symbols *symbols, const char *path, uint64_t return_address) {
-    return find(image_named(symbols, path), return_address, true);
+    return find(image_named(symbols, path), return_address, ASK_CALL);
+}
+
+struct caller symbols_taker(struct symbols *symbols, const char *path, uint64_t return_address) {
+    return find(image_named(symbols, path), return_address, ASK_LOCK_CALL);
 }
 
 char *symbols_object(struct symbols *symbols, const char *path, uint64_t address) {
-    return find(image_named(symbols, path), address, false).function;
+    return find(image_named(symbols, path), address, ASK_OBJECT).function;
 }
 
 Dwfl_Module *symbols_module(struct symbols *symbols, const char *path) {
@@ -192,7 +198,7 @@ void lock_names_init(struct lock_names *names, struct symbols *symbols,
         const struct shm_place frame = record->frames[i];
         if (frame.offset == 0)
             continue;
-        struct caller caller = look_up(symbols, summary, frame, true);
+        struct caller caller = look_up(symbols, summary, frame, ASK_CALL);
         if (site.offset == 0 || best.is_wrapper || !caller.is_wrapper) {
             caller_deinit(&best);
             best = caller;
@@ -204,7 +210,7 @@ void lock_names_init(struct lock_names *names, struct symbols *symbols,
     if (best.function == NULL)
         best.function = place_text(summary, site, true);
 
-    struct caller object = look_up(symbols, summary, record->object, false);
+    struct caller object = look_up(symbols, summary, record->object, ASK_OBJECT);
     *names = (struct lock_names){
         .object = printable_or_null(object.function),
         .function = printable_or_null(best.function),

@@ -23,6 +23,8 @@ void symbols_free(struct symbols *symbols);
 /* What is at an address of an ELF file. The caller frees the names, which may be null and need not
  * be printable. */
 struct caller symbols_caller(struct symbols *symbols, const char *path, uint64_t return_address);
+/* For a call on the way to a lock, which may be in an inlined wrapper of the program's own. */
+struct caller symbols_taker(struct symbols *symbols, const char *path, uint64_t return_address);
 char *symbols_object(struct symbols *symbols, const char *path, uint64_t address);
 
 /* Null if the file is gone or is not ELF. It is valid until another path is looked up. */

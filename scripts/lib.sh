@@ -6,7 +6,7 @@
     BUILD_PACKAGES="gcc g++ libc6-dev meson ninja-build pkg-config libzydis-dev libzycore-dev
         libdw-dev libiberty-dev libjansson-dev libuv1-dev libprotobuf-c-dev
         protobuf-c-compiler libsystemd-dev liburing-dev libinih-dev libsmartcols-dev libxxhash-dev scdoc
-        libmicrohttpd-dev"
+        libmicrohttpd-dev zlib1g-dev"
     TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin libssl3
         libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4
         systemd dbus-daemon prometheus protobuf-compiler python3-protobuf"

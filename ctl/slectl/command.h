@@ -1,6 +1,8 @@
 /* What slectl's commands get from the command line. Each returns the exit status. */
 #pragma once
 
+#include "analysis/sim/simulate.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -15,6 +17,16 @@ struct arguments {
     uint64_t lock;   /* or 0 */
     const char *site;
     const char *program;
+    const char *output, *html, *pprof, *dot; /* files to write, or null */
+    const char *symbols;                     /* a folder, or null */
+    double seconds;
+    bool all;
+    bool list;
+    uint32_t cores[SIM_MAX_CORES];
+    uint32_t core_count;
+    const char *schemes; /* separated by commas, or null */
+    double transfer_ns;  /* 0 for the profile's, and negative for this host's */
+    uint64_t seed;
     char **files; /* ends in null */
 };
 
@@ -30,3 +42,7 @@ int command_policy_reload(const struct arguments *arguments);
 int command_cache_list(const struct arguments *arguments);
 int command_cache_clear(const struct arguments *arguments);
 int command_metrics(const struct arguments *arguments);
+int command_profile(const struct arguments *arguments);
+int command_report(const struct arguments *arguments);
+int command_tune(const struct arguments *arguments);
+int command_simulate(const struct arguments *arguments);

@@ -3,7 +3,9 @@
 #include "ctl/text.h"
 #include "proto/frame.h"
 
-enum { FORMAT_VERSION = 1 };
+#include <math.h>
+
+enum { FORMAT_VERSION = 1, REAL_DIGITS = 9 };
 
 json_t *document_new(void) {
     json_t *document = json_object();
@@ -12,7 +14,7 @@ json_t *document_new(void) {
 }
 
 void document_print(json_t *document) {
-    AUTO_FREE char *line = allocated(json_dumps(document, 0));
+    AUTO_FREE char *line = allocated(json_dumps(document, JSON_REAL_PRECISION(REAL_DIGITS)));
     puts(line);
     json_decref(document);
 }
@@ -28,6 +30,14 @@ json_t *document_append(json_t *array, json_t *value) {
 
 json_t *document_number(uint64_t value) {
     return json_integer(value > INT64_MAX ? INT64_MAX : (json_int_t)value);
+}
+
+json_t *document_count(double value) {
+    return document_number((uint64_t)round(fmin(fmax(value, 0), 0x1p63)));
+}
+
+json_t *document_real(double value) {
+    return isfinite(value) ? json_real(value) : json_null();
 }
 
 json_t *document_text(const char *text) {

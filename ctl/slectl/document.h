@@ -15,6 +15,9 @@ json_t *document_put(json_t *object, const char *key, json_t *value);
 json_t *document_append(json_t *array, json_t *value);
 
 json_t *document_number(uint64_t value);
+/* An estimate, rounded. */
+json_t *document_count(double value);
+json_t *document_real(double value);
 /* A printable string, or JSON's null if there is no text. */
 json_t *document_text(const char *text);
 json_t *document_bytes(ProtobufCBinaryData bytes);

@@ -22,6 +22,21 @@ enum takes {
     TAKES_LOCK = 1 << 14,
     TAKES_SITE = 1 << 15,
     TAKES_PROGRAM = 1 << 16,
+    TAKES_PROFILE = 1 << 17, /* one file, which is needed */
+    TAKES_OUTPUT = 1 << 18,
+    TAKES_SECONDS = 1 << 19,
+    TAKES_HTML = 1 << 20,
+    TAKES_PPROF = 1 << 21,
+    TAKES_DOT = 1 << 22,
+    TAKES_SYMBOLS = 1 << 23,
+    TAKES_ALL = 1 << 24,
+    TAKES_CORES = 1 << 25,
+    TAKES_SCHEMES = 1 << 26,
+    TAKES_TRANSFER = 1 << 27,
+    TAKES_SEED = 1 << 28,
+    TAKES_LIST = 1 << 29,
+    TAKES_MACHINE = TAKES_CORES | TAKES_SCHEMES | TAKES_TRANSFER | TAKES_SEED,
+    TAKES_PAGE = TAKES_PROFILE | TAKES_SYMBOLS | TAKES_HTML | TAKES_MACHINE,
     TAKES_PROCESS = TAKES_PID_WORD | TAKES_PID,
     TAKES_TARGET = TAKES_PID | TAKES_LOCK | TAKES_SITE | TAKES_PROGRAM,
 };
@@ -44,6 +59,10 @@ static const struct command {
     {"cache", "list", command_cache_list, 0},
     {"cache", "clear", command_cache_clear, 0},
     {"metrics", NULL, command_metrics, 0},
+    {"profile", NULL, command_profile, TAKES_PROCESS | TAKES_SECONDS | TAKES_OUTPUT},
+    {"report", NULL, command_report, TAKES_PAGE | TAKES_PPROF | TAKES_DOT | TAKES_ALL},
+    {"tune", NULL, command_tune, TAKES_PROFILE | TAKES_SYMBOLS | TAKES_OUTPUT},
+    {"simulate", NULL, command_simulate, TAKES_PAGE | TAKES_LIST},
     {0},
 };
 
@@ -59,6 +78,18 @@ static const struct option options[] = {
     {"lock", required_argument, NULL, TAKES_LOCK},
     {"site", required_argument, NULL, TAKES_SITE},
     {"program", required_argument, NULL, TAKES_PROGRAM},
+    {"output", required_argument, NULL, TAKES_OUTPUT},
+    {"seconds", required_argument, NULL, TAKES_SECONDS},
+    {"html", required_argument, NULL, TAKES_HTML},
+    {"pprof", required_argument, NULL, TAKES_PPROF},
+    {"dot", required_argument, NULL, TAKES_DOT},
+    {"symbols", required_argument, NULL, TAKES_SYMBOLS},
+    {"all", no_argument, NULL, TAKES_ALL},
+    {"cores", required_argument, NULL, TAKES_CORES},
+    {"schemes", required_argument, NULL, TAKES_SCHEMES},
+    {"transfer-ns", required_argument, NULL, TAKES_TRANSFER},
+    {"seed", required_argument, NULL, TAKES_SEED},
+    {"list", no_argument, NULL, TAKES_LIST},
     {0},
 };
 
@@ -79,6 +110,21 @@ static const char help[] =
     "  cache list               stored translations\n"
     "  cache clear              remove them\n"
     "  metrics                  OpenMetrics text\n"
+    "  profile PID -o FILE      profile a running process for --seconds N, or else 10\n"
+    "\n"
+    "These read a profile, and need no daemon. --symbols DIR has another host's binaries.\n"
+    "  report FILE              which lock hurts, whether elision helps, what is in the way\n"
+    "      --all                every row of the tables\n"
+    "      --html OUT           write a page with tables, graphs and simulated curves\n"
+    "      --pprof OUT          write the timings for pprof\n"
+    "      --dot OUT            write the abort graph for Graphviz\n"
+    "  tune FILE -o POLICY      choose eager or lazy acquisition for each site\n"
+    "  simulate FILE            replay it on a modelled machine\n"
+    "      --cores N[,N...]     from 1 to 256\n"
+    "      --schemes A[,B...]   instead of all those that --list shows\n"
+    "      --transfer-ns N|host the time to move a cache line, instead of the profile's\n"
+    "      --seed N             for spurious aborts and back-off\n"
+    "      --html OUT           write the report's page with these curves\n"
     "\n"
     "TARGET is one of\n"
     "  --pid PID --lock ADDRESS\n"
@@ -106,6 +152,45 @@ static bool expect(bool is_good, const char *what, const char *text) {
     return is_good;
 }
 
+static bool set_cores(struct arguments *arguments, const char *text) {
+    AUTO_FREE char *words = text_copy(text);
+    for (char *rest = words, *word; (word = strsep(&rest, ",")) != NULL;) {
+        const uint32_t cores = (uint32_t)positive(word, 10, SIM_MAX_CORES);
+        if (!expect(cores != 0, "--cores must be numbers from 1 to 256, between commas", text))
+            return false;
+        uint32_t at = 0;
+        while (at < arguments->core_count && arguments->cores[at] != cores)
+            at++;
+        arguments->cores[at] = cores;
+        arguments->core_count += at == arguments->core_count;
+    }
+    return true;
+}
+
+/* Where an option's text goes as it is, or null. */
+static const char **text_of(struct arguments *arguments, int code) {
+    switch (code) {
+    case TAKES_SITE:
+        return &arguments->site;
+    case TAKES_PROGRAM:
+        return &arguments->program;
+    case TAKES_OUTPUT:
+        return &arguments->output;
+    case TAKES_HTML:
+        return &arguments->html;
+    case TAKES_PPROF:
+        return &arguments->pprof;
+    case TAKES_DOT:
+        return &arguments->dot;
+    case TAKES_SYMBOLS:
+        return &arguments->symbols;
+    case TAKES_SCHEMES:
+        return &arguments->schemes;
+    default:
+        return NULL;
+    }
+}
+
 static bool set_value(struct arguments *arguments, int code, const char *text) {
     char *end = NULL;
     switch (code) {
@@ -123,13 +208,24 @@ static bool set_value(struct arguments *arguments, int code, const char *text) {
         arguments->interval = strtod(text, &end);
         return expect(*end == '\0' && arguments->interval >= 0.01 && arguments->interval <= 86400,
                       "--interval must be from 0.01 to 86400 seconds", text);
-    case TAKES_SITE:
-        arguments->site = text;
-        return true;
-    case TAKES_PROGRAM:
-        arguments->program = text;
-        return true;
+    case TAKES_SECONDS:
+        arguments->seconds = strtod(text, &end);
+        return expect(*end == '\0' && arguments->seconds >= 0.01 && arguments->seconds <= 86400,
+                      "--seconds must be from 0.01 to 86400", text);
+    case TAKES_CORES:
+        return set_cores(arguments, text);
+    case TAKES_TRANSFER:
+        arguments->transfer_ns = strcmp(text, "host") == 0 ? -1 : strtod(text, &end);
+        return expect(end == NULL || (*end == '\0' && arguments->transfer_ns >= 1 &&
+                                      arguments->transfer_ns <= SIM_MAX_TRANSFER_NS),
+                      "--transfer-ns must be from 1 to 100000, or 'host'", text);
+    case TAKES_SEED:
+        arguments->seed = positive(text, 10, UINT64_MAX);
+        return expect(arguments->seed != 0 || strcmp(text, "0") == 0,
+                      "--seed must be a whole number", text);
     default:
+        if (text_of(arguments, code) != NULL)
+            *text_of(arguments, code) = text;
         return true;
     }
 }
@@ -181,19 +277,27 @@ static int run_command(struct arguments *arguments, int given, char **words) {
     if ((command->takes & TAKES_PID_WORD) != 0 && arguments->pid == 0 && *words != NULL &&
         !set_value(arguments, TAKES_PID, *words++))
         return EXIT_USAGE;
+    arguments->files = words;
+    arguments->all = (given & TAKES_ALL) != 0;
+    arguments->list = (given & TAKES_LIST) != 0;
+    if ((command->takes & TAKES_PROFILE) != 0 && !arguments->list && *words++ == NULL) {
+        complain("'%s' needs a profile; record one with 'sle-exec --profile FILE PROGRAM'",
+                 command->name);
+        return EXIT_USAGE;
+    }
     if ((command->takes & TAKES_FILES) == 0 && *words != NULL) {
         complain("unexpected argument '%s'; try 'slectl --help'", *words);
         return EXIT_USAGE;
     }
-    arguments->files = words;
     arguments->watch = (given & (TAKES_WATCH | TAKES_INTERVAL | TAKES_COUNT)) != 0;
     return command->run(arguments);
 }
 
 static int run(int argc, char **argv) {
-    struct arguments arguments = {.interval = 1};
+    struct arguments arguments = {.interval = 1, .seconds = 10};
     int given = 0;
-    for (int code; (code = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
+    for (int code; (code = getopt_long(argc, argv, ":ho:", options, NULL)) != -1;) {
+        code = code == 'o' ? TAKES_OUTPUT : code;
         if (code == 'h' || code == 'v') {
             fputs(code == 'h' ? help : "slectl " SLE_VERSION "\n", stdout);
             return EXIT_SUCCESS;

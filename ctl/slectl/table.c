@@ -1,6 +1,6 @@
 #include "ctl/slectl/table.h"
 
-#include "ctl/demangle.h"
+#include "analysis/words.h"
 
 #include <libsmartcols.h>
 #include <pwd.h>
@@ -8,8 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
-
-enum { NAME_BYTES = 60 };
 
 bool output_is_terminal(void) {
     const char *type = getenv("TERM");
@@ -88,15 +86,8 @@ void table_user(struct table *table, unsigned uid) {
 }
 
 void table_name(struct table *table, const char *name) {
-    if (name == NULL || strlen(name) <= NAME_BYTES) {
-        table_text(table, name);
-        return;
-    }
-    AUTO_FREE char *brief = without_template_arguments(name);
-    int length = (int)strnlen(brief, NAME_BYTES);
-    while (length > 0 && ((unsigned char)brief[length] & 0xc0) == 0x80) /* between characters */
-        length--;
-    table_format(table, "%.*s%s", length, brief, brief[length] != '\0' ? "..." : "");
+    AUTO_FREE char *brief = name != NULL ? words_name(name) : NULL;
+    table_text(table, brief);
 }
 
 void table_tint(struct table *table, enum tint tint) {

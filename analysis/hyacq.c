@@ -1,0 +1,69 @@
+#include "analysis/hyacq.h"
+
+#include "ctl/text.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* A site stays lazy unless it would save this share of its own cost, and of the graph's. */
+static const double own_margin = 0.1, critical_share = 0.02;
+
+/* From 0 to 1. */
+static double position(const struct footprint *footprint, const struct profile_access *access) {
+    return (double)(access - footprint->accesses) / footprint->section->access_count;
+}
+
+/* The time from the aborter's first store to a line that the victim stores to, until its end. */
+static double time_in_the_way(const struct footprint *aborter, const struct footprint *victim) {
+    for (uint32_t i = 0; victim->store_count != 0 && i < aborter->section->access_count; i++) {
+        const struct profile_access *access = &aborter->accesses[i];
+        if (access->is_store && footprint_store_to(victim, access, LINE_BYTES) != NULL)
+            return (double)aborter->section->hold * (1 - position(aborter, access));
+    }
+    return 0;
+}
+
+void hyacq_weigh(struct edge *edge, const struct footprint *aborter, const struct footprint *victim,
+                 struct clash clash, double weight) {
+    edge->blocking += weight * pow(time_in_the_way(aborter, victim), 2) / 2;
+    if (clash.is_false || clash.victim->is_store)
+        return;
+    const double length = (double)victim->section->hold, at = position(victim, clash.victim);
+    const struct profile_access *own = footprint_store_to(victim, clash.victim, LINE_BYTES);
+    const double owned_from = own != NULL ? fmax(position(victim, own), at) : 1;
+    edge->lazy_loss += weight * (1 - at) * length * length;
+    edge->eager_loss += weight * (owned_from - at) * length * length;
+}
+
+static void spread_engine(const struct findings *findings, struct acquisition *sites) {
+    const struct profile *profile = findings->profile;
+    AUTO_FREE bool *has_eager = allocated(calloc(profile->lock_count + 1, sizeof *has_eager));
+    for (size_t i = 0; i < profile->timing_count; i++)
+        has_eager[profile->timings[i].lock] |=
+            sites[findings->site_of_path[profile->timings[i].path]].is_eager;
+    for (size_t i = 0; i < profile->timing_count; i++)
+        sites[findings->site_of_path[profile->timings[i].path]].needs_orec |=
+            has_eager[profile->timings[i].lock];
+}
+
+struct acquisition *hyacq_choose(const struct findings *findings) {
+    struct acquisition *sites = allocated(calloc(findings->site_count + 1, sizeof *sites));
+    double total = 0;
+    for (size_t i = 0; i < findings->edge_count; i++) {
+        const struct edge *edge = &findings->edges[i];
+        sites[edge->victim.site].lazy_cost += edge->lazy_loss;
+        sites[edge->victim.site].eager_cost += edge->eager_loss;
+        sites[edge->aborter.site].eager_cost += edge->blocking;
+        total += edge->lazy_loss + edge->blocking;
+    }
+    for (size_t i = 0; i < findings->site_count; i++) {
+        sites[i].lazy_cost = ratio(sites[i].lazy_cost, total);
+        sites[i].eager_cost = ratio(sites[i].eager_cost, total);
+        const double saving = sites[i].lazy_cost - sites[i].eager_cost;
+        sites[i].needs_orec = sites[i].is_eager =
+            figures_are_elidable(&findings->sites[i].figures) &&
+            saving > fmax(own_margin * sites[i].lazy_cost, critical_share);
+    }
+    spread_engine(findings, sites);
+    return sites;
+}

@@ -1,0 +1,53 @@
+#include "analysis/dot.h"
+#include "analysis/html/page.h"
+#include "analysis/pprof.h"
+#include "ctl/slectl/document.h"
+#include "ctl/slectl/draft.h"
+#include "ctl/slectl/profile.h"
+#include "ctl/text.h"
+
+#include <stdlib.h>
+
+static bool save(const struct findings *findings, const char *path,
+                 void write(const struct findings *, FILE *)) {
+    if (path == NULL)
+        return true;
+    struct draft draft;
+    write(findings, draft_open(&draft));
+    return draft_close(&draft, path);
+}
+
+/* A profile that cannot be replayed still has a page, unless the user asked for certain curves. */
+static bool save_page(struct findings *findings, const struct arguments *arguments) {
+    if (arguments->html == NULL)
+        return true;
+    struct sim_report simulation;
+    if (!profile_simulate(findings->profile, arguments, true, &simulation) &&
+        arguments->schemes != NULL) {
+        complain("%s", simulation.error);
+        return false;
+    }
+    struct draft draft;
+    page_write(findings, &simulation, draft_open(&draft));
+    sim_report_deinit(&simulation);
+    return draft_close(&draft, arguments->html);
+}
+
+int command_report(const struct arguments *arguments) {
+    struct profile profile;
+    const int status = profile_open(&profile, arguments);
+    if (status != EXIT_SUCCESS)
+        return status;
+    struct findings findings;
+    profile_analyse(&findings, &profile, arguments);
+    if (arguments->json)
+        document_print(report_document(&findings));
+    else if (!profile_uses_stdout(arguments))
+        report_print(&findings, arguments->all);
+    bool is_saved = save(&findings, arguments->dot, dot_write);
+    is_saved &= save(&findings, arguments->pprof, pprof_write);
+    is_saved &= save_page(&findings, arguments);
+    findings_deinit(&findings);
+    profile_deinit(&profile);
+    return is_saved ? EXIT_SUCCESS : EXIT_FAILURE;
+}
