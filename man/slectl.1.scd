@@ -2,7 +2,7 @@ slectl(1)
 
 # NAME
 
-slectl - show and steer programs that run with lock elision
+slectl - show, steer and profile programs that run with lock elision
 
 # SYNOPSIS
 
@@ -75,6 +75,51 @@ stderr how many processes are still inside an earlier section.
 *metrics*
 	Print OpenMetrics text.
 
+*profile* _PID_ *-o* _FILE_ [*--seconds* _N_]
+	Profile a process that *stat* shows, for 10 seconds by default, or until it
+	ends or slectl is interrupted. It runs on its real locks meanwhile.
+
+# READING A PROFILE
+
+These commands read a file from *profile* or *sle-exec --profile*, and need no
+daemon. A profile that is cut short or damaged is read as far as it goes, with a
+warning. A _FILE_ or _OUT_ of - is standard input or output.
+
+*report* _FILE_ [*--all*] [*--html* _OUT_] [*--pprof* _OUT_] [*--dot* _OUT_]
+	Say whether the program will gain from elision and what is in the way, then
+	show the worst sites, locks and aborts. *--all* shows every row.
+
+	*--html* writes one self-contained page with up to 500 rows in each table,
+	histograms, the abort graph and simulated curves, which follow the options
+	of *simulate*. *--dot* writes the 200 heaviest edges for Graphviz. *--pprof*
+	writes sections, contentions, hold and delay by call stack, with the tag lock.
+
+*tune* _FILE_ [*-o* _POLICY_]
+	Choose eager or lazy acquisition for up to 64 sites, and write a file for
+	*sle-exec --policy* or /etc/sled/conf.d. Sites that share a lock with an
+	eager one also get engine = orec. Without *-o* it goes to standard output.
+
+*simulate* _FILE_ [*--cores* _N_[,_N_...]] [*--html* _OUT_]
+	Replay the traced sections on 1 to 256 modelled cores; by default on 1, 2,
+	4 and so on up to 64. Every figure is simulated, and the same options always
+	give the same ones. *--html* writes the page of *report* with these curves.
+
+	*--schemes* _A_[,_B_...]
+		Only these of the schemes that *simulate --list* shows.
+
+	*--transfer-ns* _N_|*host*
+		The time to move a cache line between cores. The default is what was
+		measured with the profile, and *host* measures it now.
+
+	*--seed* _N_
+		For spurious aborts and random back-off.
+
+*--symbols* _DIR_
+	Look for the program's files under _DIR_ first, by their whole paths and then
+	by their names. A file counts only if it has the recorded build ID; otherwise
+	its code is shown as _IMAGE_+_OFFSET_. Separate debug files are found by
+	build ID or debug link, and never fetched.
+
 # OPTIONS
 
 *--json*
@@ -125,6 +170,52 @@ unknown or does not apply is null. Later releases may add members.
 
 *metrics*
 	*metrics*: *name*, *labels* and *value*.
+
+*profile*
+	*pid* and *file*.
+
+*report*
+	*verdict*: *will_gain*; *speedup*; *outlook* (gains, no_locks, uncontended,
+	untraced, obstacle, conflicts or overhead); and *text*, a list of sentences.
+
+	*sites*, by waiting time: a place, the figures, *lock_index* of the lock that
+	it waited for most, and *obstacle*, the place where elision would stop. A
+	place is *function*, *file*, *line* and *site*, which is _IMAGE_+_OFFSET_.
+
+	*locks*, by waiting time: *name*, *address*, *kind*, *pid*, *site_index*, the
+	figures, and *will_gain*, *speedup* and *outlook* for that lock alone.
+
+	*overall*: the figures. They are *wait_frac*, *cs_frac*, *dep_dens*,
+	*elidable*, *why_not*, *elidable_frac*, *obstacles* (a share for each reason),
+	*threads*, *useful_threads*, *avg_q_length*, *sections*, *contended*,
+	*wait_ns*, *hold_ns*, *traced*, *rd_ops*, *rd_locs*, *wr_ops*, *wr_locs*,
+	*size_lines* and *length_ns*. The last two have *mean*, *p50*, *p99*, *max*
+	and *histogram*, a list of *from* and *count*. With nothing traced, *why_not*
+	is untraced and the figures that come from traces are 0.
+
+	*section_edges*, true sharing first and then by aborts: *aborter* and
+	*victim*, each a place with *site_index*; *sharing* (the text true or false),
+	*aborts*, *samples*, *read_set* and *write_set*.
+
+	*edges*: the same by instruction, with *access* (load or store) at each end;
+	the victim's *variable* and *address*; and the aborter's *stored_variable*.
+
+	*processes*: *pid*, *program* and *duration_ns*. *dropped*: *samples*,
+	*sections* and *threads*. Also *host*, *cpu*, *cpus*, *truncated* and
+	*warnings*.
+
+*tune*
+	*sites*: a place, *acquire*, *engine*, *lazy_cost* and *eager_cost*.
+
+*simulate*
+	*simulated*, which is true; *transfer_ns*, *transfer_source*, *traced*,
+	*truncated* and *warning*.
+
+	*results*: *scheme*, *cores*, *speedup* (over the scheme lock on as many
+	cores), *scaling* (over it on one core), *speculative_frac*, *attempts*,
+	*sections*, *sections_per_second* and *aborts*, by cause.
+
+	With *--list*, only *schemes*: *scheme* and *summary*.
 
 # EXIT STATUS
 

@@ -143,7 +143,21 @@ class WithoutDaemon(Host):
     def test_bad_command_lines(self):
         cases = {
             "": "no command",
-            "report": "unknown command",
+            "repeat": "unknown command",
+            "report": "needs a profile",
+            "report a b": "unexpected argument",
+            "report a -o b": "does not go with",
+            "report a --dot - --json": "only one report",
+            "report a --dot b --html b": "two reports",
+            "report a --symbols absent": "must be a folder",
+            "profile 1": "-o FILE",
+            "profile -o a": "needs a PID",
+            "profile 1 -o a --seconds 0": "--seconds must be",
+            "simulate a --cores 0": "from 1 to 256",
+            "simulate a --cores 2,257": "from 1 to 256",
+            "simulate a --cores 2,": "from 1 to 256",
+            "simulate a --transfer-ns nan": "'host'",
+            "simulate a --seed -1": "whole number",
             "blacklist": "add, remove, list",
             "stat x": "PID must be",
             "off 0": "PID must be",
@@ -187,6 +201,9 @@ class WithoutDaemon(Host):
             "off ": [str(worker.pid)],
             f"blacklist add --pid {worker.pid} --lock ": [worker.price, worker.stock],
             "policy check ": [],
+            "report a --p": ["--pprof"],
+            "profile ": [str(worker.pid)],
+            "simulate a --schemes lock,shar": ["lock,shared"],
         }
         for line, words in cases.items():
             self.assertCountEqual(self.complete(line).split(), words)
