@@ -1,6 +1,6 @@
 #include "shim/api/escape.h"
 
-#include "shim/thread.h"
+#include "shim/elide.h"
 #include "stm/barrier.h"
 
 /* A frame address points to the saved frame pointer, with the return address above it. */
@@ -46,6 +46,12 @@ static bool holds_all_its_locks(const struct attempt *attempt) {
     return true;
 }
 
+/* Holders do not wait for a sandboxed section, whose probation may yet find its stack shared. */
+static bool may_be_seen(const struct thread *thread) {
+    return thread->section.stack_shared ||
+           (thread->section.sandboxed && thread->attempt.control.checks != 0);
+}
+
 void escape_start(uint64_t frame, uint64_t first, uint64_t second, uint32_t argument) {
     (void)first;
     (void)second;
@@ -56,7 +62,7 @@ void escape_start(uint64_t frame, uint64_t first, uint64_t second, uint32_t argu
         section_abort(REASON_NESTING);
     const uint64_t top = frame + FRAME_LINKS;
     const uint64_t words = top > cursor.floor ? (top - cursor.floor) / 8 : 0;
-    if (!range_holds(section->stack, frame, FRAME_LINKS) || (words != 0 && section->stack_shared) ||
+    if (!range_holds(section->stack, frame, FRAME_LINKS) || (words != 0 && may_be_seen(thread)) ||
         saved_words(section) + 2 * words > LENGTH(section->frames))
         section_abort(REASON_STACK);
 
@@ -65,6 +71,7 @@ void escape_start(uint64_t frame, uint64_t first, uint64_t second, uint32_t argu
     for (uint64_t i = 0; i < words; i++)
         copies[i] = (struct copies){
             stack[i], section->logged ? *through_barrier(BARRIER_LOAD, &stack[i]) : stack[i]};
+    commit_confirm(thread);
     if (cursor.interrupted)
         section_abort(REASON_SIGNAL);
     for (uint64_t i = 0; i < words; i++)

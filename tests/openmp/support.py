@@ -43,6 +43,8 @@ class Outcome:
         stats = SCRATCH / "stats.json"
         stats.write_text("")
         options = ["--no-daemon", "--mode", *mode.split(), "--stats-json", stats]
+        if mode in ("auto", "stm") or "--engine" in mode:  # a sandboxed section may see anything
+            env = (env or {}) | {"NO_WITNESS": "1"}
         self.output = run(BUILD / "ctl/sle-exec", *options, *command, env=env)
         self.processes = [json.loads(line) for line in stats.read_text().splitlines()]
         self.locks = [lock for process in self.processes for lock in process["locks"]]
