@@ -119,3 +119,4 @@ foreach name : ['attach', 'forks']
     executable(name, 'service' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach
 executable('known', 'profile/known.c', link_with: bench_common, kwargs: ordinary)
+subdir('verdicts')
