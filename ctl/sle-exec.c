@@ -41,7 +41,10 @@ static int run(const struct options *options) {
     else if (options->mode == MODE_HTM)
         check_rtm();
 
-    if (options->stats || options->stats_json != NULL || options->profile != NULL)
+    const bool counts = options->stats || options->stats_json != NULL;
+    if (counts && options->profile != NULL)
+        complain("nothing is elided while a profile is taken, so the statistics will be empty");
+    if (counts || options->profile != NULL)
         supervisor_exit_as(stats_run(options, path));
     return program_exec(path, options->command);
 }

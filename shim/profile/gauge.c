@@ -50,6 +50,7 @@ void gauge_restart(struct sampler *sampler, uint32_t index, struct sample *sampl
     /* Without this, one sample that was preempted could outweigh the whole run. */
     sample->limit = min_u64(elapsed, RING_LEASE) * LIMIT_FACTOR;
     gauge->sampled_at = now;
+    gauge->has_sample = false;
     const uint64_t period = max_u64(gauge->period, 1);
     const uint64_t wanted = sample->weight * spacing(sampler) / elapsed;
     set_period(sampler, index,
@@ -81,7 +82,7 @@ void gauge_report_waits(struct gauge *gauge, uint64_t now) {
 /* The calls since the last sample are taken to have been like it. */
 static void report_rest(const struct gauge *gauge, int32_t countdown, uint64_t now) {
     const uint32_t calls = gauge->skipped - (uint32_t)(countdown > 0 ? countdown : 0);
-    if (calls != 0 && gauge->origin.lock != 0)
+    if (calls != 0 && gauge->has_sample)
         sampler_report(
             &(struct event_timing){.origin = gauge->origin,
                                    .sections = calls,

@@ -13,8 +13,9 @@ struct gauge {
     uint32_t period;  /* the mean number of calls to a sample; 0 stands for 1 */
     uint32_t skipped; /* what the countdown started from */
     uint64_t sampled_at;
-    struct origin origin; /* of the latest sample or wait, if its lock is not 0, */
-    uint64_t length;      /* and the figures of that sample */
+    struct origin origin; /* of the latest sample or wait */
+    bool has_sample;      /* the latest has ended, and had this length and queue */
+    uint64_t length;
     uint32_t queue;
     uint32_t burst; /* the last in which one of its sections was traced */
 

@@ -131,6 +131,8 @@ static bool choose(struct sampler *sampler, const struct call *call, const uint6
     if (is_held_by(sampler, call))
         return false;
     sample->traced = sampler->in_burst || trace_wants_rare(sampler, sample, now);
+    if (sample->traced)
+        trace_heed_orders();
     sample->stack = stacks_find(&sampler->stacks, slot);
     sample->section.origin = origin_of(sampler, sample->gauge, call, sample->stack);
     sample->section.outside = outside;
@@ -214,6 +216,7 @@ static void close_sample(struct sampler *sampler, struct sample *sample, uint64_
         less(now - sampler->overhead - sample->began, sample->asleep + session.clock_cost);
     const struct origin origin = sample->section.origin;
     sample->gauge->origin = origin;
+    sample->gauge->has_sample = true;
     sample->gauge->length = length;
     sample->gauge->queue = sample->queue;
     sampler_report(

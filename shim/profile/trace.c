@@ -6,7 +6,10 @@
  * threads take that time off their waits. */
 #include "shim/profile/trace.h"
 
+#include "shim/api/veto.h"
 #include "shim/elide.h"
+#include "shim/orders.h"
+#include "shim/process.h"
 #include "shim/rehearsal.h"
 
 #include <dlfcn.h>
@@ -79,6 +82,13 @@ static uint64_t allowance(void) {
     return load_relaxed(&bursts.spent) < ADVANCE ? max_u64(usual, EARLY_ALLOWANCE) : usual;
 }
 
+/* Half of the ring is kept for timing, whose samples stand for many sections each. */
+static bool may_spend(const struct sampler *sampler, uint64_t ticks, uint64_t now) {
+    const uint64_t tail = load_acquire(&session.ring->tail);
+    return burst_is_open(now) && sampler->burst_cost < ticks &&
+           load_relaxed(&session.ring->head) - tail < RING_BYTES / 2;
+}
+
 void trace_review(struct sampler *sampler, uint64_t now) {
     if (burst_is_due(now))
         open_burst(now);
@@ -89,12 +99,12 @@ void trace_review(struct sampler *sampler, uint64_t now) {
         sampler->in_burst = true;
     }
     if (session.tracing != TRACING_ALL && sampler->in_burst)
-        sampler->in_burst = burst_is_open(now) && sampler->burst_cost < allowance();
+        sampler->in_burst = may_spend(sampler, allowance(), now);
 }
 
 bool trace_wants_rare(const struct sampler *sampler, const struct sample *sample, uint64_t now) {
     return sample->weight <= RARE_WEIGHT && sample->gauge->burst != sampler->burst &&
-           burst_is_open(now) && sampler->burst_cost < 2 * allowance();
+           may_spend(sampler, 2 * allowance(), now);
 }
 
 static void charge_process(uint64_t ticks) {
@@ -201,6 +211,15 @@ struct resume profile_rehearse(void) {
     return rehearsal_start(thread_self(), &profiled.sampler->call, true, &audience);
 }
 
+void trace_heed_orders(void) {
+    if (!load_acquire(&door.open) || cursor.phase != PHASE_IDLE)
+        return;
+    if (orders_are_new())
+        orders_obey();
+    orders_follow_up();
+    process_catch_up();
+}
+
 bool trace_prepare(struct sampler *sampler, struct sample *sample) {
     sample->traced = true;
     sample->section.burst = sample->gauge->burst = sampler->burst;
@@ -220,6 +239,9 @@ bool trace_prepare(struct sampler *sampler, struct sample *sample) {
         reason = REASON_UNAVAILABLE;
     else if (cursor.phase == PHASE_UNKNOWN)
         reason = threads_why_excused();
+    else if (orders_are_new() || orders_forbid_lock(call->lock) ||
+             veto_covers(call->lock, op_kind(call->op)))
+        reason = REASON_POLICY;
     sample->section.obstacle = reason != REASON_NONE ? 1 + reason : 0;
     return reason == REASON_NONE;
 }

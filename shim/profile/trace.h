@@ -12,6 +12,9 @@ void trace_review(struct sampler *sampler, uint64_t now);
 /* Whether to trace a call that has been sampled for timing, in a thread that has had its turn. */
 bool trace_wants_rare(const struct sampler *sampler, const struct sample *sample, uint64_t now);
 
+/* Before the lock is taken. What policy keeps from being elided is not rehearsed either. */
+void trace_heed_orders(void);
+
 /* Readies the newest open sample. Returns whether the thread can rehearse it. */
 bool trace_prepare(struct sampler *sampler, struct sample *sample);
 

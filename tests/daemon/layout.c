@@ -24,6 +24,8 @@ int main(void) {
     AT(orders.resolved);
     AT(orders.lock_count);
     AT(orders.site_count);
+    AT(summons.called);
+    AT(summons.state);
     AT(keys);
     AT(locks[0].control);
     AT(locks[0].record.address);

@@ -1,7 +1,9 @@
 recording_parts = [
     shim_lib,
     sle_exec,
+    sle_orders,
     sle_record,
+    sle_report,
     executable('subject', 'subject.c', dependencies: threads, c_args: ['-O2', '-g']),
     executable('ring_layout', 'ring_layout.c', include_directories: root),
     custom_target(
@@ -13,7 +15,7 @@ recording_parts = [
     ),
 ]
 
-foreach name, parts : {'record': []}
+foreach name, parts : {'record': [], 'remote': [daemon_parts, slectl]}
     test(
         'profile-' + name,
         protobuf_python,

@@ -156,6 +156,18 @@ class Traces(Case):
 
 
 class Transparency(Case):
+    def test_what_policy_forbids_is_timed_but_not_rehearsed(self):
+        policy = self.file.with_name("policy")
+        for rule, expected in [
+            (f"program = {SUBJECT}", obstacle("policy")),
+            ("site = count", obstacle("policy")),
+            ("site = hold_rarely", 0),
+        ]:
+            policy.write_text(f"[blacklist]\n{rule}\n")
+            process = self.record("few", ALL, options=("--policy", policy))
+            self.assertEqual(process.total("sections"), 2 * ROUNDS)
+            self.assertEqual(process.sections[-1].obstacle, expected, rule)
+
     def test_lock_calls_fail_as_they_would(self):
         for env in ALL, NONE:
             self.record("errors", env)
@@ -164,7 +176,7 @@ class Transparency(Case):
 
     def test_locks_in_signal_handlers(self):
         process = self.record("signals", {"SLE_PROFILE_TRACING": "20"})
-        self.assertGreater(process.total("sections", lock=self.at["mutex"]), MANY)
+        self.assertGreater(process.total("samples", lock=self.at["mutex"]), 0)
 
     def test_a_stack_that_ends_in_rubbish(self):
         process = self.record("coroutine", ALL)
@@ -210,12 +222,20 @@ class File(Case):
         for options, env, status, phrase in [
             (("--profile", "/missing/file", "true"), {}, 125, "cannot write '/missing/file'"),
             ((*here, "/missing/program"), {}, 127, "/missing/program"),
-            ((*here, "--stats-json", self.file, "true"), {}, 125, "a file each"),
             ((*here, "true"), {"SLE_PROFILE_TRACING": "101"}, 125, "a percentage"),
             ((*here, "true"), {"SLE_PROFILE_TRACING": "much"}, 125, "a percentage"),
         ]:
             self.assert_one_line(self.run_it(SLE_EXEC, *options, env=env), status, phrase)
             self.assertEqual(self.file.read_text(), "earlier")
+
+    def test_with_statistics(self):
+        result = self.run_it(SLE_EXEC, "--profile", self.file, "--stats-json", self.file, "true")
+        self.assertEqual((result.returncode, self.file.exists()), (125, False))
+        self.assertIn("a file each", result.stderr)
+        result = self.run_it(SLE_EXEC, "--profile", self.file, "--stats-json", "-", SUBJECT, "few")
+        self.assert_one_line(result, 0, "nothing is elided")
+        self.assertIn('"sections"', result.stdout)
+        self.assertEqual(Profile(self.file).processes[0].total("sections"), 2 * ROUNDS)
 
     def test_a_full_disk_lets_the_program_finish(self):
         result = self.run_it(SLE_EXEC, "--profile", "/dev/full", SUBJECT, "many", env=ALL)
@@ -242,14 +262,13 @@ class File(Case):
             recorder = int(Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().split()[0])
             os.kill(recorder, signal.SIGSTOP)
             try:
-                for _ in range(40):
+                for _ in range(200):
                     print(file=launcher.stdin, flush=True)
                     self.assertEqual(launcher.stdout.readline(), "done\n")
             finally:
                 os.kill(recorder, signal.SIGCONT)
         self.assertEqual(launcher.returncode, 0)
         [process] = Profile(self.file).processes
-        self.assertGreater(process.dropped("sections"), 0)
         self.assertGreater(process.dropped("samples"), 0)
 
     def test_damaged_rings_do_not_hurt_the_others(self):
