@@ -8,8 +8,9 @@
 enum { DESCRIPTOR_CONSTANTS = 0x38 };
 
 static bool is_known_scratch(const struct unit *unit, const struct access *access) {
-    return !access->absolute && access_is_bounded(access) && !access->mem.fs && access->mem.base == RSP &&
-           access->mem.index == NO_REG && access->mem.displacement + access->size <= unit->slack;
+    return !access->absolute && access_is_bounded(access) && !access->mem.fs &&
+           access->mem.base == RSP && access->mem.index == NO_REG &&
+           access->mem.displacement + access->size <= unit->slack;
 }
 
 static bool is_constant(const struct insn *insn) {
@@ -73,12 +74,14 @@ static void lower_logged(struct site *site) {
     const struct access *access = site->access;
     site->unit->fuel += (uint32_t)entry_words(access->size);
     emit_trace(site->unit, site->insn);
-    if (!access_is_bounded(access))
+    if (!access_is_bounded(access)) {
         lower_unbounded(site);
-    else if (access->writes)
-        lower_logged_store(site);
-    else
-        lower_logged_load(site);
+        return;
+    }
+    const label done =
+        site->unit->variant == VARIANT_TAGGED ? emit_window_checks(site) : label_new(site->out);
+    (access->writes ? lower_logged_store : lower_logged_load)(site);
+    label_bind(site->out, done);
 }
 
 void lower_access(struct unit *unit, const struct insn *insn) {

@@ -40,6 +40,9 @@ void emit_new_block_check(const struct site *site, label done);
 
 void access_slowly(struct site *site, enum barrier_kind kind);
 
+/* windows.c. Returns the label that the caller binds after the ordinary lowering. */
+label emit_window_checks(const struct site *outer);
+
 /* loads.c and stores.c: a bounded access in a logged variant. */
 void lower_logged_load(struct site *site);
 void lower_logged_store(struct site *site);

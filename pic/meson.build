@@ -29,6 +29,7 @@ pic_lib = static_library(
     'strings.c',
     'translate.c',
     'unpack.c',
+    'windows.c',
     c_args: guest,
     include_directories: root,
     link_with: [stm_lib, store_lib],

@@ -19,7 +19,8 @@ enum variant {
     VARIANT_WATCHED = 4,  /* fuelled, loads are logged, and no store has been buffered yet */
     VARIANT_BUFFERED = 5, /* fuelled, loads are logged and look in the buffer */
     VARIANT_TRACED = 6,   /* the same, and every access goes through the slow barriers */
-    VARIANT_COUNT = 7,
+    VARIANT_TAGGED = 7, /* as buffered, and accesses to the section's regions go to their copies */
+    VARIANT_COUNT = 8,
 };
 
 enum hook_kind {

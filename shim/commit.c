@@ -6,6 +6,7 @@
 #include "shim/probation.h"
 #include "shim/table.h"
 #include "stm/atomics.h"
+#include "stm/regions.h"
 
 #define PARK_TICKS MICROSECONDS(40)
 #define DRAIN_TICKS MILLISECONDS(2)
@@ -123,9 +124,11 @@ static inline bool vet(struct thread *thread, struct exemptions *locks) {
     if (attempt->checked)
         inspect_reads(thread, locks);
     const bool shared = inspect_writes(thread, locks);
+    if (unlikely(regions_are_open(section)))
+        regions_vet(section);
     if (unlikely(section->atomics.used))
         atomics_vet(section, (attempt->control.checks & CHECKS_ALWAYS) == 0);
-    return shared || section->atomics.used;
+    return shared || section->atomics.used || regions_are_open(section);
 }
 
 void commit_rehearse(struct thread *thread) {
@@ -151,9 +154,13 @@ static void publish(struct thread *thread) {
     (section->sandboxed ? engines[attempt->control.plan] : serial_settle)(thread, &locks, writes);
     if (shared)
         buffer_probe(buffer);
+    if (unlikely(regions_are_open(section)))
+        regions_probe(section);
     if (unlikely(section->atomics.used))
         atomics_perform(section, &locks);
     attempt->committed = true;
+    if (unlikely(regions_are_open(section)))
+        regions_apply(section);
     buffer_apply(buffer);
 
     if (shared && !section->sandboxed) {

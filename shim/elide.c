@@ -12,6 +12,7 @@
 #include "shim/sandbox.h"
 #include "shim/store.h"
 #include "shim/table.h"
+#include "stm/regions.h"
 
 #define AWAIT_TICKS MICROSECONDS(40)
 #define PARKED_TICKS MICROSECONDS(2)
@@ -88,9 +89,12 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
     const struct resume resume = pic_entry(variant, section->checkpoint.resume);
     if (variant == VARIANT_FRESH)
         shortcut_offer(thread, resume.code, span);
-    else if (word == SANDBOXED && !attempt->checked && attempt->tries == 0)
+    else if (variant == VARIANT_WATCHED && word == SANDBOXED && !attempt->checked &&
+             attempt->tries == 0)
         shortcut_offer_sandboxed(thread, span);
     phase_set(PHASE_RUNNING);
+    if (variant == VARIANT_TAGGED)
+        regions_open(section);
     return resume;
 }
 
@@ -143,8 +147,11 @@ static COLD void check_sandboxed(struct thread *thread) {
     const struct shm_verdict verdict =
         orders_name_sites() ? orders_for_path(path) : (struct shm_verdict){0};
     const bool eager = verdict_acquire(verdict, settings.acquire) == ACQUIRE_EAGER;
-    if (load_relaxed(&path->eager) != eager)
+    const bool tags = verdict_tags(verdict, settings.tags);
+    if (load_relaxed(&path->eager) != eager || load_relaxed(&path->tags) != tags) {
         store_relaxed(&path->eager, eager);
+        store_relaxed(&path->tags, tags);
+    }
     if (load_relaxed(&path->sandboxed) < PATH_TRUSTED) {
         store_relaxed(&path->sandboxed, (uint8_t)(load_relaxed(&path->sandboxed) + 1));
         if (orders_name_sites())
@@ -164,7 +171,10 @@ static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *th
     if (unlikely(attempt->checked))
         check_sandboxed(thread);
     attempt->checked |= (attempt->control.checks & CHECKS_ALWAYS) != 0;
-    return launch(thread, SANDBOXED, VARIANT_WATCHED, COUNTER_STM);
+    struct section *section = &thread->section;
+    section->tag_key = sandbox_tag_key(thread);
+    const bool tagged = section->tag_key != NULL && regions_serve(section->regions, path);
+    return launch(thread, SANDBOXED, tagged ? VARIANT_TAGGED : VARIANT_WATCHED, COUNTER_STM);
 }
 
 /* A thread that cannot be sandboxed runs on the serial engine, which a coarse commit waits for. */
@@ -328,6 +338,11 @@ static void learn(struct thread *thread, enum reason reason, bool logged) {
 static enum reason blame_fault(struct thread *thread) {
     static const struct exemptions none;
     struct attempt *attempt = &thread->attempt;
+    if (regions_are_open(&thread->section)) { /* one may have been unmapped */
+        regions_drop(&thread->section);
+        attempt->faulted = false;
+        return REASON_CONFLICT;
+    }
     attempt->faulted = !attempt->faulted;
     const bool valid =
         attempt->faulted && section_validate(&thread->section, &none) == VERDICT_VALID;

@@ -4,6 +4,7 @@
 #include "shim/exports.h"
 #include "shim/sandbox.h"
 #include "stm/atomics.h"
+#include "stm/regions.h"
 
 /* Before a commit waits in the general way. */
 enum { EXPRESS_LOOKS = 64 };
@@ -16,7 +17,8 @@ struct resume express_begin(uint64_t lock, struct shortcut *shortcut, uint64_t u
     const uint64_t stack = section->checkpoint.stack;
     if (unlikely(shortcut->credit <= 0 || load_relaxed(shortcut->gate) != shortcut->control.word ||
                  thread->fault_mask != FAULTS_OPEN || section->logs == NULL ||
-                 !sandbox_fits(stack) || stack + shortcut->span > section->stack.high))
+                 regions_serve(section->regions, shortcut->path) || !sandbox_fits(stack) ||
+                 stack + shortcut->span > section->stack.high))
         return elide_begin(lock, 0, unused, op);
     attempt->locks[0].call.lock = lock;
     attempt->locks[0].call.op = op;
@@ -30,6 +32,7 @@ struct resume express_begin(uint64_t lock, struct shortcut *shortcut, uint64_t u
 
     shortcut->credit--;
     section->may_write = true;
+    section->tag_key = sandbox_tag_key(thread);
     section_begin(section, shortcut->span, true);
     attempt_open(thread);
     attempt->shortcut = shortcut;

@@ -17,9 +17,10 @@ struct path {
     _Atomic uint8_t plan;    /* 1 + the one that last won at this lock call, for the store */
     uint8_t depth;
     _Atomic uint8_t sandboxed; /* sandboxed sections that were checked, up to PATH_TRUSTED */
-    _Atomic bool eager;        /* as policy has it for the site */
-    _Atomic uint32_t seen;     /* sections on the real lock while it was not trusted, */
-    _Atomic uint32_t unheard;  /* and how many of them since it last got a spell of probation */
+    _Atomic bool tags;
+    _Atomic bool eager;       /* as policy has it for the site */
+    _Atomic uint32_t seen;    /* sections on the real lock while it was not trusted, */
+    _Atomic uint32_t unheard; /* and how many of them since it last got a spell of probation */
 };
 
 enum { PATH_TRUSTED = 32 };

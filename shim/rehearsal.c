@@ -33,6 +33,7 @@ static struct resume run(struct thread *thread) {
         return finish(thread, REASON_UNAVAILABLE);
     }
     section->may_write = section->sandboxed = true;
+    section->tag_key = NULL;
     section_begin(section, span, true);
     attempt_open(thread);
     attempt->audience->start();

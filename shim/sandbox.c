@@ -1,6 +1,7 @@
 #include "shim/sandbox.h"
 
 #include "shim/commit.h"
+#include "stm/regions.h"
 
 enum { LOOKS = 3 };
 
@@ -49,7 +50,8 @@ static bool is_undisturbed(const struct thread *thread) {
 
 /* No section of another thread has overlapped this one, so it has run as under the real lock. */
 static bool has_run_alone(const struct thread *thread, bool undisturbed) {
-    return undisturbed && !thread->attempt.checked && sandbox_is_alone(thread);
+    return undisturbed && !thread->attempt.checked && sandbox_is_alone(thread) &&
+           !regions_are_open(&thread->section);
 }
 
 /* Point 3 of the argument. Returns false if others keep it from getting a clear look. */
@@ -132,10 +134,11 @@ static bool settle_in_turn(struct thread *thread, const struct exemptions *locks
     return true;
 }
 
-/* Sections with inner locks or atomics commit as holders of the real lock. */
+/* Sections with inner locks, atomics or regions commit as holders of the real lock. */
 void ordered_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
     const struct attempt *attempt = &thread->attempt;
     if (attempt->lock_count > 1 || thread->section.atomics.used ||
+        regions_are_open(&thread->section) ||
         !((!writes && validate_unlocked(thread, locks)) || settle_in_turn(thread, locks)))
         settle_locked(thread, locks);
 }
@@ -144,6 +147,11 @@ void commit_confirm(struct thread *thread) {
     struct exemptions locks;
     if (!thread->section.sandboxed)
         return;
+    thread->section.tag_key = NULL;
+    if (regions_are_open(&thread->section)) {
+        regions_drop(&thread->section);
+        section_abort(REASON_NEW_PATH);
+    }
     commit_list_locks(&thread->attempt, &locks);
     if (thread->attempt.audience != NULL || thread->attempt.lock_count > 1 ||
         thread->section.atomics.claim_count != 0)

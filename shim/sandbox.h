@@ -34,6 +34,14 @@ static inline bool sandbox_is_alone(const struct thread *thread) {
            visitor_word(&thread->attempt, thread->slot + 1);
 }
 
+/* A lock whose data changes outside it keeps the order of every store. */
+static inline const void *sandbox_tag_key(const struct thread *thread) {
+    const struct attempt *attempt = &thread->attempt;
+    const bool allowed =
+        load_relaxed(&attempt->path->tags) && (attempt->control.checks & CHECKS_ALWAYS) == 0;
+    return allowed && thread->section.may_write ? attempt->path : NULL;
+}
+
 void sandbox_sign_in(const struct thread *thread);
 
 /* Announces a sandboxed section on the attempt's lock, and readies its engine. Returns false if the

@@ -1,6 +1,7 @@
 #include "stm/barrier.h"
 
 #include "stm/atomics.h"
+#include "stm/regions.h"
 #include "stm/shadow.h"
 
 /* From the string registers up to the red zone: see pic/glue.S. */
@@ -27,6 +28,11 @@ static void burn(struct section *section, uint64_t fuel) {
         section_refuel(section);
 }
 
+static uint64_t in_copy(const struct section *section, uint64_t address, uint64_t size,
+                        bool writes) {
+    return unlikely(regions_are_open(section)) ? regions_map(address, size, writes) : 0;
+}
+
 static void trace(const struct section *section, uint64_t address, uint64_t size, bool writes) {
     if (unlikely(section->tracer != NULL) && section_is_shared(section, address, size))
         section->tracer(cursor.pc, address, (uint32_t)size, writes);
@@ -39,7 +45,8 @@ static void log_read(struct section *section, uint64_t address, uint32_t size, u
     trace(section, address, size, false);
     cursor.log = log_append(cursor.log, address, size);
     bytes_copy((uint64_t)image, (uint64_t)&entry[1], size);
-    if (!buffer_is_empty(buffer) && shadows_overlay(buffer, address, size, image) == OVERLAY_UNKNOWN)
+    if (!buffer_is_empty(buffer) &&
+        shadows_overlay(buffer, address, size, image) == OVERLAY_UNKNOWN)
         section_abort(REASON_ATOMIC);
 }
 
@@ -47,6 +54,9 @@ static void log_read(struct section *section, uint64_t address, uint32_t size, u
  * no read: others may change it without a conflict. */
 static uint64_t load(struct section *section, uint64_t address, uint32_t size) {
     struct buffer *buffer = &section->logs->buffer;
+    const uint64_t copy = in_copy(section, address, size, false);
+    if (copy != 0)
+        return copy;
     if (section->tracer != NULL || !shadows_recall(buffer, address, size, buffer->view))
         log_read(section, address, size, buffer->view);
     return (uint64_t)buffer->view;
@@ -98,6 +108,9 @@ static uint64_t store(struct section *section, uint64_t address, uint32_t size, 
     const struct range extent = extent_of(bytes, size);
     const uint64_t first = address + extent.low;
     const uint64_t length = extent.high - extent.low;
+    const uint64_t copy = in_copy(section, address, size, true);
+    if (copy != 0)
+        return copy;
     if (is_direct(section, first, length))
         return address;
     if (!section->may_write && section_is_shared(section, first, length))
@@ -115,14 +128,16 @@ static uint64_t update(struct section *section, uint64_t address, uint32_t size)
     own(section, address, size);
     const uint64_t from = load(section, address, size);
     const uint64_t to = store(section, address, size, low_bits(size));
-    if (to != address)
+    if (to != address && to != from)
         bytes_copy(to, from, size);
     return to;
 }
 
 /* On the stack it would be there only as a fence. */
-static __attribute__((noinline)) uint64_t run_atomic(struct section *section, union barrier_request request, uint64_t address) {
-    if (range_meets(section->stack, address, request.size) && section_is_scratch(section, address, 1))
+static __attribute__((noinline)) uint64_t
+run_atomic(struct section *section, union barrier_request request, uint64_t address) {
+    if (range_meets(section->stack, address, request.size) &&
+        section_is_scratch(section, address, 1))
         section_abort(REASON_ATOMIC);
     if (is_unpublished(section, address, request.size))
         return address;
@@ -160,7 +175,8 @@ static uint64_t load_some(struct section *section, uint64_t address, uint32_t si
         return load(section, address, size);
     const struct range extent = extent_of(bytes, size);
     uint8_t *view = section->logs->buffer.view;
-    log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low), &view[extent.low]);
+    log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low),
+             &view[extent.low]);
     return (uint64_t)view;
 }
 
@@ -186,7 +202,7 @@ static uint64_t bit_distance(uint32_t size) {
 static void read_piece(struct section *section, void *into, uint64_t from, uint32_t size) {
     if (section->logged) {
         burn(section, entry_words(size));
- from = load(section, from, size);
+        from = load(section, from, size);
     }
     bytes_copy((uint64_t)into, from, size);
 }
@@ -194,9 +210,11 @@ static void read_piece(struct section *section, void *into, uint64_t from, uint3
 /* In place, the caller has kept the old bytes. */
 static void write_piece(struct section *section, uint64_t to, const void *from, uint32_t size) {
     /* A doomed section could aim at the frames of the barrier itself. */
-    if (section->sandboxed && range_meets((struct range){section->stack.low, section->barrier_top}, to, size))
+    if (section->sandboxed &&
+        range_meets((struct range){section->stack.low, section->barrier_top}, to, size))
         section_abort(REASON_STACK);
-    if (section->logged) to = store(section, to, size, low_bits(size));
+    if (section->logged)
+        to = store(section, to, size, low_bits(size));
     bytes_copy(to, (uint64_t)from, size);
 }
 
@@ -260,7 +278,7 @@ run_lanes(struct section *section, union barrier_request request, struct lanes *
 static __attribute__((noinline)) uint64_t peek(struct section *section, uint64_t address,
                                                uint32_t size) {
     burn(section, entry_words(size));
- return bytes_get(load(section, address, size), size);
+    return bytes_get(load(section, address, size), size);
 }
 
 void barrier_run(union barrier_request request, struct string_registers *string) {
@@ -294,12 +312,12 @@ void barrier_run(union barrier_request request, struct string_registers *string)
         break;
     case BARRIER_COPY:
     case BARRIER_FILL:
-    section->barrier_top = (uint64_t)string + BARRIER_FRAME;
+        section->barrier_top = (uint64_t)string + BARRIER_FRAME;
         run_string(section, request, string);
         break;
     case BARRIER_GATHER:
     case BARRIER_SCATTER:
-section->barrier_top = (uint64_t)string + BARRIER_FRAME;
+        section->barrier_top = (uint64_t)string + BARRIER_FRAME;
         run_lanes(section, request, (struct lanes *)address);
         break;
     }

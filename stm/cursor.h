@@ -23,7 +23,15 @@
 #include "shm/segment.h"
 #include "stm/sys.h"
 
-enum { CURSOR_SPILLS = 5 };
+enum { CURSOR_SPILLS = 5, CURSOR_WINDOWS = 4 };
+
+/* An open region: see stm/regions.h. */
+struct window_of_copy {
+    uint64_t low;
+    uint64_t length;
+    uint64_t store_length; /* 0 if it is only read */
+    uint64_t distance;     /* to the copy */
+};
 
 struct cursor {
     volatile uint8_t phase;
@@ -48,7 +56,7 @@ struct cursor {
 
     uint64_t *log; /* the next entry: see stm/log.h */
     uint64_t *undo_end;
-    int64_t fuel;    /* words of log until the next check, which also bounds loops */
+    int64_t fuel;         /* words of log until the next check, which also bounds loops */
     uint64_t stack_limit; /* a logged section leaves room for a signal below this */
 
     /* See stm/buffer.h. */
@@ -71,6 +79,8 @@ struct cursor {
     /* Waits for locks that have no row, not yet passed on: see shim/heat.c. */
     uint32_t waits;
     uint32_t waited;
+
+    struct window_of_copy windows[CURSOR_WINDOWS];
 };
 
 extern _Thread_local struct cursor cursor HIDDEN;

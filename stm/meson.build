@@ -9,8 +9,10 @@ stm_lib = static_library(
     'logs.c',
     'orec.c',
     'presence.c',
+    'regions.c',
     'section.c',
     'shadow.c',
+    'tags.c',
     c_args: guest + ['-mgeneral-regs-only', '-ffreestanding']
     + cc.get_supported_arguments('-fno-tree-loop-distribute-patterns'),
     include_directories: root,

@@ -1,5 +1,7 @@
 #include "stm/section.h"
 
+#include "stm/regions.h"
+
 _Thread_local struct cursor cursor;
 
 /* The widest store whose lower bound translated code does not check for itself. */
@@ -29,10 +31,13 @@ void section_trim_logs(struct section *section) {
     if (section->logs != NULL)
         logs_free(section->logs);
     section->logs = NULL;
+    if (section->regions != NULL)
+        regions_free(section->regions);
+    section->regions = NULL;
 }
 
 bool section_enlarge_logs(struct section *section) {
-    section_trim_logs(section);
+    logs_free(section->logs);
     return map_logs(section, true);
 }
 
@@ -89,7 +94,9 @@ enum verdict section_validate_part(struct section *section, const uint64_t *begi
             return entry_size(entry) >= 16 ? VERDICT_CHANGED_WIDE : VERDICT_CHANGED;
         }
     }
-    return VERDICT_VALID;
+    return likely(!regions_are_open(section)) || regions_are_current(section)
+               ? VERDICT_VALID
+               : VERDICT_CHANGED_WIDE;
 }
 
 enum verdict section_validate(struct section *section, const struct exemptions *exempt) {
@@ -119,7 +126,7 @@ bool section_read_shared(const struct section *section, const uint64_t *since) {
         if (section_is_shared(section, entry_address(entry), 1))
             return true;
     }
-    return false;
+    return regions_are_open(section);
 }
 
 bool section_wrote_shared(const struct section *section) {
@@ -170,6 +177,13 @@ static __attribute__((noinline)) void call_allocator(struct section *section, bo
 
 void section_end(struct section *section, bool committed) {
     if (section->logged) {
+        if (unlikely(regions_are_open(section)))
+            regions_close(section);
+        const int64_t words =
+            (cursor.log - section->logs->reads) + (cursor.writes - section->logs->buffer.begin);
+        if (unlikely(words >= load_relaxed(&tags_least_log)) && section->sandboxed &&
+            section->tag_key != NULL && !section->atomics.used)
+            tags_learn(section);
         buffer_clear(&section->logs->buffer);
         section->logged = section->sandboxed = section->eager = false;
         if (unlikely(section->atomics.used))

@@ -5,8 +5,8 @@
  *     bytes in the log.
  *   Logged: the log holds what it read. Stores are buffered, except to dead stack and new blocks.
  *
- * Unless it is sandboxed (stm/engine.h), it never sees another section's half-finished work, because
- * nobody writes under a lock while a section is announced on it (stm/presence.h). */
+ * Unless it is sandboxed (stm/engine.h), it never sees another section's half-finished work,
+ * because nobody writes under a lock while a section is announced on it (stm/presence.h). */
 #pragma once
 
 #include "shm/segment.h"
@@ -19,10 +19,10 @@ enum {
     SECTION_SPAN = 16384,   /* bytes of its callers' frames that a section may return through */
     SECTION_UNDO = 1024,    /* words */
     SECTION_FUEL = 1 << 21, /* of a section that runs in place */
- FIRST_FUEL = 1 << 12, /* of a logged one, until it is first validated */
- SIGNAL_ROOM = 8192, /* bytes of stack that a sandboxed section leaves free */
- SECTION_CLAIMS = 4, /* spinlocks of the program's own, */
- SECTION_CLAIMINGS = 64, /* and times that they are taken */
+    FIRST_FUEL = 1 << 12,   /* of a logged one, until it is first validated */
+    SIGNAL_ROOM = 8192,     /* bytes of stack that a sandboxed section leaves free */
+    SECTION_CLAIMS = 4,     /* spinlocks of the program's own, */
+    SECTION_CLAIMINGS = 64, /* and times that they are taken */
     SECTION_BLOCKS = 256,   /* allocations, and as many releases */
     CHECKPOINT_REGISTERS = 6,
 };
@@ -59,7 +59,7 @@ struct release {
 struct block {
     struct range range;
     release_function *release;
- const uint64_t *writes; /* where the buffer stood when it was allocated */
+    const uint64_t *writes; /* where the buffer stood when it was allocated */
 };
 
 /* A spinlock of the program's own. See stm/atomics.h. */
@@ -90,7 +90,7 @@ struct section {
     struct section_logs *logs;
     bool logged;       /* false between sections */
     bool may_write;    /* a store to shared memory is buffered rather than refused */
-    bool sandboxed; /* others may write while it runs */
+    bool sandboxed;    /* others may write while it runs */
     bool stack_shared; /* others use this thread's stack or thread-local data */
     volatile bool in_allocator;
     uint32_t block_count;
@@ -100,17 +100,19 @@ struct section {
     struct block blocks[SECTION_BLOCKS];
     struct release releases[SECTION_BLOCKS];
     tracer_function *tracer; /* if not null, is told of accesses to shared memory */
-    bool eager; /* it owns a record from its first store under it */
+    bool eager;              /* it owns a record from its first store under it */
     uint64_t fuel_granted;
- uint64_t barrier_top; /* of the stack that a string barrier is using */
-    uint64_t changed; /* the address at which validation last failed */
+    uint64_t barrier_top; /* of the stack that a string barrier is using */
+    uint64_t changed;     /* the address at which validation last failed */
     struct atomics atomics;
+    const void *tag_key; /* what its regions are kept under, or null if it may have none */
+    struct regions *regions;
 };
 
 enum verdict {
     VERDICT_VALID,
     VERDICT_CHANGED,
-    VERDICT_CHANGED_WIDE, /* in a vector load, which string functions aim past their data */
+    VERDICT_CHANGED_WIDE, /* in a region, or a vector load, which may take in other data */
 };
 
 /* Abandons the running section. Provided by whatever took the checkpoint. */
@@ -144,7 +146,8 @@ static inline void section_begin(struct section *section, uint64_t span, bool lo
     const struct buffer *buffer = &section->logs->buffer;
     section->fuel_granted = FIRST_FUEL;
     cursor.stack_limit = section->sandboxed ? section->stack.low + SIGNAL_ROOM : cursor.stack_low;
-    cursor.writes_end = section->may_write && !section->eager ? buffer->limit - BUFFER_LARGEST / 4 : buffer->begin;
+    cursor.writes_end =
+        section->may_write && !section->eager ? buffer->limit - BUFFER_LARGEST / 4 : buffer->begin;
 }
 
 /* Memory that needs no barrier: dead stack, and blocks that the section allocated. */
@@ -153,8 +156,10 @@ bool section_is_scratch(const struct section *section, uint64_t address, uint64_
 /* Memory that only this thread uses but that a restart must leave as it was. */
 bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
 
-static inline bool section_is_shared(const struct section *section, uint64_t address, uint64_t size) {
-    return !section_is_private(section, address, size) && !section_is_scratch(section, address, size);
+static inline bool section_is_shared(const struct section *section, uint64_t address,
+                                     uint64_t size) {
+    return !section_is_private(section, address, size) &&
+           !section_is_scratch(section, address, size);
 }
 
 /* Memory whose changes mean nothing to a section: its own locks, which a vector load may span. */
@@ -168,8 +173,8 @@ bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t
 /* Checks the reads in program order. Stopping at the first change means that it touches only what
  * running the section again would, so memory freed in the meantime is safe. */
 enum verdict section_validate(struct section *section, const struct exemptions *exempt);
-enum verdict section_validate_part(struct section *section, const uint64_t *begin, const uint64_t *end,
-                                    const struct exemptions *exempt);
+enum verdict section_validate_part(struct section *section, const uint64_t *begin,
+                                   const uint64_t *end, const struct exemptions *exempt);
 
 /* Aborts a sandboxed section if what it has read has changed. */
 void section_check(struct section *section);
