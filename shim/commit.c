@@ -82,19 +82,25 @@ static bool inspect_writes(const struct thread *thread, const struct exemptions 
 }
 
 /* A long section is worth a longer wait. */
-void commit_take(struct attempt *attempt, uint32_t index) {
+static __attribute__((noinline)) bool take_spinning(const struct call *call) {
     enum { TICKS_A_WORD = 4 };
+    const uint64_t words = (uint64_t)(cursor.log - cursor.section->logs->reads);
+    return lock_owner(call->lock, op_kind(call->op)) != thread_self()->id &&
+           crowd_spin(call, PARK_TICKS + TICKS_A_WORD * words);
+}
+
+void commit_take(struct attempt *attempt, uint32_t index) {
     const struct call *call = &attempt->locks[index].call;
+    const uint32_t crowd = index == 0 ? crowd_size(attempt->row, call) : 0;
+    const uint32_t ticket = unlikely(crowd != 0) ? crowd_queue(attempt->row, crowd) : 0;
     __asm__ volatile("prefetchw (%0)" ::"r"(call->lock));
-    for (uint64_t start = 0; !lock_is_vacant(call->lock, vacancy_for(call)) || !call_try(call);
-         cpu_relax()) {
-        const uint64_t words = (uint64_t)(cursor.log - cursor.section->logs->reads);
-        start = start != 0 ? start : cpu_ticks();
-        if (cpu_ticks() - start > PARK_TICKS + TICKS_A_WORD * words ||
-            lock_owner(call->lock, op_kind(call->op)) == thread_self()->id)
-            section_abort(REASON_BUSY);
-    }
-    attempt->acquired |= 1U << index;
+    const bool holds =
+        (lock_is_vacant(call->lock, vacancy_for(call)) && call_try(call)) || take_spinning(call);
+    attempt->acquired |= (uint32_t)holds << index;
+    if (unlikely(crowd != 0))
+        crowd_pass(attempt->row, ticket, call->lock, holds);
+    if (!holds)
+        section_abort(REASON_BUSY);
 }
 
 void commit_drain(const struct attempt *attempt, uint32_t index) {

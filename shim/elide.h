@@ -3,6 +3,7 @@
 #pragma once
 
 #include "pic/pic.h"
+#include "shim/crowd.h"
 #include "shim/gate.h"
 #include "shim/signals.h"
 #include "shim/thread.h"
@@ -17,12 +18,18 @@ bool elide_await(uint64_t lock, struct vacancy vacancy);
 static inline bool elide_admit(const struct thread *thread, uint32_t row, union shm_control control,
                                uint32_t index, uint64_t word, struct vacancy vacancy) {
     const uint64_t lock = presence_lock(word);
+    struct shm_lock *state = &door.segment->locks[row];
     for (uint32_t tries = 8; tries != 0; tries--) {
+        if (unlikely(gate_is_shut(state)) &&
+            !crowd_await(row, &thread->attempt.locks[0].call, thread->id))
+            return false;
         if (unlikely(!lock_is_vacant(lock, vacancy)) && !elide_await(lock, vacancy))
             return false;
-        if (unlikely(!gate_pass(&door.segment->locks[row], control, thread->member, cursor.slot,
-                                index, word)))
+        if (unlikely(!gate_pass(state, control, thread->member, cursor.slot, index, word))) {
+            if (gate_is_shut(state))
+                continue;
             return false;
+        }
         if (likely(lock_is_vacant(lock, vacancy)))
             return true;
         presence_withdraw(cursor.slot, index);

@@ -77,7 +77,8 @@ void express_let_go(struct attempt *attempt) {
 
 static inline void take(struct attempt *attempt) {
     const struct call *call = &attempt->locks[0].call;
-    for (uint32_t looks = 0; is_glibc_mutex(call) && looks < EXPRESS_LOOKS; looks++) {
+    const bool grabs = is_glibc_mutex(call) && crowd_size(attempt->row, call) == 0;
+    for (uint32_t looks = 0; grabs && looks < EXPRESS_LOOKS; looks++) {
         if ((looks == 0 || lock_word(call->lock) == 0) && grab(call)) {
             attempt->grabbed = true;
             return;

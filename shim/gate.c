@@ -2,13 +2,13 @@
 
 #define QUIESCE_TICKS MICROSECONDS(20)
 
-/* Replaces the fields that are all ones in `mask`. */
+/* Replaces the fields that are all ones in `mask`, and ends any shift of shim/crowd.h. */
 static void change(uint32_t row, union shm_control mask, union shm_control value) {
     _Atomic uint64_t *word = &door.segment->locks[row].control;
     union shm_control old = {.word = load_relaxed(word)};
     union shm_control next;
     do {
-        next.word = (old.word & ~mask.word) | value.word;
+        next.word = (old.word & ~(mask.word | GATE_SHUT | GATE_DRAINED)) | value.word;
         next.generation++;
     } while (!atomic_compare_exchange_weak(word, &old.word, next.word));
 }

@@ -14,8 +14,17 @@
 #include "shim/door.h"
 #include "stm/presence.h"
 
+/* Two marks of shim/crowd.h, in the top of `checks`. They come and go within a generation, and
+ * gate_read() hides them, so that no section can pass while the first is set. */
+#define GATE_SHUT (UINT64_C(1) << 31)
+#define GATE_DRAINED (UINT64_C(1) << 30)
+
 static inline union shm_control gate_read(const struct shm_lock *state) {
-    return (union shm_control){.word = load_acquire(&state->control)};
+    return (union shm_control){.word = load_acquire(&state->control) & ~(GATE_SHUT | GATE_DRAINED)};
+}
+
+static inline bool gate_is_shut(const struct shm_lock *state) {
+    return (load_acquire(&state->control) & GATE_SHUT) != 0;
 }
 
 /* Announces the caller in one word of its slot. Returns false, with the word withdrawn, if the gate

@@ -2,6 +2,7 @@
 
 #include "shim/api/escape.h"
 #include "shim/chooser.h"
+#include "shim/crowd.h"
 #include "shim/exports.h"
 #include "shim/gate.h"
 #include "shim/grab.h"
@@ -31,7 +32,7 @@ static bool make_query(struct presence_query *query, uint64_t lock, enum presenc
     /* Only sections that buffer can be waiting to commit, and they notice a change of plan. */
     if (writes && query->members != 0 && plan_buffers(gate_read(state).plan))
         add_relaxed(&state->sequence, 1);
-    return query->members != 0;
+    return query->members != 0 && (load_acquire(&state->control) & GATE_DRAINED) == 0;
 }
 
 bool holder_drain(uint64_t lock, enum presence_words words, uint64_t patience) {
@@ -89,29 +90,25 @@ static int settle(const struct call *call) {
     }
 }
 
-static void pause_for(uint64_t start, uint64_t ticks) {
-    while (cpu_ticks() - start < ticks)
-        cpu_relax();
+/* Backing off lets one thread run many sections while the data stays in its cache. */
+static bool spin_backing_off(const struct call *call) {
+    const struct vacancy vacancy = vacancy_for(call);
+    const uint64_t start = cpu_ticks();
+    for (uint64_t backoff = FIRST_BACKOFF; cpu_ticks() - start < BACKOFF_TICKS;
+         backoff = min_u64(2 * backoff, LONGEST_BACKOFF)) {
+        crowd_pause(backoff);
+        if (lock_is_vacant(call->lock, vacancy) && call_try(call))
+            return true;
+    }
+    return false;
 }
 
-/* Backing off lets one thread run many sections while the data stays in its cache. Without it, the
- * caller gets in as soon as it can, as it should when others are eliding. */
+/* Without backing off, the caller gets in as soon as it can, as it should when others elide. */
 static __attribute__((noinline)) int acquire_spinning(const struct call *call, int32_t self,
                                                       bool backs_off) {
-    const struct vacancy vacancy = vacancy_for(call);
-    if (lock_owner(call->lock, op_kind(call->op)) == self)
-        return call_real(call);
-    const uint64_t start = cpu_ticks();
-    uint64_t backoff = backs_off ? FIRST_BACKOFF : 0;
-    for (uint64_t now = start; now - start < (backs_off ? BACKOFF_TICKS : SPIN_TICKS);
-         now = cpu_ticks()) {
-        cpu_relax();
-        pause_for(now, backoff);
-        backoff = min_u64(2 * backoff, LONGEST_BACKOFF);
-        if (lock_is_vacant(call->lock, vacancy) && call_try(call))
-            return 0;
-    }
-    return call_real(call);
+    const bool holds = lock_owner(call->lock, op_kind(call->op)) != self &&
+                       (backs_off ? spin_backing_off(call) : crowd_spin(call, SPIN_TICKS));
+    return holds ? 0 : call_real(call);
 }
 
 static void count_wait(struct thread *thread, uint32_t row, uint64_t ticks) {
@@ -170,7 +167,12 @@ static inline int finish_tracked(struct thread *thread, const struct call *call,
 static int take(struct thread *thread, const struct call *call, uint32_t row, enum plan plan,
                 enum reason reason) {
     int result = 0;
-    if (call_form(call) == OP_BLOCK) {
+    const uint32_t crowd = crowd_size(row, call);
+    if (unlikely(crowd != 0) && lock_owner(call->lock, op_kind(call->op)) != thread->id) {
+        const uint32_t ticket = crowd_queue(row, crowd);
+        result = call_try(call) ? 0 : acquire_contended(thread, call, row, plan);
+        crowd_pass(row, ticket, call->lock, result == 0);
+    } else if (call_form(call) == OP_BLOCK) {
         result = call_try(call) ? 0 : acquire_contended(thread, call, row, plan);
     } else if (call_form(call) != OP_TRY && !lock_is_vacant(call->lock, vacancy_for(call))) {
         result = acquire_contended(thread, call, row, plan);

@@ -13,6 +13,7 @@ shim_lib = shared_module(
     'chooser.c',
     'commit.c',
     'contest.c',
+    'crowd.c',
     'elide.c',
     'enter.S',
     'errand.c',

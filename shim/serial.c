@@ -12,8 +12,15 @@
 
 #include "shim/table.h"
 
+/* Then the committer queues: see shim/crowd.h. */
+static bool is_crowded(const struct attempt *attempt) {
+    return attempt->lock_count == 1 && crowd_size(attempt->row, &attempt->locks[0].call) != 0;
+}
+
 /* Takes and drains the locks if all are free. Staying announced serves for a read lock. */
 static bool acquire_at_once(struct attempt *attempt) {
+    if (is_crowded(attempt))
+        return false;
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
         if (call_access(call) == OP_READ)
@@ -46,8 +53,9 @@ static bool acquire_in_turn(struct thread *thread, const struct exemptions *lock
         if (call_access(&attempt->locks[i].call) == OP_READ)
             section_abort(REASON_CONFLICT);
     commit_let_go(attempt);
-    attempt->parked = true;
-    add_relaxed(&state->parked, 1);
+    attempt->parked = !is_crowded(attempt);
+    if (attempt->parked)
+        add_relaxed(&state->parked, 1);
     commit_take(attempt, 0);
     commit_unpark(attempt);
     /* Draining raises the sequence number, which a hardware transaction does not. */

@@ -6,11 +6,11 @@
 /* A withdrawal has no fence, so it can miss a sleeper who arrives at that instant. */
 enum { SLEEP_MICROSECONDS = 1000, MEMBER_BITS = 64 };
 
-/* Steps through the words that match a query. */
+/* Steps through the words that match a query, slot by slot. */
 struct scan {
     const struct presence_query *query;
-    uint64_t members; /* still to visit, the current one included */
-    uint32_t round;   /* which multiple of 64 */
+    uint32_t base;    /* a multiple of 64 */
+    uint64_t members; /* still to visit above that, the current one included */
     uint32_t index;
     struct shm_slot *slot;
     uint64_t seen;
@@ -20,27 +20,38 @@ static bool names(uint64_t word, uint64_t lock) {
     return lock == 0 ? word != 0 : presence_lock(word) == lock;
 }
 
-static inline bool scan_next(struct scan *scan) {
+/* Nearly every slot is. Few instructions and one branch let the misses of many slots overlap. */
+static inline bool is_empty(const struct shm_slot *slot) {
+    uint64_t any = 0;
+#pragma GCC unroll 8
+    for (uint32_t i = 0; i < SHM_WORDS; i++)
+        any |= load_acquire(&slot->words[i]);
+    return any == 0;
+}
+
+static inline bool scan_slot(struct scan *scan) {
     const struct presence_query *query = scan->query;
-    const uint32_t used = load_acquire(&query->segment->header.slots_used);
-    while (scan->members != 0) {
-        const uint32_t number =
-            (uint32_t)__builtin_ctzll(scan->members) + scan->round * MEMBER_BITS;
-        if (number >= used) {
-            scan->members &= scan->members - 1;
-            scan->round = 0;
-            continue;
-        }
-        scan->slot = &query->segment->slots[number];
-        const uint32_t words =
-            query->words & (scan->slot == query->self ? WORDS_READERS : WORDS_ALL);
-        for (; words >> scan->index != 0; scan->index++) {
-            scan->seen = load_acquire(&scan->slot->words[scan->index]);
-            if ((words >> scan->index & 1) != 0 && names(scan->seen, query->lock))
+    const uint32_t words = query->words & (scan->slot == query->self ? WORDS_READERS : WORDS_ALL);
+    for (; words >> scan->index != 0; scan->index++) {
+        scan->seen = load_acquire(&scan->slot->words[scan->index]);
+        if ((words >> scan->index & 1) != 0 && names(scan->seen, query->lock))
+            return true;
+    }
+    return false;
+}
+
+static inline bool scan_next(struct scan *scan) {
+    struct shm_segment *segment = scan->query->segment;
+    const uint32_t used = load_acquire(&segment->header.slots_used);
+    for (; scan->base < used; scan->base += MEMBER_BITS, scan->members = scan->query->members) {
+        for (; scan->members != 0; scan->members &= scan->members - 1, scan->index = 0) {
+            const uint32_t number = scan->base + (uint32_t)__builtin_ctzll(scan->members);
+            if (number >= used)
+                return false;
+            scan->slot = &segment->slots[number];
+            if (!is_empty(scan->slot) && scan_slot(scan))
                 return true;
         }
-        scan->index = 0;
-        scan->round++;
     }
     return false;
 }

@@ -25,6 +25,7 @@ hazard_sources = {
         'c11_forms.c',
         'cancellation.c',
         'condition_waits.c',
+        'crowd.c',
         'direct_symbols.c',
         'fork_during_sections.c',
         'held_elsewhere.c',
