@@ -1,6 +1,7 @@
 #include "shim/rehearsal.h"
 
 #include "shim/elide.h"
+#include "shim/store.h"
 
 /* Each run that meets new code translates one more unit. */
 enum { MOST_RUNS = 24 };
@@ -65,6 +66,8 @@ struct resume rehearsal_restart(struct thread *thread, struct abort_report repor
         path_widen(attempt->path, report);
         report.reason = REASON_NEW_PATH;
     }
+    if (report.reason == REASON_NEW_PATH)
+        store_note_miss();
     if (report.reason == REASON_NEW_PATH && ++attempt->runs < MOST_RUNS && !cursor.interrupted)
         return run(thread);
     if (report.reason == REASON_BUDGET || report.reason == REASON_CAPACITY)
