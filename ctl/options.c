@@ -53,7 +53,7 @@ void options_print_help(void) {
           "  --mode MODE        auto (the default) measures each lock and keeps what is fastest;\n"
           "                     lock, shared, stm and htm force one way to run sections\n"
           "  --safety LEVEL     default, or strict to check every elided read by value\n"
-          "  --engine ENGINE    what runs stm sections: auto, serial, coarse, striped or orec\n"
+          "  --engine ENGINE    for stm sections: auto, serial, coarse, striped, orec or counting\n"
           "  --acquire WHEN     the orec engine takes what it writes: lazy (the default) or eager\n"
           "  --tags on|off      whether accesses that prove to be private skip their barriers\n"
           "  --htm-scheme NAME  what a hardware transaction does after an abort: scm (the\n"

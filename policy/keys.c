@@ -14,7 +14,7 @@ static const struct {
     [RULE_MODE] = {"mode", MODE_WORDS, MODE_AUTO + 1},
     [RULE_SAFETY] = {"safety", SAFETY_WORDS, SAFETY_STRICT + 1},
     [RULE_BLACKLIST] = {"blacklist", "yes or no", 0},
-    [RULE_ENGINE] = {"engine", ENGINE_WORDS, ENGINE_OREC + 1},
+    [RULE_ENGINE] = {"engine", ENGINE_WORDS, ENGINE_COUNT},
     [RULE_ACQUIRE] = {"acquire", ACQUIRE_WORDS, ACQUIRE_EAGER + 1},
     [RULE_TAGS] = {"tags", TOGGLE_WORDS, 0},
     [RULE_HTM] = {"htm", TOGGLE_WORDS, 0},

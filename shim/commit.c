@@ -27,7 +27,7 @@ void commit_let_go(struct attempt *attempt) {
             orec_end(&section->logs->hold, attempt->committed);
         commit_unpark(attempt);
     }
-    /* An ordered commit has only one lock, and names it a second time. */
+    /* A commit that holders must wait for names its first lock a second time. */
     const uint32_t words = section->sandboxed ? 1U + attempt->committing : attempt->lock_count;
     attempt->committing = false;
     if (attempt->grabbed)
@@ -75,7 +75,7 @@ static bool inspect_writes(const struct thread *thread, const struct exemptions 
         if (unlikely(range_meets(descriptor, address, size)))
             section_abort(REASON_STORE);
         shared = shared || section_is_shared(section, address, size);
-        if (!section->sandboxed)
+        if (!section->sandboxed || plan_has_probation(thread->attempt.control.plan))
             threads_share_stack(address, thread);
     }
     return shared;
@@ -146,7 +146,8 @@ void commit_rehearse(struct thread *thread) {
 }
 
 static void publish(struct thread *thread) {
-    static settle_function *const engines[PLAN_COUNT] = {[PLAN_COARSE] = coarse_settle,
+    static settle_function *const engines[PLAN_COUNT] = {[PLAN_COUNTING] = counting_settle,
+                                                         [PLAN_COARSE] = coarse_settle,
                                                          [PLAN_STRIPED] = ordered_settle,
                                                          [PLAN_OREC] = ordered_settle};
     struct attempt *attempt = &thread->attempt;
@@ -173,7 +174,8 @@ static void publish(struct thread *thread) {
         --*attempt->counter;
         thread->tallies[attempt->row].counters[COUNTER_STM]++;
     }
-    if (attempt->control.checks != 0 && !section->sandboxed)
+    if (attempt->control.checks != 0 &&
+        (!section->sandboxed || plan_has_probation(attempt->control.plan)))
         probation_note_pass(attempt->row, attempt->control, attempt->path);
 }
 

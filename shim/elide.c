@@ -7,6 +7,7 @@
 #include "shim/orders.h"
 #include "shim/probation.h"
 #include "shim/process.h"
+#include "shim/races.h"
 #include "shim/readers.h"
 #include "shim/rehearsal.h"
 #include "shim/sandbox.h"
@@ -160,7 +161,6 @@ static COLD void check_sandboxed(struct thread *thread) {
     thread->sample_due = false;
 }
 
-/* These are validated whenever they overlap another, and so need no probation. */
 static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     const struct path *path = attempt->path;
@@ -170,7 +170,8 @@ static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *th
     attempt->checked = thread->sample_due || load_relaxed(&path->sandboxed) < PATH_TRUSTED;
     if (unlikely(attempt->checked))
         check_sandboxed(thread);
-    attempt->checked |= (attempt->control.checks & CHECKS_ALWAYS) != 0;
+    const uint32_t checks = plan_has_probation(attempt->control.plan) ? UINT8_MAX : CHECKS_ALWAYS;
+    attempt->checked |= (attempt->control.checks & checks) != 0;
     struct section *section = &thread->section;
     section->tag_key = sandbox_tag_key(thread);
     const bool tagged = section->tag_key != NULL && regions_serve(section->regions, path);
@@ -207,7 +208,7 @@ static inline struct resume begin_translated(struct thread *thread) {
         const enum reason obstacle = sandbox_obstacle(thread);
         if (likely(obstacle == REASON_NONE))
             return begin_sandboxed(thread);
-        if (plan_orders(attempt->control.plan))
+        if (plan_skips_lock(attempt->control.plan))
             return take_real(thread, obstacle);
     }
     if (unlikely(load_relaxed(&path->passed) < PATH_TRUSTED) &&
@@ -385,6 +386,8 @@ struct resume elide_restart(struct abort_report report) {
         : sandboxed
             ? report.reason == REASON_CONFLICT && ++attempt->tries < SANDBOX_ATTEMPTS
             : !logged && reason_needs_buffer(report.reason) && plan_buffers(attempt->control.plan);
+    if (report.reason == REASON_RACE)
+        return races_investigate(thread);
     if (!again)
         return take_real(thread, report.reason);
     return sandboxed ? begin_sandboxed(thread) : begin_logged(thread);

@@ -95,10 +95,10 @@ static struct joined *join(struct thread *thread, const struct call *call) {
     const uint32_t row = row_for(call);
     struct shm_lock *state = &door.segment->locks[row];
     const union shm_control control = gate_read(state);
-    /* Native readers may write, ordered commits wait for nobody, and a lock that must be checked
+    /* Native readers may write, some commits wait for nobody, and a lock that must be checked
      * needs a logged section. */
-    if (control.gate != GATE_OPEN || control.plan == PLAN_READERS || plan_orders(control.plan) ||
-        load_acquire(&door.segment->keys[row]) != call->lock ||
+    if (control.gate != GATE_OPEN || control.plan == PLAN_READERS ||
+        plan_skips_lock(control.plan) || load_acquire(&door.segment->keys[row]) != call->lock ||
         ((control.checks & CHECKS_ALWAYS) != 0 &&
          !(thread->section.logged && attempt->control.checks != 0)))
         section_abort(REASON_NESTING);

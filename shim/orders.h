@@ -35,7 +35,7 @@ static inline enum mode verdict_mode(struct shm_verdict verdict, enum mode other
 }
 
 static inline enum engine verdict_engine(struct shm_verdict verdict, enum engine otherwise) {
-    return verdict.engine - 1U <= ENGINE_OREC ? (enum engine)(verdict.engine - 1) : otherwise;
+    return verdict.engine - 1U < ENGINE_COUNT ? (enum engine)(verdict.engine - 1) : otherwise;
 }
 
 static inline enum acquire verdict_acquire(struct shm_verdict verdict, enum acquire otherwise) {

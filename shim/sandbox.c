@@ -1,6 +1,7 @@
 #include "shim/sandbox.h"
 
 #include "shim/commit.h"
+#include "shim/counting.h"
 #include "stm/regions.h"
 
 enum { LOOKS = 3 };
@@ -79,7 +80,7 @@ static bool validate_unlocked(struct thread *thread, const struct exemptions *lo
     return false;
 }
 
-static void settle_locked(struct thread *thread, const struct exemptions *locks) {
+void sandbox_settle_locked(struct thread *thread, const struct exemptions *locks) {
     struct attempt *attempt = &thread->attempt;
     __asm__ volatile("prefetchw %0" ::"m"(door.segment->locks[attempt->row].sequence));
     commit_take(attempt, 0);
@@ -102,7 +103,7 @@ static void settle_locked(struct thread *thread, const struct exemptions *locks)
 
 void coarse_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
     if (writes || thread->attempt.lock_count > 1 || !validate_unlocked(thread, locks))
-        settle_locked(thread, locks);
+        sandbox_settle_locked(thread, locks);
 }
 
 static enum orec_news news_of_reads(const struct section *section) {
@@ -140,7 +141,7 @@ void ordered_settle(struct thread *thread, const struct exemptions *locks, bool 
     if (attempt->lock_count > 1 || thread->section.atomics.used ||
         regions_are_open(&thread->section) ||
         !((!writes && validate_unlocked(thread, locks)) || settle_in_turn(thread, locks)))
-        settle_locked(thread, locks);
+        sandbox_settle_locked(thread, locks);
 }
 
 void commit_confirm(struct thread *thread) {
@@ -156,6 +157,7 @@ void commit_confirm(struct thread *thread) {
     if (thread->attempt.audience != NULL || thread->attempt.lock_count > 1 ||
         thread->section.atomics.claim_count != 0)
         section_abort(REASON_NESTING);
-    if (!validate_unlocked(thread, &locks))
+    if (thread->attempt.control.plan == PLAN_COUNTING ? counting_has_read_counter(thread)
+                                                      : !validate_unlocked(thread, &locks))
         section_abort(REASON_BUSY);
 }

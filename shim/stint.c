@@ -1,5 +1,7 @@
 #include "shim/stint.h"
 
+#include "shim/counting.h"
+
 void stint_start_window(uint32_t row, uint64_t now, uint64_t length) {
     struct chooser *chooser = &choosers[row];
     for (uint32_t i = 0; i < COUNTER_ABORT; i++)
@@ -40,6 +42,16 @@ void stint_set_blacklist(uint32_t row, enum reason reason) {
     record_of(row)->blacklist = reason != REASON_NONE ? reason + 1 : 0;
 }
 
+/* Fresh marks cost page faults, so they are kept while the counting engine is a close rival. */
+static void tend_marks(uint32_t row, enum plan plan) {
+    const struct contest *contest = &choosers[row].contest;
+    const uint64_t pause = contest->rivals[PLAN_COUNTING].pause;
+    if (plan == PLAN_COUNTING)
+        counting_prepare(row);
+    else if (contest->best != PLAN_COUNTING && (pause == 0 || pause > MILLISECONDS(500)))
+        counting_dismiss(row);
+}
+
 void stint_start(uint32_t row, enum plan plan) {
     struct chooser *chooser = &choosers[row];
     chooser->running = plan;
@@ -48,6 +60,7 @@ void stint_start(uint32_t row, enum plan plan) {
     record_of(row)->plan = chooser->contest.best;
     if (!gate_quiesce(row))
         return;
+    tend_marks(row, plan);
     const bool blacklisted = !plan_elides(plan) && chooser->blacklist != REASON_NONE;
     gate_open(row, plan, blacklisted ? GATE_BLACKLISTED : GATE_OPEN,
               blacklisted         ? chooser->blacklist

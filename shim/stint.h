@@ -44,7 +44,12 @@ static inline struct shm_record *record_of(uint32_t row) {
 }
 
 static inline enum plan engine_plan(enum engine engine) {
-    return engine == ENGINE_SERIAL ? PLAN_STM : (enum plan)(PLAN_COARSE + (engine - ENGINE_COARSE));
+    static const uint8_t plans[] = {[ENGINE_SERIAL] = PLAN_STM,
+                                    [ENGINE_COARSE] = PLAN_COARSE,
+                                    [ENGINE_STRIPED] = PLAN_STRIPED,
+                                    [ENGINE_OREC] = PLAN_OREC,
+                                    [ENGINE_COUNTING] = PLAN_COUNTING};
+    return plans[engine];
 }
 
 /* Native readers would run through blacklisted code unseen. */

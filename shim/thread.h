@@ -52,6 +52,12 @@ struct postponed {
     siginfo_t first; /* if si_signo is not 0: delivered ahead of the rest of its queue */
 };
 
+/* See shim/races.h. */
+struct race {
+    uint64_t address;
+    uint64_t pc;
+};
+
 /* Whether the thread's signal mask lets a fault be caught. */
 enum fault_mask { FAULTS_DOUBTED, FAULTS_OPEN, FAULTS_BLOCKED };
 
@@ -72,6 +78,7 @@ struct thread {
     uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
     struct forecast forecasts[PATHS][WAY_COUNT];
     struct postponed postponed;
+    struct race race;
 
     void *(*start)(void *);
     void *argument;

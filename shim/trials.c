@@ -87,7 +87,10 @@ static uint32_t allowed_engines(const struct chooser *chooser) {
     if (chooser->engine != ENGINE_AUTO)
         return chooser->engine == ENGINE_SERIAL ? serial : 1U << engine_plan(chooser->engine);
     const uint32_t ordered = 1U << PLAN_STRIPED | 1U << PLAN_OREC;
-    return serial | 1U << PLAN_COARSE | (plan_sandboxes(chooser->contest.best) ? ordered : 0);
+    const enum plan best = chooser->contest.best;
+    return serial | 1U << PLAN_COARSE |
+           (chooser->safety == SAFETY_STRICT ? 0 : 1U << PLAN_COUNTING) |
+           (best >= PLAN_COARSE && best <= PLAN_OREC ? ordered : 0);
 }
 
 static uint32_t allowed_plans(const struct chooser *chooser) {
@@ -177,7 +180,7 @@ static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
         chooser->warm_cost > DEAREST_WARM)
         return false;
     return load_relaxed(&door.segment->header.translations) != chooser->translations ||
-           (!plan_sandboxes(chooser->running) && probation_ran_since(row, chooser->started) &&
+           (plan_has_probation(chooser->running) && probation_ran_since(row, chooser->started) &&
             (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
 }
 

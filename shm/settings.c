@@ -3,11 +3,12 @@
 #include <stddef.h>
 #include <strings.h>
 
-enum { NAME_SIZE = 8 };
+enum { NAME_SIZE = 12 };
 
 static const char mode_names[][NAME_SIZE] = {"lock", "shared", "stm", "htm", "auto"};
 static const char safety_names[][NAME_SIZE] = {"default", "strict"};
-static const char engine_names[][NAME_SIZE] = {"auto", "serial", "coarse", "striped", "orec"};
+static const char engine_names[][NAME_SIZE] = {"auto",    "serial", "coarse",
+                                               "striped", "orec",   "counting"};
 static const char acquire_names[][NAME_SIZE] = {"lazy", "eager"};
 static const char on_names[][NAME_SIZE] = {"1", "yes", "on", "true"};
 static const char off_names[][NAME_SIZE] = {"", "0", "no", "off", "false"};
@@ -28,7 +29,7 @@ const char *safety_name(enum safety safety) {
 }
 
 const char *engine_name(enum engine engine) {
-    return engine <= ENGINE_OREC ? engine_names[engine] : "unknown";
+    return engine < ENGINE_COUNT ? engine_names[engine] : "unknown";
 }
 
 const char *acquire_name(enum acquire acquire) {

@@ -30,7 +30,15 @@ enum mode { MODE_LOCK, MODE_SHARED, MODE_STM, MODE_HTM, MODE_COUNT, MODE_AUTO = 
 enum safety { SAFETY_DEFAULT, SAFETY_STRICT };
 
 /* What runs the sections of stm mode. */
-enum engine { ENGINE_AUTO, ENGINE_SERIAL, ENGINE_COARSE, ENGINE_STRIPED, ENGINE_OREC };
+enum engine {
+    ENGINE_AUTO,
+    ENGINE_SERIAL,
+    ENGINE_COARSE,
+    ENGINE_STRIPED,
+    ENGINE_OREC,
+    ENGINE_COUNTING,
+    ENGINE_COUNT
+};
 
 /* When the orec engine takes a record: at the commit, or at the first store. */
 enum acquire { ACQUIRE_LAZY, ACQUIRE_EAGER };
@@ -38,7 +46,7 @@ enum acquire { ACQUIRE_LAZY, ACQUIRE_EAGER };
 /* For messages. */
 #define MODE_WORDS "auto, lock, shared, stm or htm"
 #define SAFETY_WORDS "default or strict"
-#define ENGINE_WORDS "auto, serial, coarse, striped or orec"
+#define ENGINE_WORDS "auto, serial, coarse, striped, orec or counting"
 #define ACQUIRE_WORDS "lazy or eager"
 #define TOGGLE_WORDS "on or off"
 

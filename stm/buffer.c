@@ -90,7 +90,7 @@ void write_apply(const uint64_t *write) {
     const uint64_t address = write_address(write);
     const uint64_t value = *write_value(write);
     const uint64_t size = write_size(write);
-    if (write_kind(write) == WRITE_ATOMIC_ADD) {
+    if (write_kind(write) == WRITE_ATOMIC_ADD || write_kind(write) == WRITE_COUNT) {
         add_atomically(address, size, value);
     } else if (write_kind(write) == WRITE_ADD) {
         bytes_put(address, size, bytes_get(address, size) + value);

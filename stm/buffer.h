@@ -21,6 +21,7 @@ enum write_kind {
     WRITE_STORE,
     WRITE_ADD,        /* the value is added to what is there, which the section has not read */
     WRITE_ATOMIC_ADD, /* the same, by an atomic instruction */
+    WRITE_COUNT,      /* a plain add that is made atomically. No load may follow */
     WRITE_CLAIM,      /* an atomic exchange that may be taking a spinlock */
 };
 
@@ -39,7 +40,8 @@ struct buffer {
     /* At each word's place, the latest entry that touches a word with that place, or null. The
      * last few stand for the first, and are never null. */
     const uint64_t *filter[BUFFER_FILTER + BUFFER_LARGEST / 8];
-    alignas(BUFFER_LARGEST) uint8_t view[BUFFER_LARGEST]; /* a load's bytes, as the section sees them */
+    alignas(
+        BUFFER_LARGEST) uint8_t view[BUFFER_LARGEST]; /* a load's bytes, as the section sees them */
     uint64_t *begin;
     uint64_t *limit;
 
@@ -77,9 +79,9 @@ static inline uint64_t *write_value(const uint64_t *write) {
 }
 
 /* Passes over padding. */
-#define BUFFER_EACH(write, buffer)                                                               \
-    for (uint64_t *(write) = (buffer)->begin, *write##_end = cursor.writes; (write) < write##_end; \
-         (write)++)                                                                              \
+#define BUFFER_EACH(write, buffer)                                           \
+    for (uint64_t * (write) = (buffer)->begin, *write##_end = cursor.writes; \
+         (write) < write##_end; (write)++)                                   \
         if (write_bytes(write) != 0)
 
 static inline bool buffer_is_empty(const struct buffer *buffer) {

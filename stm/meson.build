@@ -7,6 +7,7 @@ stm_lib = static_library(
     'buffer.c',
     'log.c',
     'logs.c',
+    'marks.c',
     'orec.c',
     'presence.c',
     'regions.c',

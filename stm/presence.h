@@ -49,10 +49,15 @@ static inline void presence_announce(struct shm_slot *slot, uint32_t index, uint
 
 void presence_wake(struct shm_slot *slot);
 
-static inline void presence_withdraw(struct shm_slot *slot, uint32_t index) {
-    store_release(&slot->words[index], 0);
+/* Withdraws, and leaves a word in its place that names no lock. */
+static inline void presence_rename(struct shm_slot *slot, uint32_t index, uint64_t word) {
+    store_release(&slot->words[index], word);
     if (unlikely(load_relaxed(&slot->sleepers) != 0))
         presence_wake(slot);
+}
+
+static inline void presence_withdraw(struct shm_slot *slot, uint32_t index) {
+    presence_rename(slot, index, 0);
 }
 
 /* Whether any word matches now. */
