@@ -116,7 +116,8 @@ enter_quickly:
     movq $0, (%rax)
     jmp enter_deciding
 
-    /* For pthread_rwlock_rdlock. It does what readers_enter() does for a thread's first read word. */
+    /* For pthread_rwlock_rdlock. It does what readers_enter() does for a lock that it does not hold yet.
+     * rax: the slot, moved up to a free read word   rdx: how far that was */
     .type enter_reading, @function
     .p2align 5
 enter_reading:
@@ -130,10 +131,13 @@ enter_reading:
     lea THREAD_SHORTCUTS(%r10, %rsi), %rsi
     cmp SHORTCUT_LOCK(%rsi), %rdi
     jne enter_slowly
+    cmpq $SHORTCUT_READER, SHORTCUT_KEY(%rsi)
+    jne enter_slowly
     mov cursor_at(SLOT), %rax
-    mov SLOT_FIRST_READ(%rax), %rdx
-    or SHORTCUT_KEY(%rsi), %rdx
-    jnz enter_slowly
+    xor %edx, %edx
+    cmpq $0, SLOT_FIRST_READ(%rax)
+    jne .Lnested
+.Lread:
     mov SHORTCUT_GATE(%rsi), %r9        /* before a signal handler can replace the shortcut */
     mov SHORTCUT_CONTROL(%rsi), %r11
     cmp SHORTCUT_LOCK(%rsi), %rdi
@@ -142,22 +146,34 @@ enter_reading:
     js .Lspent
     testb $SHORTCUT_WRITER, (%rdi)
     jnz enter_slowly
-    mov %rdi, %rdx
-    bts $SHORTCUT_DEPTH_BIT, %rdx
-    mov %rdx, %r10
+    mov %rdi, %r10
+    bts $SHORTCUT_DEPTH_BIT, %r10
     xchg %r10, SLOT_FIRST_READ(%rax)    /* presence_announce() */
     testb $SHORTCUT_WRITER, (%rdi)
     jnz 1f
     cmp (%r9), %r11
     jne 1f
     mov reader_holds@gottpoff(%rip), %rax
-    mov %rdx, %fs:(%rax)
+    bts $SHORTCUT_DEPTH_BIT, %rdi
+    mov %rdi, %fs:(%rax, %rdx)
     mov SHORTCUT_COUNTER(%rsi), %rax
     incw (%rax)
     xor %eax, %eax
     ret
 1:  movq $0, SLOT_FIRST_READ(%rax)
     jmp enter_deciding
+.Lnested:
+    mov %rdi, %r9
+    xor SLOT_FIRST_READ(%rax), %r9
+    shl $64 - SHORTCUT_DEPTH_BIT, %r9
+    jz enter_slowly                     /* the word names this lock */
+    add $8, %rax
+    add $8, %edx
+    cmp $SLOT_READ_BYTES, %edx
+    je enter_slowly
+    cmpq $0, SLOT_FIRST_READ(%rax)
+    jne .Lnested
+    jmp .Lread
 
     .type enter_deciding, @function
 enter_deciding:

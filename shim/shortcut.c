@@ -18,7 +18,8 @@ _Static_assert(offsetof(struct section, stack.high) == SECTION_STACK_HIGH, "asse
 _Static_assert(offsetof(struct section, undo) == SECTION_UNDO_LOG, "assembly uses it");
 _Static_assert(offsetof(struct section, frames) == SECTION_FRAMES, "assembly uses it");
 _Static_assert(SHORTCUT_WRITER == RWLOCK_WRITER && SHORTCUT_DEPTH_BIT == PRESENCE_SHIFT &&
-                   SLOT_FIRST_READ == 8 * SHM_SECTION_WORDS,
+                   SLOT_FIRST_READ == 8 * SHM_SECTION_WORDS &&
+                   SLOT_READ_BYTES == 8 * SHM_READ_WORDS,
                "assembly uses them");
 _Static_assert(offsetof(struct shm_lock, control) == 0 &&
                    offsetof(struct shm_lock, members) == GATE_MEMBERS,

@@ -33,6 +33,7 @@
 #define SHORTCUT_WRITER 2
 #define SHORTCUT_DEPTH_BIT 48
 #define SLOT_FIRST_READ 32
+#define SLOT_READ_BYTES 24
 #define GATE_MEMBERS 8
 
 /* Offsets from a thread's section. */
