@@ -180,7 +180,8 @@ static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *th
 
 /* A thread that cannot be sandboxed runs on the serial engine, which a coarse commit waits for. */
 static inline enum reason sandbox_obstacle(struct thread *thread) {
-    if (!sandbox_fits(thread->section.checkpoint.stack))
+    if (!sandbox_fits(thread->section.checkpoint.stack) ||
+        load_relaxed(&thread->attempt.path->escapes))
         return REASON_STACK;
     return signals_catch_faults(thread) ? REASON_NONE : REASON_SIGNAL;
 }

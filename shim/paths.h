@@ -19,6 +19,7 @@ struct path {
     _Atomic uint8_t sandboxed; /* sandboxed sections that were checked, up to PATH_TRUSTED */
     _Atomic bool tags;
     _Atomic bool eager;       /* as policy has it for the site */
+    _Atomic bool escapes;     /* its non-transactional blocks share a frame with the lock call */
     _Atomic uint32_t seen;    /* sections on the real lock while it was not trusted, */
     _Atomic uint32_t unheard; /* and how many of them since it last got a spell of probation */
 };

@@ -46,10 +46,13 @@ static bool holds_all_its_locks(const struct attempt *attempt) {
     return true;
 }
 
-/* Holders do not wait for a sandboxed section, whose probation may yet find its stack shared. */
-static bool may_be_seen(const struct thread *thread) {
-    return thread->section.stack_shared ||
-           (thread->section.sandboxed && thread->attempt.control.checks != 0);
+/* Holders do not wait for a sandboxed section. Putting its frame back could undo a store of theirs,
+ * so the path's sections are announced from now on. */
+static void shun_sandbox(struct thread *thread) {
+    if (!thread->section.sandboxed)
+        return;
+    store_relaxed(&thread->attempt.path->escapes, true);
+    section_abort(REASON_NEW_PATH);
 }
 
 void escape_start(uint64_t frame, uint64_t first, uint64_t second, uint32_t argument) {
@@ -62,9 +65,11 @@ void escape_start(uint64_t frame, uint64_t first, uint64_t second, uint32_t argu
         section_abort(REASON_NESTING);
     const uint64_t top = frame + FRAME_LINKS;
     const uint64_t words = top > cursor.floor ? (top - cursor.floor) / 8 : 0;
-    if (!range_holds(section->stack, frame, FRAME_LINKS) || (words != 0 && may_be_seen(thread)) ||
+    if (!range_holds(section->stack, frame, FRAME_LINKS) || (words != 0 && section->stack_shared) ||
         saved_words(section) + 2 * words > LENGTH(section->frames))
         section_abort(REASON_STACK);
+    if (words != 0)
+        shun_sandbox(thread);
 
     uint64_t *stack = (uint64_t *)cursor.floor;
     struct copies *copies = copies_of(section);
