@@ -29,6 +29,7 @@ struct regions {
     uint32_t open_count;
     uint32_t next;      /* to be replaced */
     uint32_t news;      /* of the tags, when they were last looked at */
+    uint32_t hints;     /* likewise; a new one ends the reprieve */
     uint32_t reprieve;  /* large sections that pass before the next is studied, */
     uint32_t fruitless; /* and studies that have found nothing */
 };

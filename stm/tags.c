@@ -24,6 +24,7 @@ static struct note {
 } notes[NOTES];
 static _Atomic uint32_t note_count;
 static _Atomic uint32_t news;
+static _Atomic uint32_t hints;
 
 _Atomic uint32_t tags_least_log = LEAST_LOG;
 
@@ -55,8 +56,10 @@ void tags_hint(uint64_t address, uint64_t size, enum tag tag) {
     if (size == 0 || address + size < address)
         return;
     add_note((struct range){address, address + size}, tag, tag != TAG_SHARED_RW);
-    if (tag != TAG_SHARED_RW)
+    if (tag != TAG_SHARED_RW) {
         store_relaxed(&tags_least_log, LEAST_HINTED_LOG);
+        add_relaxed(&hints, 1);
+    }
 }
 
 static bool is_shared(struct range range) {
@@ -201,6 +204,10 @@ void tags_learn(struct section *section) {
     if (section->regions == NULL && (section->regions = regions_new()) == NULL)
         return;
     struct regions *regions = section->regions;
+    if (regions->hints != load_relaxed(&hints)) {
+        regions->hints = load_relaxed(&hints);
+        regions->reprieve = regions->fruitless = 0;
+    }
     if (regions->reprieve != 0) {
         regions->reprieve--;
         return;
