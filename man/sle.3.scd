@@ -52,8 +52,27 @@ section. It may make system calls, is not undone, and runs again whenever the
 section restarts. It must be thread-safe by itself.
 
 It may use the local variables of the function that contains it, which stay part
-of the section, but no other data that the lock guards. It must not take or
-release the section's locks, or end by an exception, *longjmp*(3) or *fork*(2).
+of the section, but no other data that the lock guards. It must not release
+the section's locks, or end by an exception, *longjmp*(3) or *fork*(2). If it
+takes one of them, or faults, the section runs again on the real lock.
+
+## Hints
+
+*sle_hint*() says how the _size_ bytes at _address_ are used, so that a section
+can work on a copy of them and need not log each access. Give a hint once, when
+the memory is allocated. The last 64 are remembered.
+
+*SLE_PRIVATE*
+	Only the calling thread uses the memory.
+
+*SLE_SHARED_RO*
+	Nobody writes it.
+
+*SLE_SHARED_RW*
+	Threads share and write it. This withdraws the other two.
+
+A wrong hint costs a restart. A thread that reads hinted memory without the lock
+may see a section's stores to it in another order.
 
 ## Never eliding a lock
 

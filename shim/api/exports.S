@@ -12,6 +12,7 @@
 .endm
 
     .text
+    export sle_hint, api_hint
     export sle_never_elide, veto_add
     export sle_nontransactional_begin, escape_deepen
     export sle_nontransactional_end, return_to_section

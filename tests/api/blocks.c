@@ -277,6 +277,78 @@ static void never_many(void) {
     free((void *)locks);
 }
 
+/* Too few words for a tag to be learnt unaided. */
+enum { TABLE_WORDS = 128, HINT_PERIOD = 10 };
+
+static void add_to_all(volatile long *table, long amount) {
+    const long first = table[0];
+    for (int i = 0; i < TABLE_WORDS; i++) {
+        CHECK_SAME(table[i], first);
+        if (amount != 0)
+            table[i] = first + amount;
+    }
+}
+
+static enum sle_sharing sharing;
+
+/* Breaks its word now and then. Each time that a hint is in force, that costs a restart. */
+static void break_hints(int id) {
+    volatile long *table = (long *)map_pages(PAGE, MAP_PRIVATE);
+    for (long round = 0; round < rounds; round++) {
+        const bool write = round % HINT_PERIOD == HINT_PERIOD - 1;
+        SLE_ATOMIC {
+            if (round % HINT_PERIOD == 0) {
+                sle_hint(table, TABLE_WORDS * sizeof *table, SLE_SHARED_RO);
+                sle_hint(table, TABLE_WORDS * sizeof *table, sharing);
+            }
+            add_to_all(table, write);
+        }
+    }
+    CHECK(table[TABLE_WORDS - 1] == rounds / HINT_PERIOD);
+}
+
+static void hint_kept(void) {
+    sharing = SLE_SHARED_RO;
+    team_run(1, break_hints);
+}
+
+static void hint_withdrawn(void) {
+    sharing = SLE_SHARED_RW;
+    team_run(1, break_hints);
+}
+
+/* Both threads write what each calls its own or read-only, and name memory that is not there. */
+static void hint_wrongly(bool write) {
+    static long table[TABLE_WORDS];
+    if (random_below(HINT_PERIOD) == 0) {
+        sle_hint(table, sizeof table, random_below(2) == 0 ? SLE_PRIVATE : SLE_SHARED_RO);
+        sle_hint(NULL, random_below(2) == 0 ? PAGE : SIZE_MAX, SLE_PRIVATE);
+        sle_hint(table, SIZE_MAX, SLE_SHARED_RO);
+        sle_hint(table, sizeof table, (enum sle_sharing)0);
+    }
+    SLE_ATOMIC {
+        CHECK_SAME(table[0], ledger.credit);
+        add_to_all(table, write);
+        visit(write);
+    }
+}
+
+/* The hinted memory goes away while its tag is in force. */
+static void move_on(int id) {
+    for (int life = 0; life < 100; life++) {
+        volatile long *table = (long *)map_pages(PAGE, MAP_PRIVATE);
+        sle_hint(table, PAGE, SLE_PRIVATE);
+        for (int round = 0; round < HINT_PERIOD; round++)
+            SLE_ATOMIC add_to_all(table, 1);
+        CHECK(table[TABLE_WORDS - 1] == HINT_PERIOD);
+        OK(mprotect((void *)table, PAGE, PROT_NONE));
+    }
+}
+
+static void hint_outlives_memory(void) {
+    team_run(2, move_on);
+}
+
 static const struct {
     const char *name;
     void (*section)(bool write);
@@ -293,6 +365,10 @@ static const struct {
     {"logging_faults", logging_faults, NULL},
     {"shared_frame", NULL, shared_frame},
     {"forks", NULL, forks},
+    {"hint_kept", NULL, hint_kept},
+    {"hint_withdrawn", NULL, hint_withdrawn},
+    {"hint_wrongly", hint_wrongly, NULL},
+    {"hint_outlives_memory", NULL, hint_outlives_memory},
     {"never", NULL, never},
     {"never_later", NULL, never_later},
     {"never_until_destroyed", NULL, never_until_destroyed},

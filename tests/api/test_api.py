@@ -56,7 +56,7 @@ class Blocks(Case):
     def test_hard_places(self):
         for case in ("shared_frame", "forks"):
             run(blocks(), case)
-            for mode in ("shared", "stm"):
+            for mode in ("shared", "stm", "stm --engine orec"):
                 Outcome(mode, blocks(), case)
 
     def test_name(self):
@@ -80,6 +80,29 @@ class NeverElide(Case):
                 outcome = self.elides("stm", blocks(), case)
                 self.assertLessEqual(outcome.elided(), SECTIONS)
                 self.assertGreaterEqual(outcome.processes[0]["fallbacks"]["policy"], SECTIONS * 0.9)
+
+
+class Hints(Case):
+    BROKEN = 3000  # times that the program writes what it has called read-only
+
+    def restarts(self, mode, case):
+        outcome = self.elides(mode, blocks(), case, least=SECTIONS // 4)
+        return outcome.processes[0]["aborts"].get("new_path", 0)
+
+    def test_hint_takes_effect(self):
+        run(blocks(), "hint_kept")
+        self.assertGreater(self.restarts("stm", "hint_kept"), self.BROKEN * 0.9)
+
+    def test_hint_can_be_withdrawn_or_overruled(self):
+        self.assertLess(self.restarts("stm", "hint_withdrawn"), self.BROKEN * 0.3)
+        self.assertLess(self.restarts("stm --tags off", "hint_kept"), self.BROKEN * 0.3)
+
+    def test_wrong_hints_change_no_result(self):
+        for case in ("hint_wrongly", "hint_outlives_memory"):
+            run(blocks(), case)
+            for engine in ("serial", "coarse", "orec"):
+                with self.subTest(case=case, engine=engine):
+                    self.elides(f"stm --engine {engine}", blocks(), case)
 
 
 class Header(Case):

@@ -11,14 +11,12 @@ static omp_lock_t guard;
 static omp_nest_lock_t nest_guard;
 
 #ifdef OLD_VERSIONS
-#define OLD(name) __asm__(".symver " #name ", " #name "@OMP_1.0");
+#define OLD(name) ".symver " #name ", " #name "@OMP_1.0\n"
 #define OLD_PAIR(verb) OLD(omp_##verb##_lock) OLD(omp_##verb##_nest_lock)
-OLD_PAIR(init)
-OLD_PAIR(destroy)
-OLD_PAIR(set) OLD_PAIR(test) OLD_PAIR(unset)
+__asm__(OLD_PAIR(init) OLD_PAIR(destroy) OLD_PAIR(set) OLD_PAIR(test) OLD_PAIR(unset));
 #endif
 
-    static void unnamed(bool writes) {
+static void unnamed(bool writes) {
 #pragma omp critical
     visit(&ledger, writes);
 }
@@ -93,8 +91,7 @@ static void held(bool writes) {
     omp_unset_lock(&guard);
 }
 
-/* In libgomp a task owns a nested lock, and in libomp a thread. Either way the answer never varies.
- */
+/* A nested lock's owner is a task in libgomp and a thread in libomp. Neither answer varies. */
 static int depth_in_task(bool asks) {
     int depth = 0;
 #pragma omp task if (0) shared(depth)
