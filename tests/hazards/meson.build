@@ -35,6 +35,7 @@ hazard_sources = {
         'mixed_nesting.c',
         'mutex_forms.c',
         'mutex_types.c',
+        'nested_readers.c',
         'nesting.c',
         'own_lock.c',
         'process_shared.c',
