@@ -12,7 +12,7 @@
 #include <sys/auxv.h>
 #include <sys/platform/x86.h>
 
-enum { HOOKS = 192, STACK_BYTES = 1 << 16 };
+enum { HOOKS = 192, HOOK_HASHES = 2039, STACK_BYTES = 1 << 16 };
 
 static struct {
     struct pic_client client;
@@ -20,7 +20,8 @@ static struct {
     bool full;
     uint32_t hook_count;
     struct hook hooks[HOOKS];
-    latch busy; /* guards the cache and all below */
+    bool may_hook[HOOK_HASHES]; /* every instruction is looked up, most of them many times */
+    latch busy;                 /* guards the cache and all below */
     struct unit unit;
     alignas(16) uint8_t stack[STACK_BYTES];
 } pic;
@@ -52,9 +53,12 @@ enum shm_status pic_init(const struct pic_client *client) {
 void pic_add_hook(struct hook hook) {
     if (hook.address != 0 && pic.hook_count < HOOKS)
         pic.hooks[pic.hook_count++] = hook;
+    pic.may_hook[hook.address % HOOK_HASHES] = true;
 }
 
 const struct hook *pic_hook_at(uint64_t pc) {
+    if (!pic.may_hook[pc % HOOK_HASHES])
+        return NULL;
     for (uint32_t i = 0; i < pic.hook_count; i++)
         if (pic.hooks[i].address == pc)
             return &pic.hooks[i];
