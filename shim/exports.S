@@ -1,10 +1,8 @@
 /* Every symbol that the shim exports, under each version that glibc gives it. */
-#include "pic/asm.h"
-#include "shim/door.h"
+#include "shim/asm.h"
 #include "shim/exports.h"
 #include "shim/grab.h"
 #include "shim/hardware/hardware.h"
-#include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "stm/cursor.h"
 
@@ -39,21 +37,11 @@ export_\name\()_\@:
     .endif
 .endm
 
-.macro jump_if_known target
-    imul $DOOR_MULTIPLIER, %edi, %r8d
-    shr $DOOR_SHIFT, %r8d
-    lea door(%rip), %r9
-    mov DOOR_SUMMONS(%r9), %r10
-    mov DOOR_SUMMONS(%r9, %r10), %r10d
-    test %r10d, %r10d
-    jnz profile_enter
-    cmpb $0, (%r9, %r8)
-    jne \target
-.endm
-
 .macro lock_call name, op, version, old, alias
     begin \name, EXPORT_LOCK, (\op), \version, \old, \alias
     mov $(\op), %ecx
+    find_door
+    jump_if_profiled profile_enter
     .if ((\op) & OP_FORM) == OP_BLOCK && ((\op) & OP_ACCESS) == OP_READ
     jump_if_known enter_reading
     .elseif ((\op) & OP_FORM) == OP_BLOCK && ((\op) & OP_ACCESS) != OP_WRITE
@@ -69,12 +57,6 @@ export_\name\()_\@:
     jmp holder_lock
     .endif
     .cfi_endproc
-.endm
-
-.macro jump_if_watched target, bits=0xff
-    mov unlock_watch@gottpoff(%rip), %rax
-    testb $\bits, %fs:(%rax)
-    jnz \target
 .endm
 
 /* glibc's commonest case, which is here for the reason given in grab.h. */
@@ -98,15 +80,25 @@ export_\name\()_\@:
     ret
 .endm
 
+/* If the thread has elided any read lock, or another may have elided this one. */
+.macro jump_if_readers_elide target
+    mov reader_holds@gottpoff(%rip), %rax
+    mov %fs:(%rax), %rdx
+    or %fs:8(%rax), %rdx
+    or %fs:16(%rax), %rdx
+    jnz \target
+    find_door
+    jump_if_known \target
+.endm
+
 /* A holder has nothing to do when it leaves, unless it is watched. */
 .macro unlock_call name, kind, which, version, old, alias
     begin \name, EXPORT_UNLOCK, \kind, \version, \old, \alias
     jump_if_watched 3f
-    .if \kind == UNLOCK_RWLOCK
-1:  jmp readers_unlock
-    .else
 1:
-    .if \kind == UNLOCK_MUTEX
+    .if \kind == UNLOCK_RWLOCK
+    jump_if_readers_elide readers_unlock
+    .elseif \kind == UNLOCK_MUTEX
     release_plain_mutex 4f
     .endif
 4:  mov real_table + 8 * \which(%rip), %rax
@@ -118,7 +110,6 @@ export_\name\()_\@:
     call real_resolve
     restore %rdi
     jmp *%rax
-    .endif
 3:  lea 1b(%rip), %rsi
     jmp watched_unlock
     .cfi_endproc

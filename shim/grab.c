@@ -35,8 +35,15 @@ static bool agrees(int32_t kind, uint32_t op, uint32_t owner_offset) {
     return same;
 }
 
+static bool reading_agrees(void) {
+    pthread_rwlock_t theirs = PTHREAD_RWLOCK_INITIALIZER, ours = PTHREAD_RWLOCK_INITIALIZER;
+    grab_reader(&ours);
+    return call_real(&(struct call){.lock = (uint64_t)&theirs, .op = OP_READ}) == 0 &&
+           memcmp(theirs.__size, ours.__size, sizeof ours.__size) == 0;
+}
+
 void grab_init(void) {
-    if (grab_offset != 0 || !real_resolve_all() || !locks_look_right())
+    if (grab_offset != 0 || !real_resolve_all() || !locks_look_right() || !reading_agrees())
         return;
     const struct field *id = (const struct field *)real_find_libc("_thread_db_pthread_tid");
     if (id == NULL || id->bits != 32 || id->offset >= PAGE)

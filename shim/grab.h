@@ -1,4 +1,4 @@
-/* Taking a free mutex or spinlock without calling the C library.
+/* Taking a free lock without calling the C library.
  *
  * A lock call must look at the door again once it has the lock, so it cannot just jump to glibc,
  * and a second call frame costs about as much as the lock. hold.S therefore does glibc's
@@ -15,6 +15,8 @@
 #define GRAB_TYPE 3
 #define GRAB_RECURSIVE 1
 #define GRAB_KINDS (GRAB_TYPE | 0x200) /* private, and not elided by glibc */
+#define GRAB_READER 8
+#define GRAB_NOT_READERS 0x80000007 /* the bits of an rwlock's word for writers and overflow */
 
 #ifndef __ASSEMBLER__
 
@@ -27,7 +29,7 @@ extern uint32_t grab_offset HIDDEN;
  * read, which costs a nanosecond and saves a second transfer if another core had it. */
 extern _Atomic bool grab_contended HIDDEN;
 
-/* Turns it on, if it leaves every type of mutex byte for byte as glibc does. */
+/* Turns it on, if it leaves a read lock and every type of mutex byte for byte as glibc does. */
 void grab_init(void);
 
 /* Counts a lock call of a process with no threads, which turns it on once that is worth the time.
@@ -36,5 +38,6 @@ void grab_count_call(void);
 
 /* The code of hold.S alone, for that comparison. */
 void grab_mutex(pthread_mutex_t *mutex, uint32_t owner_offset);
+void grab_reader(pthread_rwlock_t *rwlock);
 
 #endif

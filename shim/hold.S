@@ -1,9 +1,8 @@
 /* The start of a lock call that ends with the real lock. rdi, rsi and rdx are the program's
  * arguments and ecx is the operation. Anything but a free lock goes on to holder.c. */
-#include "pic/asm.h"
+#include "shim/asm.h"
 #include "shim/grab.h"
 #include "shim/hardware/hardware.h"
-#include "shim/profile/profile.h"
 #include "shim/real.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
@@ -41,7 +40,24 @@
     xor %eax, %eax
 .endm
 
+/* An rwlock that no writer holds, awaits or has had last. Uses edx, and leaves eax 0. */
+.macro grab_reading unusual
+    prefetchw (%rdi)
+    mov (%rdi), %eax
+    lea GRAB_READER(%rax), %edx
+    test $GRAB_NOT_READERS, %edx
+    jnz \unusual
+    lock cmpxchg %edx, (%rdi)
+    jne \unusual
+    xor %eax, %eax
+.endm
+
     .text
+function grab_reader
+    grab_reading 1f
+1:  ret
+end grab_reader
+
 function grab_mutex, 5
     mov %esi, %esi
     grab 1f, 1f
@@ -61,8 +77,7 @@ function enter_mutex, 5
     je 1f
     prefetchw (%rdi)
 1:  grab holder_lock, holder_lock
-    cmpb $0, (%r9, %r8)
-    jne holder_settle
+    jump_if_known holder_settle
     ret
 2:  grab holder_lock, holder_lock, ds   /* a prefix that does nothing: no thread can race */
     ret
@@ -72,15 +87,14 @@ function enter_spinlock, 5
     cmpl $0, grab_offset(%rip)
     je holder_lock
     grab_spinlock holder_lock
-    cmpb $0, (%r9, %r8)
-    jne holder_settle
+    jump_if_known holder_settle
     ret
 end enter_spinlock
 
 /* For a lock that may be in the table, when no shortcut leads into a section. If it has one to the
  * real lock, this does what holder_take() does for a call that meets nobody.   r8: the cursor */
 function enter_known, 5
-    mov cursor@gottpoff(%rip), %r8
+    find_cursor %r8
     cmpb $PHASE_IDLE, cursor_at(PHASE)
     jne holder_lock
     .globl enter_slowly
@@ -134,9 +148,7 @@ end enter_known
 /* For any lock call while a profile is taken or asked for. See shim/profile/profile.h.
  * r9: the door   r8: the lock's place in it   r10d: the epoch */
 function profile_enter, 5
-    mov unlock_watch@gottpoff(%rip), %rax
-    testb $WATCH_HARDWARE, %fs:(%rax)
-    jnz hardware_refuse_lock
+    jump_if_watched hardware_refuse_lock, WATCH_HARDWARE
     mov profiled@gottpoff(%rip), %rax
     cmp %fs:PROFILED_EPOCH(%rax), %r10d
     jne .Lsample
@@ -155,12 +167,17 @@ function profile_enter, 5
     jnz 1f
     mov %r10d, %esi
     grab .Lpass, .Lwait
-    jmp 2f
-1:  cmp $OP_SPIN, %ecx
+    jump_if_known holder_settle
+    ret
+1:  cmp $OP_READ, %ecx
+    jne 2f
+    grab_reading .Lpass
+    jump_if_known holder_settle
+    ret
+2:  cmp $OP_SPIN, %ecx
     jne .Lpass
     grab_spinlock .Lwait
-2:  cmpb $0, (%r9, %r8)
-    jne holder_settle
+    jump_if_known holder_settle
     ret
 .Lpass:
     mov %rsp, %r8

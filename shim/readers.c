@@ -8,6 +8,7 @@
 
 /* A copy of the thread's read words. A forked child has only this, since it has no segment. */
 _Thread_local uint64_t reader_holds[SHM_READ_WORDS];
+_Static_assert(SHM_READ_WORDS == 3, "exports.S reads each of them");
 
 static void set_hold(uint32_t index, uint64_t word) {
     reader_holds[index] = word;

@@ -2,11 +2,9 @@
  * pthread exports and hold.S are to pthreads, and translated code has a hook for each.
  *
  * A test returns 0 if it took the lock, EBUSY if it could not, or minus the new depth. */
-#include "pic/asm.h"
-#include "shim/door.h"
+#include "shim/asm.h"
 #include "shim/exports.h"
 #include "shim/openmp/runtime.h"
-#include "shim/profile/profile.h"
 
 #define op_of(flavour, form) (OP_OPENMP | form | flavour << FLAVOUR_SHIFT)
 #define function_of(flavour, which) bindings + BINDINGS_FLAVOURS + flavour * FLAVOUR_BYTES + which
@@ -23,25 +21,6 @@ openmp_words_begin:
     .short \role, \op
     .text
     function \name, 5
-.endm
-
-/* These two leave r8, r9 and r10 as profile_enter expects. */
-.macro find_door
-    imul $DOOR_MULTIPLIER, %edi, %r8d
-    shr $DOOR_SHIFT, %r8d
-    lea door(%rip), %r9
-.endm
-
-.macro jump_if_profiled target
-    mov DOOR_SUMMONS(%r9), %r10
-    mov DOOR_SUMMONS(%r9, %r10), %r10d
-    test %r10d, %r10d
-    jnz \target
-.endm
-
-.macro jump_if_known target
-    cmpb $0, (%r9, %r8)
-    jne \target
 .endm
 
 .macro enter_door form
