@@ -6,13 +6,22 @@
 
 #include <search.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* So many of each fit in one record. */
 enum { MOST_TIMINGS = 4096, MOST_THREADS = 16384, BINS = 48 };
+enum { SLOT_BITS = 13, SLOTS = 1 << SLOT_BITS };
+_Static_assert(SLOTS >= 2 * MOST_TIMINGS, "a search ends soon");
 
 struct timing {
     Sle__Profile__Timing message; /* first */
     uint64_t histogram[BINS];
+};
+
+/* A tree's look-ups would cost more than the samples do, as each poll finds the caches cold. */
+struct timings {
+    uint16_t slots[SLOTS]; /* by hash: 1 + an index in `all`, or 0 */
+    struct timing all[MOST_TIMINGS];
 };
 
 struct life {
@@ -28,24 +37,13 @@ struct list {
     size_t count;
 };
 
-static int order(uint64_t a, uint64_t b) {
-    return (a > b) - (a < b);
-}
-
-static int compare_timings(const void *left, const void *right) {
-    const Sle__Profile__Timing *a = left, *b = right;
-    if (a->path != b->path)
-        return order(a->path, b->path);
-    return a->lock != b->lock ? order(a->lock, b->lock) : order(a->access, b->access);
-}
-
 static int compare_lives(const void *left, const void *right) {
     const Sle__Profile__Thread *a = left, *b = right;
-    return order(a->id, b->id);
+    return (a->id > b->id) - (a->id < b->id);
 }
 
 void interval_deinit(struct interval *interval) {
-    tdestroy(interval->timings, free);
+    free(interval->timings);
     tdestroy(interval->threads, free);
 }
 
@@ -90,18 +88,25 @@ void interval_end_thread(struct interval *interval, uint32_t id, uint64_t time) 
 }
 
 static struct timing *find_timing(struct interval *interval, struct origin origin, uint32_t path) {
-    Sle__Profile__Timing key = SLE__PROFILE__TIMING__INIT;
-    key.path = path;
-    key.lock = origin.lock;
-    key.access = origin.access;
-    struct timing **node = allocated(tsearch(&key, &interval->timings, compare_timings));
-    if (&(*node)->message == &key) {
-        *node = allocated(malloc(sizeof **node));
-        **node = (struct timing){.message = key};
-        (*node)->message.hold_histogram = (*node)->histogram;
-        interval->timing_count++;
+    if (interval->timings == NULL)
+        interval->timings = allocated(calloc(1, sizeof *interval->timings));
+    struct timings *timings = interval->timings;
+    uint64_t slot =
+        (origin.lock + ((uint64_t)path << 24)) * UINT64_C(0x9e3779b97f4a7c15) >> (64 - SLOT_BITS);
+    for (; timings->slots[slot % SLOTS] != 0; slot++) {
+        struct timing *timing = &timings->all[timings->slots[slot % SLOTS] - 1];
+        const Sle__Profile__Timing *key = &timing->message;
+        if (key->lock == origin.lock && key->path == path && key->access == origin.access)
+            return timing;
     }
-    return *node;
+    struct timing *timing = &timings->all[interval->timing_count++];
+    timings->slots[slot % SLOTS] = (uint16_t)interval->timing_count;
+    *timing = (struct timing){.message = SLE__PROFILE__TIMING__INIT};
+    timing->message.path = path;
+    timing->message.lock = origin.lock;
+    timing->message.access = origin.access;
+    timing->message.hold_histogram = timing->histogram;
+    return timing;
 }
 
 void interval_add(struct interval *interval, const struct event_timing *event, uint32_t path) {
@@ -164,14 +169,16 @@ static void renew_life(struct interval *interval, struct life *life) {
 void interval_write(struct interval *interval, struct writer *writer, uint64_t process,
                     uint64_t end) {
     AUTO_FREE void **lives = list_of(interval->threads, interval->thread_count);
-    AUTO_FREE void **timings = list_of(interval->timings, interval->timing_count);
+    static Sle__Profile__Timing *timings[MOST_TIMINGS];
+    for (size_t i = 0; i < interval->timing_count; i++)
+        timings[i] = &interval->timings->all[i].message;
     Sle__Profile__Interval message = SLE__PROFILE__INTERVAL__INIT;
     message.start = interval->start;
     message.end = max_u64(end, interval->start);
     message.n_threads = interval->thread_count;
     message.threads = (Sle__Profile__Thread **)lives;
     message.n_timings = interval->timing_count;
-    message.timings = (Sle__Profile__Timing **)timings;
+    message.timings = timings;
     message.dropped_samples = interval->dropped_samples;
     message.dropped_sections = interval->dropped_sections;
     message.dropped_threads = interval->dropped_threads;
@@ -181,7 +188,10 @@ void interval_write(struct interval *interval, struct writer *writer, uint64_t p
 
     for (size_t i = 0; i < message.n_threads; i++)
         renew_life(interval, lives[i]);
-    tdestroy(interval->timings, free);
-    *interval = (struct interval){
-        .start = message.end, .threads = interval->threads, .thread_count = interval->thread_count};
+    if (interval->timing_count != 0)
+        memset(interval->timings->slots, 0, sizeof interval->timings->slots);
+    *interval = (struct interval){.start = message.end,
+                                  .timings = interval->timings,
+                                  .threads = interval->threads,
+                                  .thread_count = interval->thread_count};
 }

@@ -7,8 +7,8 @@
 /* Points in time are in nanoseconds from the start of the process's recording. */
 struct interval {
     uint64_t start;
-    void *timings; /* trees of tsearch() */
-    void *threads;
+    struct timings *timings;
+    void *threads; /* a tree of tsearch() */
     size_t timing_count;
     size_t thread_count;
     uint64_t dropped_samples;

@@ -14,7 +14,9 @@
 #define PROD_TICKS MILLISECONDS(15)
 #define STUCK_TICKS MILLISECONDS(2000)
 
-enum { INTERVAL_NS = 250000000, MOST_PATHS = 1 << 17, WORD = sizeof(uint64_t) };
+/* Intervals start short, so that a file which is soon cut off has some. */
+enum { FIRST_INTERVAL_NS = 250000000, LONGEST_INTERVAL_NS = 1000000000 };
+enum { MOST_PATHS = 1 << 17, WORD = sizeof(uint64_t) };
 
 struct path {
     uint64_t key; /* first */
@@ -306,7 +308,9 @@ int source_poll(struct source *source) {
     }
     const uint64_t bytes = drain(source, false);
     const uint64_t until = last_tick(source);
-    if (time_at(source, until) > source->interval.start + INTERVAL_NS)
+    const uint64_t start = source->interval.start;
+    if (time_at(source, until) >
+        min_u64(2 * start + FIRST_INTERVAL_NS, start + LONGEST_INTERVAL_NS))
         end_interval(source, until);
     if (bytes > RING_BYTES / 4)
         source->pause = 0;

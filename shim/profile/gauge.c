@@ -6,7 +6,7 @@
  * Waits are too uneven to sample. Every one is timed, and only their reports are thinned out. */
 #include "shim/profile/gauge.h"
 
-#define LEAST_COST (MICROSECONDS(1) / 2)
+#define RECORDER_COST (MICROSECONDS(1) / 2) /* of a sample, which may be on the program's CPUs */
 #define MOST_COST MICROSECONDS(8)
 #define WAIT_GRAIN MICROSECONDS(200)
 
@@ -14,13 +14,14 @@ enum {
     COST_SHARE = 300,    /* samples cost one part in so many */
     QUIET_SPACINGS = 16, /* a gauge with no sample for so long has gone quiet */
     LIMIT_FACTOR = 8,
+    GROWTH = 4, /* of a period, at most, from one sample to the next */
     EXACT_WAITS = 16,
     LONGEST_PERIOD = 1 << 24,
 };
 
 /* The time from one of a gauge's samples to the next. */
 static uint64_t spacing(const struct sampler *sampler) {
-    return max_u64(sampler->sample_cost, LEAST_COST) * COST_SHARE * max_u64(sampler->thinned, 1) *
+    return (sampler->sample_cost + RECORDER_COST) * COST_SHARE * max_u64(sampler->thinned, 1) *
            samplers_crowding();
 }
 
@@ -53,8 +54,9 @@ void gauge_restart(struct sampler *sampler, uint32_t index, struct sample *sampl
     gauge->has_sample = false;
     const uint64_t period = max_u64(gauge->period, 1);
     const uint64_t wanted = sample->weight * spacing(sampler) / elapsed;
-    set_period(sampler, index,
-               (uint32_t)min_u64(max_u64(wanted, period / 2), min_u64(2 * period, LONGEST_PERIOD)));
+    set_period(
+        sampler, index,
+        (uint32_t)min_u64(max_u64(wanted, period / 2), min_u64(GROWTH * period, LONGEST_PERIOD)));
 }
 
 void gauges_charge(struct sampler *sampler, uint64_t ticks) {
