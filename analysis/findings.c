@@ -165,6 +165,9 @@ static void warn_of_losses(struct findings *findings) {
     if (profile->signal != 0)
         warn(findings, findings_text(findings, "The program was ended by signal %d (%s).",
                                      profile->signal, strsignal(profile->signal)));
+    if (profile->missed_processes > 0)
+        warn(findings, findings_text(findings, "%.0f of the processes could not be recorded.",
+                                     profile->missed_processes));
     if (profile->dropped_samples + profile->dropped_sections + profile->dropped_threads > 0)
         warn(findings,
              findings_text(findings,

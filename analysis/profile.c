@@ -69,6 +69,7 @@ static enum outcome take_record(struct reader *reader, const Sle__Profile__Recor
     if (record->body_case != SLE__PROFILE__RECORD__BODY_END)
         return records_add(&reader->records, record) ? READ_RECORD : READ_DAMAGED;
     reader->ends++;
+    reader->records.profile->missed_processes += record->end->missed_processes;
     if (record->end->signal != 0)
         reader->records.profile->signal = record->end->signal;
     return READ_RECORD;

@@ -115,6 +115,7 @@ struct profile {
     double transfer_ns; /* to move a cache line between two cores, or 0 */
 
     int32_t signal; /* that killed the program, or 0 */
+    double missed_processes;
     double dropped_samples, dropped_sections, dropped_threads;
 
     /* Each completes a sentence that starts with the file's name. */

@@ -58,7 +58,7 @@ bool spool_init_as(struct spool *spool, const char *variable) {
         for (size_t base = 0; base < sizeof bases / sizeof *bases; base++)
             if (create_under(spool, variable, bases[base], rooms[room]))
                 return true;
-    complain("cannot make a folder for statistics in /dev/shm, TMPDIR or /tmp: %m");
+    complain("cannot make a temporary folder in /dev/shm, TMPDIR or /tmp: %m");
     return false;
 }
 

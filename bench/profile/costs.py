@@ -18,6 +18,8 @@ from driver.process import figure, finish, run, started
 from driver.real import PROGRAMS
 from driver.runner import WHOLE
 
+LEVELS = {"default": "", "dense": "5"}  # Values of SLE_PROFILE_TRACING.
+
 
 class Bench:
     def __init__(self, build: Path, scratch: Path) -> None:
@@ -34,17 +36,24 @@ class Bench:
         bodies = "".join(re.findall(rf"{parent} {{([^{{}}]*)", text))
         return sum(map(int, re.findall(rf"\b{field}: (\d+)", bodies)))
 
-    def cost(self, name: str, rounds: int) -> None:
-        ratios = []
+    def cost(self, name: str, rounds: int) -> dict[str, float]:
+        """Prints each level's cost, and returns its median time over the native one."""
+        order = ["native", *LEVELS]
+        rates: dict[str, list[float]] = {level: [] for level in order}
         for index in range(rounds):
-            rates = {}
-            for profiled in (False, True)[:: -1 if index % 2 else 1]:
-                outcome = PROGRAMS[name](self.scratch, self.launcher if profiled else [])
-                rates[profiled] = outcome.rates[WHOLE]
-            ratios.append(100 * (rates[False] / rates[True] - 1))
-        low, median, high = statistics.quantiles(ratios, n=4)
-        size = self.file.stat().st_size >> 10
-        print(f"{name:20} {median:+5.1f}%  quartiles {low:+5.1f} {high:+5.1f}  {size} KiB")
+            turn = index % len(order)
+            for level in order[turn:] + order[:turn]:
+                os.environ["SLE_PROFILE_TRACING"] = LEVELS.get(level, "")
+                outcome = PROGRAMS[name](self.scratch, self.launcher if level in LEVELS else [])
+                rates[level].append(outcome.rates[WHOLE])
+        print(f"{name:20} {statistics.median(rates['native']):9.2f}/s", end="")
+        medians = {}
+        for level in LEVELS:
+            ratios = [native / own for native, own in zip(rates["native"], rates[level])]
+            low, medians[level], high = statistics.quantiles(ratios, n=4)
+            print(f"  {level} {medians[level] - 1:+6.1%} ({low - 1:+.0%} to {high - 1:+.0%})", end="")
+        print(flush=True)
+        return medians
 
     def accuracy(self, inside: int, outside: int) -> None:
         command = [str(self.build / "bench/known"), "1", str(inside), str(outside)]
@@ -85,12 +94,15 @@ def main() -> None:
     options = parser.parse_args()
     if options.rounds < 2:
         parser.error("it takes at least 2 rounds")
-    os.environ.pop("SLE_PROFILE", None)
+    for variable in "SLE_PROFILE", "SLE_PROFILE_TRACING":
+        os.environ.pop(variable, None)
     with tempfile.TemporaryDirectory(prefix="sle-bench-") as scratch:
         bench = Bench(options.build.resolve(), Path(scratch))
         if options.part == "cost":
-            for name in options.program or PROGRAMS:
-                bench.cost(name, options.rounds)
+            costs = [bench.cost(name, options.rounds) for name in options.program or PROGRAMS]
+            for level in LEVELS:
+                mean = statistics.geometric_mean(cost[level] for cost in costs)
+                print(f"geometric mean, {level}: {mean - 1:+.1%}")
         elif options.part == "accuracy":
             for inside, outside in (300, 3000), (1000, 1000), (20000, 20000), (500000, 100000):
                 bench.accuracy(inside, outside)

@@ -46,7 +46,7 @@ static void find_new(struct folder *folder) {
         } else if (file >= 0) {
             close(file);
         } else {
-            folder->missed += removed;
+            folder->writer->missed += removed;
         }
     }
 }
@@ -63,7 +63,7 @@ static void evict(struct folder *folder, struct tenant *tenant) {
         source_finish(&tenant->source);
         source_close(&tenant->source);
     }
-    folder->missed += tenant->source.key == 0;
+    folder->writer->missed += tenant->source.key == 0;
     LIST_REMOVE(tenant, link);
     close(tenant->file);
     free(tenant);

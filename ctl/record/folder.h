@@ -10,7 +10,6 @@ struct folder {
     struct writer *writer;
     DIR *listing;
     LIST_HEAD(, tenant) tenants;
-    size_t missed; /* processes that made a file and could not be recorded */
 };
 
 /* Complains and returns false if the folder cannot be listed. */

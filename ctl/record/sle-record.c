@@ -11,6 +11,7 @@
 #include "stm/sys.h"
 
 #include <fcntl.h>
+#include <libgen.h>
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
@@ -28,7 +29,7 @@ static void allow_many_files(void) {
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
 }
 
-static bool record_folder(const char *path, const char *name) {
+static bool record_folder(char *path, const char *name) {
     allow_many_files();
     struct writer writer;
     struct folder folder;
@@ -44,10 +45,15 @@ static bool record_folder(const char *path, const char *name) {
         writer_flush(&writer);
     }
     folder_deinit(&folder);
-    if (folder.missed != 0)
-        complain("%zu of the processes could not be profiled; each needs %zu KiB in %s",
-                 folder.missed, sizeof(struct ring) >> 10, path);
-    return writer_deinit(&writer, read(STDIN_FILENO, &message, 1) == 1 ? message : SIGKILL);
+    if (writer.missed != 0)
+        complain("%u of the processes could not be profiled; each needs %zu KiB in %s",
+                 writer.missed, sizeof(struct ring) >> 10, path);
+    if (read(STDIN_FILENO, &message, 1) != 1) { /* sle-exec was killed, and the program with it */
+        message = SIGKILL;
+        if (rmdir(path) == 0)
+            rmdir(dirname(path));
+    }
+    return writer_deinit(&writer, message);
 }
 
 static void follow_process(struct writer *writer, struct source *source, int ring) {
@@ -100,8 +106,7 @@ static bool record_own(const char *name) {
 }
 
 int main(int argc, char **argv) {
-    /* It ends when the program does, and a full disk or a closed pipe is an error like any other.
-     */
+    /* It ends when the program does. A full disk or a closed pipe is an error like any other. */
     sigset_t all;
     sigfillset(&all);
     sigprocmask(SIG_SETMASK, &all, NULL);

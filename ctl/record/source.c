@@ -15,7 +15,7 @@
 #define STUCK_TICKS MILLISECONDS(2000)
 
 /* Intervals start short, so that a file which is soon cut off has some. */
-enum { FIRST_INTERVAL_NS = 250000000, LONGEST_INTERVAL_NS = 1000000000 };
+enum { FIRST_INTERVAL_NS = 100000000, LONGEST_INTERVAL_NS = 1000000000 };
 enum { MOST_PATHS = 1 << 17, WORD = sizeof(uint64_t) };
 
 struct path {

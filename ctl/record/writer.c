@@ -60,6 +60,7 @@ void writer_init(struct writer *writer, int file, const char *name, double trans
 bool writer_deinit(struct writer *writer, int signal) {
     Sle__Profile__End end = SLE__PROFILE__END__INIT;
     end.signal = signal;
+    end.missed_processes = writer->missed;
     writer_add(writer, RECORD(0, END, end, &end));
     writer_flush(writer);
     free(writer->bytes);

@@ -10,6 +10,7 @@ struct writer {
     int file;
     const char *name; /* for messages */
     bool failed;      /* it has complained, and discards what follows */
+    uint32_t missed;  /* processes that could not be recorded */
     uint8_t *bytes;
     size_t used;
     size_t capacity;

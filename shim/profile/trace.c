@@ -189,6 +189,9 @@ static struct resume finish_rehearsal(enum reason reason) {
         sample->section.obstacle = 1 + reason;
         sample->section.obstacle_pc = cursor.pc;
     }
+    /* Behind an inner lock, any of the program's values may have been taken for a pointer. */
+    if (reason == REASON_FAULT && sample->count != 0)
+        sample->count--;
     sample->traced = !is_passing(reason);
     if (session_is_on()) {
         sample->lost = cpu_ticks() - sample->section.acquired;

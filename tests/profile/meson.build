@@ -15,7 +15,7 @@ recording_parts = [
     ),
 ]
 
-foreach name, parts : {'record': [], 'remote': [daemon_parts, slectl]}
+foreach name, parts : {'record': [slectl], 'remote': [daemon_parts, slectl]}
     test(
         'profile-' + name,
         protobuf_python,
@@ -26,3 +26,18 @@ foreach name, parts : {'record': [], 'remote': [daemon_parts, slectl]}
         timeout: 300,
     )
 endforeach
+
+# `hazards.py BUILD` runs them all, in about two minutes.
+profiled_hazards = ['cancellation', 'faults', 'fork_during_sections', 'locking_allocator', 'nesting']
+profiled_programs = []
+foreach entry : hazard_tests
+    profiled_programs += entry[0] in profiled_hazards ? [entry[2]] : []
+endforeach
+test(
+    'profile-hazards',
+    protobuf_python,
+    args: ['-B', files('hazards.py'), meson.project_build_root(), profiled_hazards],
+    depends: [recording_parts, profiled_programs],
+    suite: 'profile',
+    timeout: 300,
+)

@@ -4,6 +4,7 @@
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <pthread.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdint.h>
@@ -250,6 +251,41 @@ static void churn(void) {
         count_in_two(10);
 }
 
+static void *take_each_once(void *locks) {
+    for (int i = 0; i < 5 * ROUNDS; i++) {
+        take((pthread_mutex_t *)locks + i);
+        give((pthread_mutex_t *)locks + i);
+    }
+    return NULL;
+}
+
+static void scattered(void) {
+    static pthread_mutex_t locks[5 * ROUNDS];
+    in_two_threads(take_each_once, (intptr_t)locks);
+}
+
+static sigjmp_buf recovery;
+
+static void recover(int number) {
+    siglongjmp(recovery, number); // NOLINT: the fault is its own
+}
+
+static void *follow_secret(void *unused) {
+    for (volatile int i = 0; i < 20; i++) {
+        if (sigsetjmp(recovery, 1) == 0) {
+            take(&mutex);
+            counter = *(const volatile uint64_t *)table[0];
+        }
+        give(&mutex);
+    }
+    return unused;
+}
+
+static void stray(void) {
+    signal(SIGSEGV, recover);
+    pthread_join(start(follow_secret, 0), NULL);
+}
+
 static void lock_in_handler(int number) {
     (void)number;
     if (pthread_mutex_trylock(&inner) == 0) // NOLINT: it is never held by the interrupted code
@@ -318,10 +354,10 @@ int main(int argc, char **argv) {
     static const struct {
         const char *name;
         void (*run)(void);
-    } cases[] = {CASE(few),      CASE(many),      CASE(kinds),     CASE(waiting),
-                 CASE(sleeping), CASE(mixed),     CASE(obstacles), CASE(errors),
-                 CASE(crash),    CASE(leave),     CASE(family),    CASE(churn),
-                 CASE(signals),  CASE(coroutine), CASE(sandbox),   CASE(serve)};
+    } cases[] = {CASE(few),    CASE(many),      CASE(kinds),   CASE(waiting),   CASE(sleeping),
+                 CASE(mixed),  CASE(obstacles), CASE(errors),  CASE(crash),     CASE(leave),
+                 CASE(family), CASE(churn),     CASE(signals), CASE(coroutine), CASE(sandbox),
+                 CASE(serve),  CASE(scattered), CASE(stray)};
     setlinebuf(stdout);
     SHOW(mutex), SHOW(inner), SHOW(rare), SHOW(recursive), SHOW(rwlock), SHOW(spinlock), SHOW(c11);
     SHOW(counter), SHOW(table);

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import unittest
+from collections import Counter
 from itertools import accumulate
 from pathlib import Path
 
@@ -82,6 +83,15 @@ class Timing(Case):
         for name in "mutex", "c11", "recursive", "rwlock", "spinlock":
             self.assertGreater(process.total("samples", lock=self.at[name]), 0, name)
 
+    def test_more_locks_than_an_interval_holds(self):
+        process = self.record("scattered", ALL)
+        counts = Counter()
+        for interval in process.intervals:
+            self.assertEqual(len({(t.lock, t.path) for t in interval.timings}), len(interval.timings))
+            for timing in interval.timings:
+                counts[timing.lock] += timing.sections
+        self.assertEqual((len(counts), set(counts.values())), (5 * ROUNDS, {2}))
+
     def test_a_wait_is_charged_to_the_waiter(self):
         process = self.record("waiting", NONE)
         [(path, wait)] = {(t.path, t.wait) for i in process.intervals for t in i.timings if t.contended}
@@ -124,6 +134,11 @@ class Traces(Case):
             self.assertLessEqual(before.called, before.acquired)
             self.assertLess(before.acquired, before.released)
             self.assertLess(before.released, after.released)
+
+    def test_the_address_of_a_fault_is_left_out(self):
+        [*_, section] = self.record("stray", ALL).traced(self.at["mutex"])
+        self.assertEqual(section.obstacle, obstacle("fault"))
+        self.assertEqual(accesses(section), [(self.at["table"], 8, False)])
 
     def test_the_site_is_found_behind_a_wrapper(self):
         process = self.record("few", ALL)
@@ -247,6 +262,28 @@ class File(Case):
         result = self.run_it(SLE_EXEC, "--profile", self.file, SUBJECT, "many", env=ALL, preexec_fn=limit)
         self.assert_one_line(result, 125, "File too large")
         self.assertEqual(self.file.stat().st_size, 3 << 20)
+
+    def test_a_process_with_no_room_for_its_ring_is_counted(self):
+        def limit():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 16, 1 << 16))
+
+        result = self.run_it(SLE_EXEC, "--profile", self.file, SUBJECT, "few", preexec_fn=limit)
+        self.assert_one_line(result, 0, "1 of the processes could not be profiled")
+        self.assertEqual(Profile(self.file).ends[0].missed_processes, 1)
+        result = self.run_it(BUILD / "ctl/slectl/slectl", "report", self.file)
+        self.assert_one_line(result, 0, "1 of the processes could not be recorded")
+
+    def test_a_killed_launcher_leaves_a_whole_profile_and_no_folder(self):
+        script = f'{SUBJECT} few >/dev/null && echo "$SLE_RING_DIR" && read line'
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen([SLE_EXEC, "--profile", self.file, "sh", "-c", script], env=self.env, **pipes) as launcher:
+            folder = Path(launcher.stdout.readline().strip())
+            self.assertTrue(folder.is_dir())
+            launcher.kill()
+            self.assertEqual(launcher.stderr.read(), "")  # the recorder has it open until it ends
+        profile = Profile(self.file)
+        self.assertEqual((profile.ends[0].signal, profile.processes[0].total("sections")), (signal.SIGKILL, 2 * ROUNDS))
+        self.assertFalse(folder.parent.exists())
 
     def test_is_streamed_and_counts_what_is_dropped(self):
         command = [SLE_EXEC, "--profile", self.file, SUBJECT, "serve"]
