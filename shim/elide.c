@@ -327,7 +327,10 @@ static void learn(struct thread *thread, enum reason reason, bool logged) {
     struct path *path = attempt->path;
     if (is_passing(reason))
         return;
-    forecast_note_abort(forecast_of(thread, logged ? WAY_LOGGED : WAY_IN_PLACE), reason);
+    struct forecast *forecast = forecast_of(thread, logged ? WAY_LOGGED : WAY_IN_PLACE);
+    if (logged && is_overflow(reason) && logs_are_large(thread->section.logs))
+        forecast_note_waste(forecast);
+    forecast_note_abort(forecast, reason);
     if (load_relaxed(&path->passed) < PATH_TRUSTED)
         store_relaxed(&path->reason, (uint8_t)(reason + 1));
     if (reason == REASON_RACE)

@@ -27,6 +27,11 @@ static inline bool forecast_allows(struct forecast *forecast) {
     return true;
 }
 
+/* Before an abort that cost so much that it should not be repeated to make sure. */
+static inline void forecast_note_waste(struct forecast *forecast) {
+    forecast->score = (uint8_t)max_u64(forecast->score, SCORE_THRESHOLD + SCORE_ABORT);
+}
+
 static inline void forecast_note_abort(struct forecast *forecast, enum reason reason) {
     forecast->reason = (uint8_t)reason;
     forecast->score = (uint8_t)min_u64(forecast->score + SCORE_ABORT + 0U, SCORE_MOST);
