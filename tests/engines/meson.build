@@ -1,0 +1,32 @@
+# Programs like the hazards, for what is special to the engines of stm mode. Each runs on them all.
+
+foreach source : [
+    'atomics.c',
+    'counters.c',
+    'doomed.c',
+    'overlaps.c',
+    'progress.c',
+    'race_report.c',
+    'reclaim.c',
+    'shared_pointer.cc',
+    'sizes.c',
+    'spinlocks.c',
+    'tags.c',
+]
+    name = source.split('.')[0]
+    program = executable(
+        name,
+        source,
+        include_directories: '../hazards',
+        dependencies: threads,
+        override_options: hazard_options + ['debug=true'],
+    )
+    test(
+        name,
+        hazard_runner,
+        args: [meson.project_build_root(), name],
+        depends: [program, hazard_needs],
+        suite: 'engines',
+        timeout: 600,
+    )
+endforeach

@@ -1,4 +1,5 @@
-# Small self-checking programs. run.py runs each natively and in every mode and safety level.
+# Small self-checking programs. run.py runs each natively and in every mode and safety level, and
+# each case on one more engine.
 
 hazard_sources = {
     'communication': [
@@ -167,7 +168,7 @@ foreach suite, sources : hazard_sources
             override_options: hazard_options,
             kwargs: hazard_extras.get(name, {}),
         )
-        hazard_tests += [[name, suite, program, []]]
+        hazard_tests += [[name, suite, program, ['--rotate', '0']]]
     endforeach
 endforeach
 
@@ -237,9 +238,7 @@ hazard_needs = []
 foreach name, library : hazard_libraries
     hazard_needs += library
 endforeach
-if is_variable('sle_exec') and is_variable('shim_lib')
-    hazard_needs += [get_variable('sle_exec'), get_variable('shim_lib')]
-endif
+hazard_needs += [sle_exec, sle_report, shim_lib]
 
 hazard_runner = find_program('run.py')
 foreach entry : hazard_tests

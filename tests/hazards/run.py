@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
-"""Run hazard programs natively and under sle-exec, and check their exit status and statistics.
+"""Run the programs of tests/hazards and tests/engines natively and under sle-exec, and check their
+exit status and statistics.
 
 examples:
   run.py build draining                          every case, mode and safety level
   run.py build draining:wrapper -m stm -s default -v      one run, with its command and figures
   run.py build calls-clang-O2 -m shared          another build of code/calls.c
-  run.py build all -m engines -s default         every program on each engine of stm mode
+  run.py build all -m engines                    every program on each engine of stm mode
   run.py build all -m htm --emulate              in hardware transactions, on the emulator
   run.py build figure_3_2 --rounds 5000000 --seed 7
   run.py build soak -m auto -s default --sections 1000000000
@@ -15,6 +16,8 @@ The comment at the top of a program holds its directives, one a line:
   cases: NAME...            run it once with each name as its argument
   expect [WHEN...]: TERM... what the statistics must show; A|B accepts either term
   instead WHEN...: TERM...  the same, in place of what the lines above expect
+  modes: MODE...            run it in these; for tests/engines the default is native and engines
+  options: WORD...          more options for sle-exec
   preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
   only [CASE]: strict       the default safety may miss this, so it runs only with -s default
   install: setuid           run a setuid copy (needs root)
@@ -22,12 +25,20 @@ The comment at the top of a program holds its directives, one a line:
 
 WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
 shared and stm, and "all" means every mode. An engine counts as stm as well as under its own name,
-and eager as orec too; "sandboxed" is stm mode on any engine but the serial one. In htm mode a program only has to be correct. The terms are:
+and eager as orec too; "sandboxed" is stm mode on any engine but the serial one, and "lockless" on
+one that can commit without the lock. An engine runs at the default safety unless told otherwise.
+In htm mode a program only has to be correct. The terms are:
 
   elided         at least 500 sections finished in shared, stm or htm mode
   elided=N%      at least that share of all sections did
+  elided=N       at least that many did
   never_elided   none did, which is also expected of every program in lock mode
   REASON         a key such as syscall is among the aborts or fallbacks
+  REASON<N[%]    its aborts are fewer than that number, or that share of all sections
+  fallbacks=KEY  no section took the lock for any other reason
+  says=WORD      the program printed this word; PATIENT in its environment lets it keep trying
+  reported       a race is reported as the program printed it: race ADDRESS FUNCTION FILE:LINE
+  unraced        no race is counted or reported
   checked        some lock's reads are always checked
   status=NAME    some process has this status; without such a term all must be "eliding"
   unreported     there are no statistics
@@ -56,13 +67,16 @@ import zlib
 from pathlib import Path
 
 SOURCES = Path(__file__).resolve().parent
+ENGINE_SOURCES = SOURCES.parent / "engines"
 MODES = ["native", "auto", "lock", "shared", "stm"]
 ELIDING_MODES = ["shared", "stm"]
 ENGINES = {
     **{name: ["--engine", name] for name in ("serial", "coarse", "striped", "orec")},
+    "counting": ["--engine", "counting"],
     "eager": ["--engine", "orec", "--acquire", "eager"],
 }
-ROTATION = ["coarse", "striped", "orec", "eager"]
+ROTATION = [name for name in ENGINES if name != "coarse"]  # which stm mode is
+LOCKLESS = ["striped", "orec", "eager", "counting"]
 SAFETIES = ["default", "strict"]
 ENOUGH_ELIDED = 500
 ATTEMPTS = 3
@@ -96,14 +110,17 @@ class Setting:
     @property
     def facts(self):
         facts = {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
-        return facts | {"sandboxed"} if self.sandboxed else facts
+        kinds = {"sandboxed": self.sandboxed, "lockless": self.mode in LOCKLESS}
+        return facts | {kind for kind, holds in kinds.items() if holds}
 
     def __str__(self):
         return " ".join(filter(None, dataclasses.astuple(self)))
 
 
 def find_sources(name):
-    return [] if "." in name else list(SOURCES.glob(f"*/{name.split('-')[0]}.*"))
+    pattern = f"{name.split('-')[0]}.*"
+    found = [*SOURCES.glob(f"*/{pattern}"), *ENGINE_SOURCES.glob(pattern)]
+    return [] if "." in name else [path for path in found if path.suffix != ".h"]
 
 
 class Program:
@@ -111,20 +128,23 @@ class Program:
 
     def __init__(self, build, name):
         self.name = name
-        self.path = build / "tests" / "hazards" / name
         sources = find_sources(name)
         if len(sources) != 1:
             sys.exit(f"run.py: no program is called {name}")
+        for_engines = sources[0].parent == ENGINE_SOURCES
+        self.path = build / "tests" / ("engines" if for_engines else "hazards") / name
         if not self.path.exists():
             sys.exit(f"run.py: {self.path} has not been built")
         comment = sources[0].read_text().split("*/")[0]
-        pattern = r"^ \* (cases|expect|instead|only|preload|install|skip)((?: \w+)*): (.+)$"
+        verbs = "cases|expect|instead|modes|options|only|preload|install|skip"
+        pattern = rf"^ \* ({verbs})((?: \w+)*): (.+)$"
         self.directives = [
             (verb, set(when.split()), words.split())
             for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
         ]
         self.cases = self.words("cases") or [""]
-        known = {"all", "sandboxed", *MODES, *ENGINES, *SAFETIES, *self.cases}
+        self.modes = self.words("modes") or (["native", *ENGINES] if for_engines else MODES)
+        known = {"all", "sandboxed", "lockless", *MODES, *ENGINES, *SAFETIES, *self.cases}
         for _, when, _ in self.directives:
             if when - known:
                 sys.exit(f"run.py: {sources[0]}: unknown condition {min(when - known)}")
@@ -152,6 +172,12 @@ class Figures:
 
     def __init__(self, lines, output):
         self.processes = [json.loads(line) for line in lines]
+        self.output = output
+        self.races = {
+            f"race {race['address']} {race['function']} {Path(race['file'] or '').name}:{race['line']}"
+            for process in self.processes
+            for race in process["races"]
+        }
         self.warned = "cannot help" in output
         self.statuses = {process["status"] for process in self.processes}
         self.sections, self.aborts, self.fallbacks = (
@@ -165,10 +191,21 @@ class Figures:
         return (
             f"status {sorted(self.statuses)} sections {dict(self.sections)}\n"
             f"aborts {dict(self.aborts)}\nfallbacks {dict(self.fallbacks)}"
+            + "".join(f"\n{race}" for race in self.races)
         )
 
     def show(self, term):
+        if "<" in term:
+            reason, _, most = term.partition("<")
+            scale = self.total / 100 if most.endswith("%") else 1
+            return self.aborts[reason] < int(most.rstrip("%")) * scale
         name, _, value = term.partition("=")
+        if name == "fallbacks":
+            return set(self.fallbacks) <= {value}
+        if name == "says":
+            return value in self.output.split()
+        if name == "elided" and value.isdigit():
+            return self.elided >= int(value)
         if name == "elided":
             share = int(value.rstrip("%") or 0) / 100
             return self.elided >= max(ENOUGH_ELIDED, share * self.total)
@@ -177,6 +214,8 @@ class Figures:
         facts = {
             "never_elided": bool(self.processes) and self.elided == 0,
             "checked": any(lock["checked"] for p in self.processes for lock in p["locks"]),
+            "reported": bool(self.races) and self.races <= set(self.output.splitlines()),
+            "unraced": not self.races and "race" not in self.aborts,
             "unreported": not self.processes,
             "warned": self.warned,
         }
@@ -245,6 +284,7 @@ def build_command(options, program, setting, folder):
             options.build / "ctl" / "sle-exec",
             *("--no-daemon", "--mode", setting.base, "--safety", setting.safety),
             *ENGINES.get(setting.mode, []),
+            *program.words("options"),
             *("--stats-json", folder / "stats.json"),
         ]
     if setting.mode == "htm" and options.emulate:
@@ -265,6 +305,8 @@ def run(options, program, setting, folder, results):
     environment.setdefault("SLE_CACHE", "off")
     if setting.sandboxed or setting.mode == "auto":
         environment["NO_WITNESS"] = "1"
+    if any(term.startswith("says=") for term in program.expected(setting)):
+        environment["PATIENT"] = "1"
     command = build_command(options, program, setting, folder)
     details = [shlex.join(command)]
     for library in program.words("preload", {setting.case}):
@@ -293,7 +335,7 @@ def run(options, program, setting, folder, results):
     results["htm"] += figures.sections["htm"]
     missing = figures.unmet(program.expected(setting), setting.base)
     if missing and not problem:
-        problem = ("expected " if "never_elided" in missing else TOO_LITTLE) + " ".join(missing)
+        problem = ("expected " if {"never_elided", "unraced"} & {*missing} else TOO_LITTLE) + " ".join(missing)
     return problem, details
 
 
@@ -308,13 +350,17 @@ def run_patiently(options, program, setting, results):
 
 
 def settings(options, program, case):
-    safeties = options.safety or program.words("only", {case}) or SAFETIES
-    for mode in options.mode or MODES:
-        for safety in [""] if mode == "native" else safeties:
+    only = program.words("only", {case})
+    if only and options.safety == ["default"] and len(options.programs) > 1:
+        return
+    safeties = options.safety or only
+    for mode in options.mode or program.modes:
+        usual = SAFETIES[:1] if mode in ENGINES else SAFETIES
+        for safety in [""] if mode == "native" else safeties or usual:
             yield Setting(case, mode, safety)
     if options.rotate is not None:
         turn = zlib.crc32(program.name.encode()) + program.cases.index(case) + options.rotate
-        yield Setting(case, ROTATION[turn % len(ROTATION)], safeties[0])
+        yield Setting(case, ROTATION[turn % len(ROTATION)], (safeties or SAFETIES)[0])
 
 
 def run_case(options, program, case, results):
@@ -366,7 +412,7 @@ def parse_options():
     if "engines" in (options.mode or []):
         options.mode = [mode for mode in options.mode if mode != "engines"] + list(ENGINES)
     if options.programs == ["all"]:
-        built = (options.build / "tests" / "hazards").glob("*")
+        built = [*options.build.glob("tests/hazards/*"), *options.build.glob("tests/engines/*")]
         options.programs = sorted(path.name for path in built if find_sources(path.name))
     return options
 

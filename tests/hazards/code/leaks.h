@@ -13,9 +13,14 @@ static inline void sometimes_restart(long round) {
         CHECK(getpid() > 0);
 }
 
-static inline void run_without_leaks(void (*member)(int id)) {
-    heat(); /* for what is allocated once in a process */
+/* The first run is for what is allocated once in a process. */
+static inline void run_twice_without_leaks(void (*first)(int id), void (*member)(int id)) {
+    team_run(2, first);
     size_t before = mallinfo2().uordblks;
     team_run(2, member);
     CHECK(mallinfo2().uordblks < before + SLACK_BYTES);
+}
+
+static inline void run_without_leaks(void (*member)(int id)) {
+    run_twice_without_leaks(heat_member, member);
 }

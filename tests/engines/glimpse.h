@@ -1,0 +1,50 @@
+/* Proof that a sandboxed section has seen what no holder of the lock could. As in witness.h, it
+ * loads from a page that nothing else touches, and no restart makes that page absent again. */
+#pragma once
+
+#include "hazard.h"
+
+/* The first few may end at code that has no translation yet. */
+enum { GLIMPSES = 256, ENOUGH_GLIMPSES = 16 };
+
+static const char *glimpse_pages;
+
+static inline void glimpses_start(void) {
+    glimpse_pages = map_pages((size_t)GLIMPSES * PAGE, MAP_SHARED);
+}
+
+/* Has no branch, so that it needs no new translation. */
+static inline void glimpse(long seen, long round) {
+    __asm__("neg %0; sbb %0, %0" : "+r"(seen) : : "cc");
+    const long page = seen & (1 + round % (GLIMPSES - 1));
+    __asm__ volatile("cmpb $0, %0" : : "m"(glimpse_pages[page * PAGE]) : "cc");
+}
+
+/* In how many different rounds, up to GLIMPSES - 1. */
+static inline long glimpses(void) {
+    unsigned char present[GLIMPSES];
+    OK(mincore((void *)(uintptr_t)glimpse_pages, (size_t)GLIMPSES * PAGE, present));
+    long count = 0;
+    for (int page = 1; page < GLIMPSES; page++)
+        count += present[page] & 1U;
+    return count;
+}
+
+/* On a busy host the threads may not overlap for a while. */
+static inline bool glimpses_are_awaited(long round) {
+    enum { MOST_ROUNDS = 4000000 };
+    return round < MOST_ROUNDS && getenv("PATIENT") != NULL && glimpses() < ENOUGH_GLIMPSES;
+}
+
+/* A loop condition like team_busy(), for the member that is to see something. */
+static inline bool glimpses_busy(long round, long *quota) {
+    enum { MORE = 256 };
+    if (round == *quota && glimpses_are_awaited(round))
+        *quota += MORE;
+    return team_busy(round, *quota);
+}
+
+static inline void glimpses_report(void) {
+    if (glimpses() >= ENOUGH_GLIMPSES)
+        CHECK(puts("glimpsed") >= 0);
+}
