@@ -5,8 +5,12 @@ import re
 import shlex
 import signal
 import subprocess
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
+
+START_SECONDS = 60
 
 
 class RunError(Exception):
@@ -50,6 +54,17 @@ def finish(process: "subprocess.Popen[str]", command: Sequence[str], timeout: fl
         last_line = (errors.strip() or output.strip()).splitlines()[-1:]
         raise RunError(": ".join([shlex.join(command), str(cause), *last_line]))
     return output
+
+
+def await_pid(pid_file: Path, server: "subprocess.Popen[str]", command: Sequence[str]) -> int:
+    """The pid that a server writes once it is listening."""
+    deadline = time.monotonic() + START_SECONDS
+    while not (pid_file.exists() and pid_file.read_text().endswith("\n")):
+        if server.poll() is not None or time.monotonic() > deadline:
+            finish(server, command, timeout=1)
+            raise RunError(f"the server did not write {pid_file.name}")
+        time.sleep(0.01)
+    return int(pid_file.read_text())
 
 
 def run(command: Sequence[str], timeout: float = 120) -> str:

@@ -1,4 +1,4 @@
-"""Debian's own programs. Rates are runs a second, or requests a second for memcached."""
+"""Debian's own programs. Rates are runs a second, or requests a second for servers."""
 
 import hashlib
 import os
@@ -7,13 +7,15 @@ import random
 import re
 import signal
 import socket
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from .catalog import REAL
-from .process import RunError, figure, finish, run, started
+from .process import RunError, await_pid, figure, finish, run, started
 from .results import Table
 from .runner import WHOLE, Outcome, Runner
 
@@ -100,21 +102,51 @@ def memcached(scratch: Path, launcher: list[str]) -> Outcome:
     command += ["-m", "512", "-u", user, "-P", str(pid_file)]
     with started(command) as server:
         # The server writes its pid once it is listening, so the port is known to be its own.
-        deadline = time.monotonic() + 10
-        while not pid_file.read_text().endswith("\n"):
-            if server.poll() is not None or time.monotonic() > deadline:
-                finish(server, command, timeout=1)
-                raise RunError("memcached did not start")
-            time.sleep(0.01)
+        pid = await_pid(pid_file, server, command)
         client = ["memcaslap", f"--servers={LOOPBACK}:{port}", "--threads=1", "--concurrency=16"]
         output = run([*client, "--time=1s", "--verify=1.0", "--fixed_size=64"], timeout=20)
         if server.poll() is None:
-            os.kill(int(pid_file.read_text()), signal.SIGTERM)
+            os.kill(pid, signal.SIGTERM)
         finish(server, command, timeout=10)
     for counter in ("verify_failed", "verify_misses", "get_misses"):
         if count := figure(rf"^{counter}: (\d+)", output):
             raise RunError(f"memcaslap counted {count:.0f} {counter}")
     return Outcome({WHOLE: figure(r"TPS: (\d+)", output)})
+
+
+def mariadb_zones(scratch: Path, launcher: list[str]) -> Outcome:
+    """Two clients each count the flights that leave after noon at their destination. The server
+    looks up both time zones of every row under one mutex. Only it runs under sle-exec."""
+    rows, queries = 100_000, 10
+    create = f"""create database travel;
+        use travel;
+        create table flights (leaves datetime, origin char(6), destination char(6));
+        insert into flights select '2024-01-01' + interval seq minute,
+            concat('-', lpad(seq % 11, 2, '0'), ':00'), concat('+', lpad(seq % 13, 2, '0'), ':00')
+        from seq_1_to_{rows}"""
+    report = """select count(*) from travel.flights
+        where hour(convert_tz(leaves, origin, destination)) >= 12;"""
+    expected = sum((row // 60 + row % 11 + row % 13) % 24 >= 12 for row in range(1, rows + 1))
+
+    # The server has no accounts, so its only way in is a socket in a private folder.
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        path, pid_file = f"--socket={folder}/socket", Path(folder, "pid")
+        command = [*launcher, "/usr/sbin/mariadbd", "--no-defaults", path, f"--datadir={folder}"]
+        command += [f"--user={pwd.getpwuid(os.geteuid()).pw_name}", f"--pid-file={pid_file}"]
+        command += ["--skip-networking", "--skip-grant-tables", "--skip-innodb"]
+        command += ["--default-storage-engine=memory"]
+        client = ["mariadb", "--no-defaults", path, "--skip-column-names", "--execute"]
+        with started(command) as server, ThreadPoolExecutor(2) as clients:
+            pid = await_pid(pid_file, server, command)
+            run([*client, create])
+            start = time.perf_counter()
+            counts = "".join(clients.map(run, [[*client, report * queries]] * 2)).split()
+            seconds = time.perf_counter() - start
+            os.kill(pid, signal.SIGTERM)
+            finish(server, command, timeout=60)
+    if counts != [str(expected)] * 2 * queries:
+        raise RunError(f"the counts were {sorted(set(counts))}, not {expected}")
+    return Outcome({WHOLE: len(counts) / seconds}, counts[0])
 
 
 PROGRAMS: dict[str, Program] = {
@@ -130,6 +162,7 @@ PROGRAMS: dict[str, Program] = {
     ),
     "sysbench-threads": partial(sysbench, "threads --events=1000"),
     "memcached": memcached,
+    "mariadb-zones": mariadb_zones,
     "python-tls": python_tls,
     "pigz": partial(compress, "pigz -p 2 -k -f -n", ".gz"),
     "zstd": partial(compress, "zstd -T2 -7 -q -f", ".zst"),

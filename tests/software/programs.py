@@ -7,20 +7,19 @@ import random
 import re
 import shutil
 import signal
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from driver import real
-from driver.process import RunError, figure, finish, run, started
+from driver.process import RunError, await_pid, figure, finish, run, started
 
 GUESTS = Path(__file__).resolve().parent / "guests"
 SOURCE = GUESTS.parents[2]
 BUFFERED = ("stm", "strict")
 FORCED = ("shared", *BUFFERED)
-START_SECONDS = 60
+STOP_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -94,15 +93,6 @@ def x264(scratch, launcher):
     return digest(video.read_bytes())
 
 
-def await_file(path, server, command):
-    deadline = time.monotonic() + START_SECONDS
-    while not path.exists():
-        if server.poll() is not None or time.monotonic() > deadline:
-            finish(server, command, timeout=1)
-            raise RunError(f"the server did not make {path.name}")
-        time.sleep(0.05)
-
-
 def mariadb(scratch, launcher):
     """Only the server runs under sle-exec. Each transaction puts back the row that it deletes."""
     rows, events = 5000, 1000
@@ -134,12 +124,12 @@ def mariadb(scratch, launcher):
 
     with started(command) as server:
         # The server writes its pid once it has the port, so the port is known to be its own.
-        await_file(pid_file, server, command)
+        pid = await_pid(pid_file, server, command)
         run([*load, "prepare"])
         output = run([*load, "--threads=4", f"--events={events}", "--time=0", "run"])
         state = run([*client, "sbtest", "-e", queries])
-        os.kill(int(pid_file.read_text()), signal.SIGTERM)
-        finish(server, command, timeout=START_SECONDS)
+        os.kill(pid, signal.SIGTERM)
+        finish(server, command, timeout=STOP_SECONDS)
     if state.split()[-1:] != ["OK"]:
         raise RunError(f"the table is damaged: {state!r}")
     return f"{figure(r'transactions: +([0-9]+)', output):.0f} {state}"
@@ -205,6 +195,7 @@ PROGRAMS = {
     "python": interpreter("/usr/bin/python3", "pipeline.py", "python3"),
     "node": interpreter("node", "workers.js", "nodejs"),
     "java": interpreter("java -Xmx64m", "Ledger.java", "default-jdk-headless"),
+    "mariadb-zones": benchmark(real.mariadb_zones, "mariadb-server-core mariadb-client-core"),
     "mariadb": Program(mariadb, "mariadb-server-core mariadb-client-core sysbench"),
     "jemalloc": allocator("libjemalloc.so.2", "mallctl", "libjemalloc2"),
     "tcmalloc": allocator("libtcmalloc_minimal.so.4", "tc_malloc", "libtcmalloc-minimal4"),
