@@ -30,6 +30,8 @@ as_root() {
 }
 
 apt_get() {
+    # A CI host need not survive a power cut, so dpkg need not sync each file.
+    [ "${CI:-}" != true ] || set -- -o DPkg::Options::=--force-unsafe-io "$@"
     as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 "$@"
 }
 
