@@ -6,6 +6,11 @@ double findings_share(const struct findings *findings, double time) {
     return fmin(ratio(time, findings->thread_time), 1);
 }
 
+bool findings_are_slight(const struct findings *findings, const struct figures *figures) {
+    const struct figures *whole = &findings->whole;
+    return 1000 * figures->wait <= whole->wait && 1000 * figures->hold < whole->hold;
+}
+
 double figures_density(const struct figures *figures) {
     return fmin(ratio(figures->dependence, figures->windows), 1);
 }

@@ -2,11 +2,11 @@
 
 #include "analysis/conflicts.h"
 #include "analysis/sites.h"
+#include "analysis/threads.h"
 #include "ctl/labels.h"
 #include "ctl/text.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -27,6 +27,8 @@ static void add_timing(struct figures *figures, const struct profile_timing *tim
     figures->queue += timing->queue;
     figures->wait += timing->wait;
     figures->hold += timing->hold;
+    figures->elsewhere +=
+        timing->asleep + timing->outside * ratio(timing->sections, timing->outside_sections);
     histogram_merge(&figures->length, &timing->holds);
 }
 
@@ -103,41 +105,6 @@ static void link_sites_and_locks(struct findings *findings) {
     }
 }
 
-/* A thread that starts the others and then sleeps is left out of the time, and of the count. */
-static void count_threads(struct findings *findings) {
-    const struct profile *profile = findings->profile;
-    struct usage {
-        double most;  /* that any thread spent on locks, as a share of its life */
-        double time;  /* of the threads that count */
-        double count; /* likewise */
-    };
-    AUTO_FREE struct usage *usages = allocated(calloc(profile->process_count + 1, sizeof *usages));
-    for (size_t i = 0; i < profile->thread_count; i++) {
-        const struct profile_thread *thread = &profile->threads[i];
-        struct usage *usage = &usages[thread->process];
-        usage->most = fmax(usage->most, ratio(thread->wait + thread->hold, thread->time));
-    }
-    for (size_t i = 0; i < profile->thread_count; i++) {
-        const struct profile_thread *thread = &profile->threads[i];
-        struct usage *usage = &usages[thread->process];
-        if (thread->id != profile->processes[thread->process].pid ||
-            ratio(thread->wait + thread->hold, thread->time) >= usage->most / 50) {
-            usage->time += thread->time;
-            usage->count++;
-        }
-    }
-    for (size_t i = 0; i < profile->process_count; i++) {
-        /* Threads that come and go were never all there at once. */
-        const double alive = ceil(ratio(usages[i].time, profile->processes[i].duration) - 0.05);
-        usages[i].count = fmax(fmin(usages[i].count, 2 * alive), 1);
-        findings->thread_time += usages[i].time;
-        findings->duration = fmax(findings->duration, profile->processes[i].duration);
-        findings->threads = (uint32_t)fmax(findings->threads, usages[i].count);
-    }
-    for (size_t i = 0; i < findings->lock_count; i++)
-        findings->locks[i].threads = (uint32_t)usages[findings->locks[i].process].count;
-}
-
 static void name_locks(struct findings *findings, struct naming *naming) {
     static const uint64_t sizes[TAKEN_COUNT] = {
         [TAKEN_MUTEX] = sizeof(pthread_mutex_t),
@@ -192,7 +159,7 @@ void findings_init(struct findings *findings, const struct profile *profile, con
     sites_find(findings, naming);
     add_timings(findings);
     order_by_waiting(findings);
-    count_threads(findings);
+    threads_count(findings);
     link_sites_and_locks(findings);
     conflicts_find(findings, naming);
     name_locks(findings, naming);

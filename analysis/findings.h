@@ -19,6 +19,7 @@ struct spot {
 /* Sums over sections. A traced one counts for as many as it stands for. */
 struct figures {
     double sections, contended, queue, wait, hold;
+    double elsewhere; /* in condition waits, and from each unlock to the next lock call */
     struct histogram length;
 
     uint64_t traced;
@@ -35,8 +36,7 @@ struct lock_site {
     uint32_t origin; /* its number before sorting */
     uint32_t spot;
     uint32_t lock; /* the one for which it waited longest, or PROFILE_NONE */
-    uint32_t
-        obstacle;     /* the spot where a section stopped for figures_obstacle(), or PROFILE_NONE */
+    uint32_t obstacle; /* the spot of figures_obstacle(), or PROFILE_NONE */
     uint32_t threads; /* that take locks in its process */
     struct figures figures;
 };
@@ -129,6 +129,9 @@ static inline const struct spot *findings_site_spot(const struct findings *findi
 
 /* A time as a share of all the threads' time, from 0 to 1. */
 double findings_share(const struct findings *findings, double time);
+
+/* Whether a report for people can leave these out. */
+bool findings_are_slight(const struct findings *findings, const struct figures *figures);
 
 /* The chance that a section shares written data with one that runs beside it. */
 double figures_density(const struct figures *figures);

@@ -1,6 +1,6 @@
-/* Elision takes away the waiting between sections that could have run side by side, and adds its
- * own costs. The threads' time shrinks by the difference, but no lock can let through more than its
- * useful threads at once. */
+/* Elision takes away the waiting between sections that could have run side by side, and the work of
+ * passing the lock from one to the next. It adds costs of its own. The threads' time shrinks by the
+ * difference, but no lock lets more sections run at once than there are CPUs and useful threads. */
 #include "analysis/gain.h"
 
 #include <math.h>
@@ -11,6 +11,9 @@ static const double least_gain = 1.15;
 /* In nanoseconds: to enter any section; and for one that stores, to log and to commit. */
 static const double entry_cost = 20, load_cost = 2, store_cost = 10, commit_cost = 50;
 
+/* To move a cache line, if the profile does not say; and the moves in a shared lock and unlock. */
+static const double usual_transfer = 60, transfers = 4;
+
 const char *outlook_key(enum outlook outlook) {
     static const char *const keys[] = {
 #define OUTLOOK_KEY(name, key) key,
@@ -20,9 +23,24 @@ const char *outlook_key(enum outlook outlook) {
     return keys[outlook];
 }
 
-/* The chance that two of the lock's sections can run side by side. */
-static double independence(const struct figures *figures) {
-    return (1 - figures_density(figures)) * pow(figures_elidable_share(figures), 2);
+/* Waking a waiter takes no longer than its wait. Readers do not wait, but move the lock's line. */
+static double most_passing(const struct findings *findings, const struct figures *figures) {
+    const double measured = findings->profile->transfer_ns;
+    return figures->wait + fmin(figures->queue, figures->sections) * transfers *
+                               (measured > 0 ? measured : usual_transfer);
+}
+
+/* Unlocks and successful tries are not timed, so they are what is left of the threads' time. */
+double gain_passing(const struct findings *findings, const struct figures *figures) {
+    const struct figures *whole = &findings->whole;
+    const double left = findings->thread_time - whole->wait - whole->hold - whole->elsewhere;
+    return most_passing(findings, figures) *
+           fmin(ratio(fmax(left, 0), most_passing(findings, whole)), 1);
+}
+
+/* The chance that two of the lock's sections can both be elided. */
+static double both_elided(const struct figures *figures) {
+    return pow(figures_elidable_share(figures), 2);
 }
 
 static double overhead(const struct figures *figures) {
@@ -32,21 +50,33 @@ static double overhead(const struct figures *figures) {
            (entry_cost + writers * logging + ratio(figures->stores, figures->weight) * store_cost);
 }
 
-static double saving(const struct lock *lock) {
+static double cost_of(const struct findings *findings, const struct lock *lock) {
+    return lock->figures.wait + gain_passing(findings, &lock->figures);
+}
+
+static double saving(const struct findings *findings, const struct lock *lock) {
     const struct figures *figures = &lock->figures;
-    return fmax(figures->wait * independence(figures) - overhead(figures), 0);
+    const double independent = (1 - figures_density(figures)) * both_elided(figures);
+    const double saved = cost_of(findings, lock) * independent - overhead(figures);
+
+    /* The threads live for at least as long as the lock's sections take. */
+    const uint32_t cpus = findings->profile->cpus;
+    const double abreast =
+        figures_useful_threads(figures, cpus != 0 && cpus < lock->threads ? cpus : lock->threads);
+    const double least = lock->threads * ratio(figures->hold + overhead(figures), abreast);
+    return fmax(fmin(saved, findings->thread_time - least), 0);
 }
 
 static enum outlook hindrance(const struct findings *findings, const struct figures *figures,
-                              double wait) {
-    if (findings_share(findings, wait) < 1 - 1 / least_gain)
+                              double cost) {
+    if (findings_share(findings, cost) < 1 - 1 / least_gain)
         return OUTLOOK_UNCONTENDED;
     if (figures->traced == 0)
         return OUTLOOK_UNTRACED;
-    const double blocked = 1 - pow(figures_elidable_share(figures), 2);
-    if (fmax(blocked, figures_density(figures)) < 0.3)
-        return OUTLOOK_OVERHEAD;
-    return blocked >= figures_density(figures) ? OUTLOOK_OBSTACLE : OUTLOOK_CONFLICTS;
+    const double blocked = 1 - both_elided(figures);
+    if (fmax(blocked, figures_density(figures)) >= 0.3)
+        return blocked >= figures_density(figures) ? OUTLOOK_OBSTACLE : OUTLOOK_CONFLICTS;
+    return findings->profile->cpus == 1 ? OUTLOOK_ONE_CPU : OUTLOOK_OVERHEAD;
 }
 
 struct gain gain_estimate(const struct findings *findings, uint32_t lock) {
@@ -54,13 +84,15 @@ struct gain gain_estimate(const struct findings *findings, uint32_t lock) {
         return (struct gain){OUTLOOK_NO_LOCKS, 1};
     const bool is_all = lock == PROFILE_NONE;
     const struct lock *first = &findings->locks[is_all ? 0 : lock];
-    double saved = 0, wait = 0;
+    double saved = 0, cost = 0;
     for (size_t i = 0; i < (is_all ? findings->lock_count : 1); i++) {
-        saved += saving(&first[i]);
-        wait += first[i].figures.wait;
+        saved += saving(findings, &first[i]);
+        cost += cost_of(findings, &first[i]);
     }
+    if (findings->profile->cpus == 1)
+        saved = 0;
     const double speedup = 1 / fmax(1 - findings_share(findings, saved), 0.01);
     return (struct gain){speedup >= least_gain ? OUTLOOK_GAINS
-                                               : hindrance(findings, &first->figures, wait),
+                                               : hindrance(findings, &first->figures, cost),
                          speedup};
 }

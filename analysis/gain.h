@@ -10,6 +10,7 @@
     X(UNTRACED, "untraced")       /* they wait, but nothing is known of why */ \
     X(OBSTACLE, "obstacle")       /* most sections cannot be elided */         \
     X(CONFLICTS, "conflicts")     /* most sections depend on one another */    \
+    X(ONE_CPU, "one_cpu")         /* so no two sections can run at once */ \
     X(OVERHEAD, "overhead")       /* speculating would cost what it saves */
 
 enum outlook {
@@ -24,6 +25,9 @@ struct gain {
 };
 
 const char *outlook_key(enum outlook outlook);
+
+/* The time that goes on passing locks from thread to thread, beside that of waiting for them. */
+double gain_passing(const struct findings *findings, const struct figures *figures);
 
 /* From eliding one lock alone, or all of them for PROFILE_NONE. */
 struct gain gain_estimate(const struct findings *findings, uint32_t lock);

@@ -45,6 +45,7 @@ analysis_sources = files(
     'naming.c',
     'pprof.c',
     'sites.c',
+    'threads.c',
     'variable.c',
     'verdict.c',
     'words.c',

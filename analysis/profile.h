@@ -21,6 +21,7 @@ struct profile_process {
     uint32_t pid;
     uint32_t status; /* enum shm_status */
     char *program;
+    uint32_t intervals;
     double duration;    /* of its intervals */
     double thread_time; /* of all its threads: what waiting and holding are shares of */
     uint32_t image;     /* the last that it loaded, or PROFILE_NONE */
@@ -37,6 +38,7 @@ struct profile_image {
 struct profile_thread {
     uint32_t process;
     uint32_t id;
+    uint32_t first_interval, last_interval; /* of its process, from 1; 0 if it is in none */
     double time, sections, wait, hold;
 };
 

@@ -128,10 +128,13 @@ static void add_interval(struct records *records, uint32_t process,
     struct profile *profile = records->profile;
     if (from->end > from->start)
         profile->processes[process].duration += (double)(from->end - from->start);
+    const uint32_t number = ++profile->processes[process].intervals;
     for (size_t i = 0; i < from->n_threads; i++) {
         const Sle__Profile__Thread *part = from->threads[i];
         const uint32_t index = thread_index(records, process, part->id);
         struct profile_thread *thread = &profile->threads[index];
+        thread->first_interval = thread->first_interval != 0 ? thread->first_interval : number;
+        thread->last_interval = number;
         thread->time += (double)part->time;
         thread->sections += (double)part->sections;
         thread->wait += (double)part->wait;

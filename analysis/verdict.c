@@ -18,6 +18,7 @@ static void say_answer(struct findings *findings, struct verdict *verdict) {
         [OUTLOOK_UNTRACED] = "as far as is known, since no section of its worst lock was traced",
         [OUTLOOK_OBSTACLE] = "too many sections of its worst lock cannot be elided",
         [OUTLOOK_CONFLICTS] = "the sections of its worst lock really conflict",
+        [OUTLOOK_ONE_CPU] = "it ran on one CPU",
         [OUTLOOK_OVERHEAD] = "speculating would cost about as much as the waiting does",
     };
     if (verdict->gain.outlook == OUTLOOK_GAINS)
@@ -41,6 +42,9 @@ static void say_waiting(struct findings *findings, struct verdict *verdict) {
     SAY("Waiting for the %s %s costs %s of the threads' time, most of all in %s.%s",
         words_lock_kind(lock->taken), name, word_percent(own).text, site,
         others != NULL ? others : "");
+    const double passing = findings_share(findings, gain_passing(findings, &findings->whole));
+    if (passing >= notable)
+        SAY("Passing locks from thread to thread costs about %s more.", word_percent(passing).text);
 }
 
 /* The site that spends longest in sections that cannot be elided, or null. */
@@ -82,7 +86,7 @@ static double culprit_share(const struct findings *findings) {
 static void say_conflicts(struct findings *findings, struct verdict *verdict) {
     const struct lock *lock = &findings->locks[0];
     if (lock->figures.windows > 0)
-        SAY("Its dependence density is %.2f, so %.1f of %u threads could be inside at once.",
+        SAY("The worst lock's dependence density is %.2f, so %.1f of %u threads could be inside at once.",
             figures_density(&lock->figures), figures_useful_threads(&lock->figures, lock->threads),
             lock->threads);
     if (findings->aborts <= 0)
@@ -90,8 +94,9 @@ static void say_conflicts(struct findings *findings, struct verdict *verdict) {
     const struct edge *edge = &findings->edges[0];
     AUTO_FREE char *store = words_spot(&findings->spots[edge->aborter.spot]);
     AUTO_FREE char *variable = words_variable(edge);
-    SAY("The store to %s in %s causes %s of the aborts.", variable, store,
-        word_percent(culprit_share(findings)).text);
+    SAY("The store to %s in %s causes %s of the aborts%s.", variable, store,
+        word_percent(culprit_share(findings)).text,
+        findings->aborts < notable * findings->whole.queue ? ", which are rare" : "");
 }
 
 static void say_false_sharing(struct findings *findings, struct verdict *verdict) {
@@ -116,6 +121,8 @@ static const char *advice(const struct findings *findings, enum outlook outlook)
         return reason_advice(REASON_UNCONTENDED);
     case OUTLOOK_UNTRACED:
         return "try a longer run, and see what sle-exec --check says";
+    case OUTLOOK_ONE_CPU:
+        return "profile it with more CPUs, or see what slectl simulate says of them";
     case OUTLOOK_OBSTACLE:
         return reason_advice(figures_obstacle(&findings->locks[0].figures));
     case OUTLOOK_CONFLICTS:

@@ -3,7 +3,7 @@
 
 #include "analysis/gain.h"
 
-enum { VERDICT_SENTENCES = 8 };
+enum { VERDICT_SENTENCES = 10 };
 
 struct verdict {
     struct gain gain;

@@ -11,7 +11,7 @@ enum { NAME_BYTES = 60 };
 
 struct word word_percent(double share) {
     struct word word;
-    snprintf(word.text, sizeof word.text, "%.*f%%", share > 0 && share < 0.0995, 100 * share);
+    snprintf(word.text, sizeof word.text, "%.*f%%", share >= 0.0005 && share < 0.0995, 100 * share);
     return word;
 }
 

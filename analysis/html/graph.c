@@ -14,7 +14,7 @@ enum {
     BOX_HEIGHT = 40,
     ROW = 52,
     TOP = 26,
-    LETTERS = 50
+    LETTERS = 58
 };
 
 struct box {

@@ -36,7 +36,7 @@ static void put_spot(FILE *out, const struct spot *spot, const char *prefix) {
                                        spot->file != NULL    ? spot->file
                                        : spot->image != NULL ? spot->image
                                                              : "");
-    markup_cell(out, text, more);
+    markup(out, "<td class='name' title='$'>$</td>", more, text);
 }
 
 static void put_lock(FILE *out, const struct findings *findings, uint32_t lock) {
@@ -176,6 +176,8 @@ static void put_distributions(FILE *out, const struct findings *findings) {
     if (findings->site_count > 1)
         put_histograms(out, "All sections", &findings->whole);
     for (uint32_t i = 0; i < findings->site_count && i < CHARTED_SITES; i++) {
+        if (findings_are_slight(findings, &findings->sites[i].figures))
+            continue;
         AUTO_FREE char *name = words_spot(findings_site_spot(findings, i));
         put_histograms(out, name, &findings->sites[i].figures);
     }

@@ -1,9 +1,12 @@
 /* A shop whose sections want different kinds of acquisition, all under one mutex.
  *
- *   order   takes the next order number, and then prices a long basket. Any visit that ends
- * meanwhile spoils it, unless it owns the counters from the start: it wants to be eager. browse
- * stamps the shop as active, and then prices a long basket. Nothing reads the stamp, so owning it
- * only keeps the others waiting: it wants to be lazy. visit   only takes a number. */
+ * An order takes the next number, and then prices a long basket. Any visit that ends meanwhile
+ * spoils it, unless it owns the counter from the start: it wants to be eager.
+ *
+ * Browsing stamps the shop as active, and then prices a long basket. Nothing reads the stamp, so
+ * owning it only keeps the others waiting: it wants to be lazy.
+ *
+ * A visit only takes a number. */
 #include "common.h"
 
 #include <stdalign.h>
@@ -22,7 +25,7 @@ static struct {
 } shop;
 static alignas(CACHE_LINE) struct {
     atomic_bool stop;
-    uint64_t basket, order_percent, seed;
+    uint64_t basket, order_percent, visit_percent, seed;
 } options;
 
 struct worker {
@@ -69,22 +72,24 @@ static void *serve(void *argument) {
     while (!atomic_load_explicit(&options.stop, memory_order_relaxed)) {
         const uint64_t key = mix(worker->key++);
         const bool orders = key % 100 < options.order_percent;
-        worker->total += visit();
+        const bool visits = key / 100 % 100 < options.visit_percent;
+        worker->total += visits ? visit() : 0;
         worker->total += orders ? order(key, options.basket) : browse(key, options.basket);
-        worker->numbers += 1 + orders;
+        worker->numbers += visits + orders;
         worker->customers++;
     }
     return NULL;
 }
 
 int main(int argc, char **argv) {
-    if (argc != 6)
-        bad_usage("THREADS SECONDS BASKET ORDER-PERCENT SEED");
+    if (argc != 7)
+        bad_usage("THREADS SECONDS BASKET ORDER-PERCENT VISIT-PERCENT SEED");
     const unsigned threads = (unsigned)parse_number(argv[1], 1, MAX_THREADS);
     const double seconds = parse_number(argv[2], 0.001, 3600);
     options.basket = (uint64_t)parse_number(argv[3], 1, 100000);
     options.order_percent = (uint64_t)parse_number(argv[4], 0, 100);
-    options.seed = (uint64_t)parse_number(argv[5], 0, 1e9);
+    options.visit_percent = (uint64_t)parse_number(argv[5], 0, 100);
+    options.seed = (uint64_t)parse_number(argv[6], 0, 1e9);
     for (uint64_t i = 0; i < PRICES; i++)
         prices[i] = mix(options.seed + i);
 

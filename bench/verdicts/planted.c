@@ -4,7 +4,9 @@
  *   apart    each thread also counts in a cache line of its own
  *   beside   each thread also counts in a word of its own, all in one cache line
  *   phases   one thread counts hits, and after a barrier the others read them
- *   syscall  a section also makes a system call */
+ *   syscall  a section also makes a system call
+ *
+ * The threads start behind a held lock and keep in step, so they meet even on a busy host. */
 #include "common.h"
 
 #include <stdalign.h>
@@ -13,7 +15,9 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { MAX_THREADS = 8, TABLE = 1024, READS = 16, ROUND = 256 };
+enum { MAX_THREADS = 8, TABLE = 1024, READS = 16, ROUND = 512 };
+
+enum { AWAITED = 2 }; /* in the word of glibc's mutex */
 
 #define KEPT __attribute__((noinline))
 
@@ -90,12 +94,10 @@ static void run_section(uint64_t thread, uint64_t round, uint64_t key) {
 
 static void *work(void *argument) {
     const uint64_t thread = (uintptr_t)argument;
-    pthread_barrier_wait(&barrier);
     for (uint64_t round = 0; round < rounds; round++) {
         for (uint64_t i = 0; i < ROUND; i++)
             run_section(thread, round, mix(thread << 48 | (round * ROUND + i)));
-        if (load == PHASES)
-            pthread_barrier_wait(&barrier);
+        pthread_barrier_wait(&barrier);
     }
     return NULL;
 }
@@ -114,8 +116,12 @@ int main(int argc, char **argv) {
     pthread_barrier_init(&barrier, NULL, threads);
     pthread_t workers[MAX_THREADS] = {0};
     const double start = now();
+    pthread_mutex_lock(&table_mutex);
     for (uintptr_t i = 0; i < threads; i++)
         workers[i] = start_thread(work, (void *)i);
+    while (__atomic_load_n(&table_mutex.__data.__lock, __ATOMIC_RELAXED) != AWAITED)
+        sleep_for(1e-4);
+    pthread_mutex_unlock(&table_mutex);
     for (unsigned i = 0; i < threads; i++)
         pthread_join(workers[i], NULL);
     print_rate((double)(threads * rounds * ROUND), now() - start);

@@ -157,6 +157,14 @@ static void print_edges(const struct findings *findings, size_t most) {
     table_finish(&table, false);
 }
 
+/* Up to the last of the first few that is not slight. */
+static size_t notable_sites(const struct findings *findings) {
+    size_t count = findings->site_count < SITES ? findings->site_count : SITES;
+    while (count > 1 && findings_are_slight(findings, &findings->sites[count - 1].figures))
+        count--;
+    return count;
+}
+
 void report_print(struct findings *findings, bool all_rows) {
     const struct verdict verdict = verdict_of(findings);
     for (uint32_t i = 0; i < verdict.count; i++)
@@ -166,8 +174,9 @@ void report_print(struct findings *findings, bool all_rows) {
     if (findings->lock_count != 0)
         printf("Dropped: %.0f timing samples, %.0f traced sections, %.0f threads\n",
                profile->dropped_samples, profile->dropped_sections, profile->dropped_threads);
-    print_sites(findings, all_rows ? SIZE_MAX : SITES);
+    const size_t sites = all_rows ? SIZE_MAX : notable_sites(findings);
+    print_sites(findings, sites);
     print_locks(findings, all_rows ? SIZE_MAX : LOCKS);
-    print_sizes(findings, all_rows ? SIZE_MAX : SITES);
+    print_sizes(findings, sites);
     print_edges(findings, all_rows ? SIZE_MAX : EDGES);
 }
