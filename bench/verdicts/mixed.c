@@ -15,6 +15,7 @@
 
 enum { MAX_THREADS = 64, PRICES = 4096, STEPS = 4 };
 
+#define WARM_UP 0.04 /* seconds */
 #define KEPT __attribute__((noinline))
 
 static alignas(CACHE_LINE) pthread_mutex_t shop_mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -24,7 +25,7 @@ static struct {
     alignas(CACHE_LINE) volatile uint64_t last_active;
 } shop;
 static alignas(CACHE_LINE) struct {
-    atomic_bool stop;
+    atomic_bool counts, stop;
     uint64_t basket, order_percent, visit_percent, seed;
 } options;
 
@@ -76,7 +77,7 @@ static void *serve(void *argument) {
         worker->total += visits ? visit() : 0;
         worker->total += orders ? order(key, options.basket) : browse(key, options.basket);
         worker->numbers += visits + orders;
-        worker->customers++;
+        worker->customers += atomic_load_explicit(&options.counts, memory_order_relaxed);
     }
     return NULL;
 }
@@ -95,11 +96,13 @@ int main(int argc, char **argv) {
 
     static struct worker workers[MAX_THREADS];
     pthread_t handles[MAX_THREADS] = {0};
-    const double start = now();
     for (unsigned i = 0; i < threads; i++) {
         workers[i].key = mix(options.seed << 8 | i);
         handles[i] = start_thread(serve, &workers[i]);
     }
+    sleep_for(WARM_UP);
+    const double start = now();
+    atomic_store(&options.counts, true);
     sleep_for(seconds);
     atomic_store(&options.stop, true);
     uint64_t customers = 0, numbers = 0;
