@@ -80,6 +80,7 @@ struct edge {
     struct tally tally;
     /* The time that it wastes, in arbitrary units: see analysis/hyacq.h. */
     double lazy_loss, eager_loss, blocking;
+    double exposure; /* for how long a lazy victim is open to it, over all its pairs on average */
 };
 
 /* The edges of one kind from one site to another. */

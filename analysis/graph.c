@@ -113,6 +113,7 @@ static void scale(struct graph *graph, struct edge *edge) {
     const struct figures *figures = &graph->findings->sites[edge->victim.site].figures;
     const double meetings = fmax(fmax(figures->queue, figures->contended), 1);
     edge->tally.aborts *= ratio(meetings, graph->pairs[edge->victim.site]);
+    edge->exposure = ratio(edge->exposure, graph->pairs[edge->victim.site]);
 }
 
 static int compare_tallies(bool a_is_false, struct tally a, bool b_is_false, struct tally b) {

@@ -31,8 +31,20 @@ void hyacq_weigh(struct edge *edge, const struct footprint *aborter, const struc
     const double length = (double)victim->section->hold, at = position(victim, clash.victim);
     const struct profile_access *own = footprint_store_to(victim, clash.victim, LINE_BYTES);
     const double owned_from = own != NULL ? fmax(position(victim, own), at) : 1;
+    edge->exposure += weight * (1 - at) * length;
     edge->lazy_loss += weight * (1 - at) * length * length;
     edge->eager_loss += weight * (owned_from - at) * length * length;
+}
+
+/* While a victim is exposed, the other CPUs end sections of its lock at random. */
+static double chance_of_abort(const struct findings *findings, const struct lock_site *site,
+                              double exposure) {
+    if (site->lock == PROFILE_NONE)
+        return 0;
+    const struct figures *figures = &findings->locks[site->lock].figures;
+    const double others = fmax(fmin(site->threads, findings->profile->cpus) - 1, 1);
+    return 1 - exp(-exposure * others *
+                   ratio(figures->sections, figures->hold + figures->elsewhere));
 }
 
 static void spread_engine(const struct findings *findings, struct acquisition *sites) {
@@ -48,20 +60,23 @@ static void spread_engine(const struct findings *findings, struct acquisition *s
 
 struct acquisition *hyacq_choose(const struct findings *findings) {
     struct acquisition *sites = allocated(calloc(findings->site_count + 1, sizeof *sites));
+    AUTO_FREE double *exposures = allocated(calloc(findings->site_count + 1, sizeof *exposures));
     double total = 0;
     for (size_t i = 0; i < findings->edge_count; i++) {
         const struct edge *edge = &findings->edges[i];
         sites[edge->victim.site].lazy_cost += edge->lazy_loss;
         sites[edge->victim.site].eager_cost += edge->eager_loss;
         sites[edge->aborter.site].eager_cost += edge->blocking;
+        exposures[edge->victim.site] += edge->exposure;
         total += edge->lazy_loss + edge->blocking;
     }
     for (size_t i = 0; i < findings->site_count; i++) {
         sites[i].lazy_cost = ratio(sites[i].lazy_cost, total);
         sites[i].eager_cost = ratio(sites[i].eager_cost, total);
         const double saving = sites[i].lazy_cost - sites[i].eager_cost;
+        sites[i].abort_chance = chance_of_abort(findings, &findings->sites[i], exposures[i]);
         sites[i].needs_orec = sites[i].is_eager =
-            figures_are_elidable(&findings->sites[i].figures) &&
+            figures_are_elidable(&findings->sites[i].figures) && sites[i].abort_chance < 0.5 &&
             saving > fmax(own_margin * sites[i].lazy_cost, critical_share);
     }
     spread_engine(findings, sites);

@@ -10,7 +10,10 @@
  *     waits for half of that time on average. Readers go on (stm/orec.h).
  *
  * The first term depends only on the victim's policy and the second only on the aborter's. So each
- * site can be decided alone, and the paper's greedy search is not needed. */
+ * site can be decided alone, and the paper's greedy search is not needed.
+ *
+ * A lazy site that fails more often than not is soon run on the real lock (shim/forecast.h). That
+ * keeps its aborters out as owning would, and runs natively, so such a site stays lazy. */
 #pragma once
 
 #include "analysis/graph.h"
@@ -21,6 +24,7 @@ void hyacq_weigh(struct edge *edge, const struct footprint *aborter, const struc
 
 struct acquisition {
     double lazy_cost, eager_cost; /* as shares of all the graph's costs */
+    double abort_chance;          /* of one lazy attempt */
     bool is_eager;
     bool needs_orec; /* it shares a lock with an eager site, and only that engine has the choice */
 };

@@ -122,16 +122,17 @@ def compare_policies(judge: Judge, profiled: list[str], others: dict[str, list[s
 
 
 def mixed(judge: Judge) -> None:
-    shop = [judge.program("verdicts/mixed"), "2"]
-    others = {
-        f"{orders}% orders, {visits}% visits": [
-            *shop,
-            *map(str, (judge.seconds, 400, orders, visits, 2)),
-        ]
-        for orders in (10, 25, 50)
-        for visits in (0, 25, 50, 100)
-    }
-    compare_policies(judge, [*shop, "1", "200", "30", "30", "1"], others)
+    """Each load is a percentage of orders and one of visits."""
+
+    def shop(seconds: float, basket: int, load: tuple[int, int], seed: int) -> list[str]:
+        return [judge.program("verdicts/mixed"), *map(str, (2, seconds, basket, *load, seed))]
+
+    for profiled, *loads in (((3, 1), (2, 0), (2, 5), (5, 0), (5, 5)), ((10, 20), (5, 15), (15, 50))):
+        others = {
+            f"{load[0]}% orders, {load[1]}% visits": shop(judge.seconds, 150, load, 2)
+            for load in loads
+        }
+        compare_policies(judge, shop(1, 200, profiled, 1), others)
 
 
 def writers(judge: Judge) -> None:

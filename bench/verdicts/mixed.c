@@ -1,9 +1,9 @@
 /* A shop whose sections want different kinds of acquisition, all under one mutex.
  *
- * An order takes the next number, and then prices a long basket. Any visit that ends meanwhile
+ * An order takes the next number, and then prices a dozen baskets. Any visit that ends meanwhile
  * spoils it, unless it owns the counter from the start: it wants to be eager.
  *
- * Browsing stamps the shop as active, and then prices a long basket. Nothing reads the stamp, so
+ * Browsing stamps the shop as active, and then prices one basket. Nothing reads the stamp, so
  * owning it only keeps the others waiting: it wants to be lazy.
  *
  * A visit only takes a number. */
@@ -13,7 +13,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 
-enum { MAX_THREADS = 64, PRICES = 4096, STEPS = 4 };
+enum { MAX_THREADS = 64, PRICES = 4096, STEPS = 4, ORDER_SIZE = 12 };
 
 #define WARM_UP 0.04 /* seconds */
 #define KEPT __attribute__((noinline))
@@ -75,7 +75,7 @@ static void *serve(void *argument) {
         const bool orders = key % 100 < options.order_percent;
         const bool visits = key / 100 % 100 < options.visit_percent;
         worker->total += visits ? visit() : 0;
-        worker->total += orders ? order(key, options.basket) : browse(key, options.basket);
+        worker->total += orders ? order(key, ORDER_SIZE * options.basket) : browse(key, options.basket);
         worker->numbers += visits + orders;
         worker->customers += atomic_load_explicit(&options.counts, memory_order_relaxed);
     }

@@ -100,19 +100,21 @@ static void print_json(const struct tuning *tuning) {
                      document_text(choice->acquisition.needs_orec ? "orec" : NULL));
         document_put(object, "lazy_cost", document_real(choice->acquisition.lazy_cost));
         document_put(object, "eager_cost", document_real(choice->acquisition.eager_cost));
+        document_put(object, "abort_chance", document_real(choice->acquisition.abort_chance));
     }
     document_print(document);
 }
 
 static void print_table(const struct tuning *tuning) {
     struct table table;
-    table_init(&table, "ACQUIRE >LAZY_COST >EAGER_COST SITE");
+    table_init(&table, "ACQUIRE >LAZY_COST >EAGER_COST >ABORTED SITE");
     for (uint32_t i = 0; i < tuning->count; i++) {
         const struct choice *choice = &tuning->choices[i];
         AUTO_FREE char *site = words_spot(choice->spot);
         table_text(&table, acquire_word(choice));
         table_format(&table, "%.2f", choice->acquisition.lazy_cost);
         table_format(&table, "%.2f", choice->acquisition.eager_cost);
+        table_text(&table, word_percent(choice->acquisition.abort_chance).text);
         table_text(&table, site);
     }
     table_finish(&table, false);
