@@ -110,7 +110,8 @@ if openmp.found()
     endforeach
 endif
 
-foreach name : ['children', 'empty', 'latency', 'memory', 'pair']
+# This build folder is searched for headers, so no program may have the name of one, as in <memory>.
+foreach name : ['children', 'empty', 'footprint', 'latency', 'pair']
     executable(name, 'overhead' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach
 

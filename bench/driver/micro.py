@@ -107,7 +107,7 @@ def growth(
     for variant in variants:
         progress(f"{name}, {variant}")
         try:
-            output = run([*runner.launcher(variant), runner.program("memory"), load, str(count)])
+            output = run([*runner.launcher(variant), runner.program("footprint"), load, str(count)])
             resident[variant] = figure(r"^(\d+) KiB resident", output)
         except RunError as error:
             errors[variant] = str(error)
