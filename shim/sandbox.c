@@ -4,6 +4,8 @@
 #include "shim/counting.h"
 #include "stm/regions.h"
 
+#define PAUSE_EACH (MICROSECONDS(1) / 200)
+
 enum { LOOKS = 3 };
 
 struct sandbox_rows *sandbox_rows;
@@ -55,6 +57,16 @@ static bool has_run_alone(const struct thread *thread, bool undisturbed) {
            !regions_are_open(&thread->section);
 }
 
+/* In a crowd, a reader that took the lock would spoil the looks of all the others, until every
+ * section committed under it. One that keeps looking starts no writer, so a quiet moment comes. */
+static COLD bool looks_again(const struct attempt *attempt, uint32_t looks) {
+    const uint32_t crowd = crowd_count(attempt->row);
+    /* Each look takes the line on which ordered commits pass their turn. */
+    if (crowd != 0 && attempt->control.plan != PLAN_COARSE)
+        crowd_pause(PAUSE_EACH * crowd);
+    return looks < LOOKS + crowd;
+}
+
 /* Point 3 of the argument. Returns false if others keep it from getting a clear look. */
 static bool validate_unlocked(struct thread *thread, const struct exemptions *locks) {
     const struct attempt *attempt = &thread->attempt;
@@ -62,7 +74,7 @@ static bool validate_unlocked(struct thread *thread, const struct exemptions *lo
     const struct orec_table *table = thread->section.logs->hold.table;
     if (has_run_alone(thread, is_undisturbed(thread)))
         return true;
-    for (uint32_t look = 0; look < LOOKS; look++) {
+    for (uint32_t look = 0; look == 0 || looks_again(attempt, look); look++) {
         if (!await_vacancy(&attempt->locks[0].call))
             return false;
         const uint64_t sequence = load_acquire(&state->sequence);

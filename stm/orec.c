@@ -5,12 +5,14 @@
 #define SHORT_WAIT MICROSECONDS(2)
 #define LONG_WAIT MICROSECONDS(200)
 #define TURN_SPIN MICROSECONDS(20)
+#define SHORTEST_TURN (MICROSECONDS(1) / 16)
 
 enum {
     COMMITTING = 1,
     RANK_BITS = 0xfffe,
     VERSION_SHIFT = 16,
     FAILURE_SHIFT = 11,
+    NEAR_TURNS = 2,
     TURN_NAP = 50, /* microseconds */
 };
 
@@ -29,7 +31,7 @@ static uint32_t index_of(uint64_t line) {
     return (uint32_t)(line + (line >> 12) * 0x9e5) % ORECS;
 }
 
-#define LINE_EACH(line, address, size)                                                       \
+#define LINE_EACH(line, address, size)                                                             \
     for (uint64_t(line) = (address) >> OREC_SHIFT; (line) <= ((address) + (size)-1) >> OREC_SHIFT; \
          (line)++)
 
@@ -86,11 +88,19 @@ bool orec_take_ticket(struct orec_hold *hold) {
     return load_acquire(&hold->table->stable) == hold->ticket;
 }
 
+/* Those far down the queue stay off the line, or each turn would wait for all their reads. They nap
+ * only if the queue stands still. */
 void orec_await_turn(const struct orec_hold *hold) {
-    for (uint64_t since = 0; load_acquire(&hold->table->stable) != hold->ticket; cpu_relax()) {
-        since = since != 0 ? since : cpu_ticks();
-        if (cpu_ticks() - since > TURN_SPIN)
+    for (uint64_t since = 0, last = 0, ahead;
+         (ahead = hold->ticket - load_acquire(&hold->table->stable)) != 0; last = ahead) {
+        const uint64_t now = cpu_ticks();
+        since = ahead == last ? since : now;
+        if (now - since > TURN_SPIN)
             sys_nap(TURN_NAP);
+        const uint64_t pause = (ahead - min_u64(ahead, NEAR_TURNS)) * SHORTEST_TURN;
+        do
+            cpu_relax();
+        while (pause != 0 && cpu_ticks() - now < pause);
     }
 }
 
