@@ -2,7 +2,7 @@ if not add_languages('cpp', required: get_option('bench'), native: false)
     subdir_done()
 endif
 
-# Ordinary -O2 programs, whatever the build type. Nothing here links to the product.
+# Ordinary -O2 programs, whatever the build type. Only simulated-costs links to the product.
 ordinary = {
     'include_directories': include_directories('.'),
     'dependencies': threads,
@@ -120,4 +120,10 @@ foreach name : ['attach', 'forks']
     executable(name, 'service' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach
 executable('known', 'profile/known.c', link_with: bench_common, kwargs: ordinary)
+executable(
+    'simulated-costs',
+    'simulate/costs.c',
+    link_with: [bench_common, stm_lib],
+    kwargs: ordinary + {'include_directories': [root, include_directories('.')]},
+)
 subdir('verdicts')

@@ -15,7 +15,15 @@ void body_run(struct worker *worker, uint32_t stop) {
         body_access(worker, touch);
 }
 
-ticks body_logging(const struct traced *section) {
+static bool is_copied(const struct worker *worker) {
+    return worker->section->dense && plan_sandboxes(worker->replay->model->plan);
+}
+
+ticks body_logging(const struct worker *worker) {
+    const struct traced *section = worker->section;
+    if (is_copied(worker))
+        return COST_COPIED_LINE * section->lines +
+               COST_CHECK * ((ticks)section->loads + section->stores);
     return COST_LOGGED_LOAD * section->loads + COST_BUFFERED_STORE * section->stores;
 }
 
@@ -40,7 +48,8 @@ bool body_validate(struct worker *worker) {
     struct core *core = worker->core;
     const struct touch *first = touches_of(worker);
     const struct touch *end = first + worker->section->touch_count;
-    ticks done = core->now + COST_VALIDATED_LOAD * worker->section->loads;
+    ticks done = core->now + COST_VALIDATED_LOAD * (is_copied(worker) ? worker->section->lines
+                                                                      : worker->section->loads);
     bool valid = true;
     for (const struct touch *touch = first; valid && touch != end; touch++) {
         struct line *line = &line_of(worker, touch)->line;

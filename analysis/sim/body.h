@@ -80,7 +80,7 @@ static inline void body_access(struct worker *worker, const struct touch *touch)
 void body_run(struct worker *worker, uint32_t stop);
 
 /* What translation adds to a section that logs its loads and buffers its stores. */
-ticks body_logging(const struct traced *section);
+ticks body_logging(const struct worker *worker);
 
 /* One step of such a section. */
 static inline void body_log(struct worker *worker, const struct touch *touch) {

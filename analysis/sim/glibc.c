@@ -60,10 +60,6 @@ static void enter_reading(struct core *core, struct real_lock *lock) {
     await_phase(core, lock, false);
 }
 
-static ticks half_pair(enum claim_kind kind) {
-    return (kind == CLAIM_READ || kind == CLAIM_WRITE ? COST_RWLOCK_PAIR : COST_LOCK_PAIR) / 2;
-}
-
 bool real_try(struct core *core, struct real_lock *lock, enum claim_kind kind) {
     cell_write(core, &lock->cell);
     if (!real_is_vacant(lock, kind))
@@ -74,7 +70,7 @@ bool real_try(struct core *core, struct real_lock *lock, enum claim_kind kind) {
         lock->state = LOCK_HELD;
         lock->write_phase = kind == CLAIM_WRITE;
     }
-    core->now += half_pair(kind);
+    core->now += COST_LOCK_PAIR / 2;
     return true;
 }
 
@@ -104,11 +100,11 @@ void real_take(struct core *core, struct real_lock *lock, enum claim_kind kind) 
         if (kind == CLAIM_WRITE)
             await_phase(core, lock, true);
     }
-    core->now += half_pair(kind);
+    core->now += COST_LOCK_PAIR / 2;
 }
 
 void real_release(struct core *core, struct real_lock *lock, enum claim_kind kind) {
-    core->now += half_pair(kind);
+    core->now += COST_LOCK_PAIR / 2;
     if (kind != CLAIM_SPIN)
         cell_read(core, &lock->cell);
     cell_write(core, &lock->cell);

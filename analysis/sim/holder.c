@@ -7,6 +7,8 @@
 #define BACKOFF_TICKS US(250)
 #define FIRST_BACKOFF US(8)
 #define LONGEST_BACKOFF US(16)
+#define FIRST_PAUSE (US(1) / 16)
+#define LONGEST_PAUSE US(8)
 
 enum { ADMISSION_TRIES = 8 };
 
@@ -26,6 +28,8 @@ bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
     struct row *row = worker->rows[index];
     const enum claim_kind kind = worker->kinds[index];
     for (uint32_t tries = 0; tries < ADMISSION_TRIES; tries++) {
+        if (waits)
+            shifts_await(worker, index);
         cell_read(core, &row->real.cell);
         if (!real_is_vacant(&row->real, kind)) {
             if (!waits || !holder_await(worker, index))
@@ -33,13 +37,16 @@ bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
             /* It has been prefetching its slot. */
             line_fetch(core, &worker->slot.line, true, SIM_ABORT_LOCK);
         }
-        if (!row->has_members)
-            cell_write(core, &row->members);
-        row->has_members = true;
+        if ((row->members & core_bit(core)) == 0)
+            cell_write(core, &row->gate);
+        row->members |= core_bit(core);
         name(worker, index, row);
-        cell_read(core, &row->real.cell);
-        if (real_is_vacant(&row->real, kind))
-            return true;
+        cell_read(core, &row->gate);
+        if (!row->shut) {
+            cell_read(core, &row->real.cell);
+            if (real_is_vacant(&row->real, kind))
+                return true;
+        }
         name(worker, index, NULL);
     }
     return false;
@@ -58,21 +65,17 @@ bool holder_is_inside(const struct worker *other, const struct row *row, bool re
     return false;
 }
 
-void holder_drain(struct worker *worker, uint32_t index) {
+bool holder_scan(struct worker *worker, uint32_t index, ticks deadline) {
     struct core *core = worker->core;
     struct replay *replay = worker->replay;
-    struct row *row = worker->rows[index];
+    const struct row *row = worker->rows[index];
     const bool reading = worker->kinds[index] == CLAIM_READ;
-    if (plan_sandboxes(replay->model->plan) ||
-        (row->has_members && plan_buffers(replay->model->plan))) {
-        cell_write(core, &row->commits);
-        row->sequence++;
-    }
-    if (!row->has_members)
-        return;
+    const uint64_t members = row->members;
     ticks done = core->now;
-    for (uint32_t i = 0; i < replay->machine.count; i++) {
+    for (uint32_t i = 0; members != 0 && i < replay->machine.count; i++) {
         struct worker *other = &replay->workers[i];
+        if ((members & core_bit(other->core)) == 0)
+            continue;
         core->now += COST_SCAN;
         if (other == worker)
             continue;
@@ -82,19 +85,38 @@ void holder_drain(struct worker *worker, uint32_t index) {
         }
         cell_read(core, &other->slot);
         while (holder_is_inside(other, row, reading))
-            cell_watch(core, &other->slot, NEVER);
+            if (!cell_watch(core, &other->slot, deadline))
+                return false;
     }
     core->now = later(core->now, done);
+    return true;
+}
+
+bool holder_drain(struct worker *worker, uint32_t index, ticks deadline) {
+    struct row *row = worker->rows[index];
+    const enum plan plan = worker->replay->model->plan;
+    if (!plan_elides(plan))
+        return true;
+    if ((plan_sandboxes(plan) && row->elidable) || (row->members != 0 && plan_buffers(plan))) {
+        cell_write(worker->core, &row->commits);
+        row->sequence++;
+    }
+    cell_read(worker->core, &row->gate);
+    return row->drained || holder_scan(worker, index, deadline);
 }
 
 bool holder_spin(struct worker *worker, uint32_t index, ticks patience) {
     struct core *core = worker->core;
     struct real_lock *lock = &worker->rows[index]->real;
     const enum claim_kind kind = worker->kinds[index];
-    for (const ticks deadline = core->now + patience;
-         core->now < deadline && real_await(core, lock, kind, deadline);)
+    const ticks deadline = core->now + patience;
+    for (ticks pause = FIRST_PAUSE; core->now < deadline && real_await(core, lock, kind, deadline);
+         pause = sooner(2 * pause, LONGEST_PAUSE)) {
         if (real_try(core, lock, kind))
             return true;
+        if (!worker->replay->model->unqueued)
+            shifts_pause(core, pause);
+    }
     return false;
 }
 
@@ -102,7 +124,7 @@ static bool try_backing_off(struct core *core, struct real_lock *lock, enum clai
     const ticks deadline = core->now + BACKOFF_TICKS;
     for (ticks pause = FIRST_BACKOFF; core->now < deadline;
          pause = sooner(2 * pause, LONGEST_BACKOFF)) {
-        core->now += pause;
+        shifts_pause(core, pause);
         cell_read(core, &lock->cell);
         if (real_is_vacant(lock, kind) && real_try(core, lock, kind))
             return true;
@@ -117,13 +139,19 @@ static void take(struct worker *worker, uint32_t index) {
     const enum claim_kind kind = worker->kinds[index];
     const enum plan wanted = worker->replay->model->plan;
     const enum plan plan = plan_elides(wanted) && !row->elidable ? PLAN_PLAIN : wanted;
+    if (plan_elides(wanted))
+        core_work(core, row->elidable   ? COST_SHIM_LOCK
+                        : row->homeless ? COST_HOMELESS
+                                        : COST_BLACKLISTED);
+    const uint32_t crowd = kind != CLAIM_READ ? shifts_crowd(worker, index) : 0;
+    const uint64_t ticket = crowd != 0 ? shifts_queue(worker, index, crowd) : 0;
     if (plan == PLAN_PLAIN || (!real_try(core, &row->real, kind) &&
                                !(plan == PLAN_BACKOFF ? try_backing_off(core, &row->real, kind)
                                                       : holder_spin(worker, index, SPIN_TICKS))))
         real_take(core, &row->real, kind);
-    if (plan_elides(plan))
-        core->now += COST_SHIM_LOCK;
-    holder_drain(worker, index);
+    if (crowd != 0)
+        shifts_pass(worker, index, ticket, true);
+    holder_drain(worker, index, NEVER);
 }
 
 void holder_run(struct worker *worker, uint32_t first) {

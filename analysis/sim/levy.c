@@ -147,8 +147,10 @@ static bool await_real(struct worker *worker) {
 
 static bool is_anyone_inside(struct worker *worker, struct row *row) {
     struct replay *replay = worker->replay;
-    hardware_read(worker->core, &row->members);
-    for (uint32_t i = 0; row->has_members && i < replay->machine.count; i++) {
+    hardware_read(worker->core, &row->gate);
+    for (uint32_t i = 0; row->members != 0 && i < replay->machine.count; i++) {
+        if ((row->members & core_bit(replay->workers[i].core)) == 0)
+            continue;
         worker->core->now += COST_SCAN;
         hardware_read(worker->core, &replay->workers[i].slot);
         if (worker->core->speculation == ABORTED ||

@@ -96,7 +96,7 @@ static void run_in_software(struct worker *worker) {
     subscribe(worker);
     /* Joining a list of readers is an atomic instruction for each line. */
     const ticks extra =
-        COST_LOGGED + COST_COMMIT + body_logging(section) + COST_LOCK_PAIR * section->lines;
+        COST_LOGGED + COST_COMMIT + body_logging(worker) + COST_LOCK_PAIR * section->lines;
     struct pace pace = pace_of(worker, extra, WHOLE);
     for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;)
         body_access(worker, touch);

@@ -17,6 +17,7 @@ sim_sources = files(
     'sample.c',
     'sandbox.c',
     'schemes.c',
+    'shifts.c',
     'simulate.c',
     'software.c',
     'spinning.c',

@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+enum { DENSE_ACCESSES = 2048, DENSE_LINES = 32 };
 enum { CONVINCING_BITS = 20, PAGE_LINES = 4096 / LINE_BYTES };
 
 #define MANY UINT32_MAX
@@ -116,15 +117,20 @@ static void prune_touches(const struct survey *survey, struct trace *trace) {
     for (uint32_t i = 0; i < trace->section_count; i++) {
         struct traced *section = &trace->sections[i];
         const uint32_t first = kept;
+        uint32_t private_stores = 0;
         for (uint32_t j = 0; j < section->touch_count; j++) {
             struct touch touch = trace->touches[section->first_touch + j];
             const uint32_t place = survey->places[touch.line];
-            if (place == DROPPED || survey->stored[place].number == DROPPED)
+            if (place == DROPPED || survey->stored[place].number == DROPPED) {
+                private_stores += touch.store;
                 continue;
+            }
             touch.line = survey->stored[place].number;
             touch.words &= survey->stored[place].shared_words;
             trace->touches[kept++] = touch;
         }
+        section->dense = (uint64_t)section->loads + section->stores >= DENSE_ACCESSES &&
+                         private_stores >= DENSE_LINES;
         section->first_touch = first;
         section->touch_count = kept - first;
         if (section->touch_count > trace->most_touches)

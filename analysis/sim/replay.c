@@ -3,6 +3,8 @@
  */
 #include "analysis/sim/replay.h"
 
+#include "shm/segment.h"
+
 enum {
     LONGEST_RUN = 32,
     TRIAL_SECTIONS = 4096,
@@ -20,7 +22,10 @@ static void run_section(struct worker *worker, const struct traced *section) {
         const bool own = claim.lock == OWN_LOCK;
         struct row *row = &replay->rows[own ? trace->lock_count + worker->core->id : claim.lock];
         row->elidable |= !section->blocked || (!own && trace->locks[claim.lock].elidable);
+        row->homeless = !own && claim.lock >= SHM_LOCKS;
+        row->elidable &= !row->homeless;
         row->has_readers |= claim.kind == CLAIM_READ || (!own && trace->locks[claim.lock].read);
+        row->users |= core_bit(worker->core);
         worker->rows[i] = row;
         worker->kinds[i] = claim.kind;
     }
@@ -42,7 +47,8 @@ static void run_core(struct core *core, void *argument) {
         for (uint64_t i = first; i < end; i++)
             run_section(&replay->workers[core->id], &trace->sections[i % trace->section_count]);
     }
-    replay->outcome.elapsed = later(replay->outcome.elapsed, core->now);
+    /* The mean, because one long section at the end would leave all the other cores idle. */
+    replay->outcome.elapsed += (core->now + replay->machine.count - 1) / replay->machine.count;
 }
 
 static bool run_plan(const struct trace *trace, const struct model *model,

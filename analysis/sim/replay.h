@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analysis/sim/glibc.h"
+#include "analysis/sim/shifts.h"
 #include "analysis/sim/trace.h"
 #include "analysis/sim/turns.h"
 #include "htm/lock.h"
@@ -17,7 +18,8 @@ struct model {
     /* Runs a section to its end. Returns whether it did so without holding its locks. */
     bool (*section)(struct worker *worker, const struct traced *section);
     enum plan plan;
-    bool chooses; /* its plan is the way of taking the real lock that wins a trial */
+    bool chooses;  /* its plan is the way of taking the real lock that wins a trial */
+    bool unqueued; /* it does nothing about crowds, to show what that is worth */
     enum htm_lock_kind lock;
     enum htm_scheme scheme;
 };
@@ -62,8 +64,14 @@ struct row {
     struct cell commits; /* holds the next two */
     uint32_t sequence;
     uint32_t parked;
-    struct cell members; /* holds the next */
-    bool has_members;
+    struct cell gate; /* holds the next four */
+    uint64_t members; /* a bit for each core that has been announced, modulo 64 */
+    bool shut;
+    bool drained;
+    uint32_t openings;
+    uint64_t users; /* likewise, for each that has come to the lock at all */
+    struct shifts shifts;
+    bool homeless; /* the shim's table has no room for it */
     bool elidable;
     bool has_readers;
     uint32_t visitor;   /* 1 + the only core to have run a sandboxed section, or UINT32_MAX */

@@ -55,7 +55,7 @@ static bool is_foreign(const struct worker *worker, const struct roy *roy,
 static bool speculate(struct worker *worker, struct roy *roy) {
     cell_read(worker->core, &roy->stable);
     const uint32_t snapshot = worker->replay->store_count;
-    struct pace pace = pace_of(worker, COST_LOGGED + body_logging(worker->section), WHOLE);
+    struct pace pace = pace_of(worker, COST_LOGGED + body_logging(worker), WHOLE);
     for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;) {
         body_log(worker, touch);
         worker->seen[touch - touches_of(worker)] = snapshot;

@@ -8,6 +8,7 @@
 enum {
     ENOUGH_SAMPLES = 8, /* for a timed mean to be better than none */
     MOST_STRETCH_NS = 50,
+    MOST_DISCOUNT = 4, /* of a time outside */
     IDLE_WAIT_RATIO = 100,
 };
 
@@ -108,6 +109,13 @@ static void leave_out_loners(struct sample *sample) {
     }
 }
 
+/* A native run that took longer than its own rehearsal was interrupted. */
+static double hold_of(const struct profile_section *section) {
+    const double hold = (double)section->hold;
+    const double rehearsal = (double)section->released - (double)section->acquired - hold;
+    return section->obstacle == REASON_NONE && rehearsal > 0 ? fmin(hold, 2 * rehearsal) : hold;
+}
+
 static void weigh_paths(struct sample *sample) {
     const struct profile *profile = sample->profile;
     for (size_t i = 0; i < profile->section_count; i++) {
@@ -115,7 +123,7 @@ static void weigh_paths(struct sample *sample) {
         if (!counts(sample, section))
             continue;
         struct times *traced = &sample->paths[section->path].traced;
-        add_to(&traced->hold, (double)section->hold, 1);
+        add_to(&traced->hold, hold_of(section), 1);
         add_to(&traced->outside, (double)section->outside, section->outside != 0);
     }
     for (size_t i = 0; i < profile->timing_count; i++) {
@@ -140,6 +148,31 @@ static void weigh_paths(struct sample *sample) {
     }
 }
 
+/* How far the run was from one without waits, from 0 to 1. Two threads that take turns give 1. */
+static double contention_of(const struct sample *sample) {
+    struct mean wait = {0};
+    for (size_t i = 0; i < sample->profile->thread_count; i++)
+        if (sample->threads[i].traced != 0 && !sample->threads[i].left_out)
+            add_to(&wait, sample->profile->threads[i].wait, sample->profile->threads[i].time);
+    return fmin(2 * value_of(wait), 1);
+}
+
+/* The true hold lies between a warm one and a contended one, and the geometric mean of two bounds
+ * is wrong by the least factor. */
+static void discount_contention(struct sample *sample) {
+    const double contention = contention_of(sample);
+    const double transfer = fmax(sample->profile->transfer_ns, 0) * contention;
+    for (size_t i = 0; i < sample->profile->path_count; i++) {
+        struct times *timed = &sample->paths[i].timed;
+        const double warm = value_of(sample->paths[i].traced.hold);
+        const double cold = fmax(value_of(timed->hold) - transfer, warm);
+        if (warm > 0 && warm < value_of(timed->hold))
+            timed->hold.sum = timed->hold.count * cold * pow(warm / cold, contention / 2);
+        timed->outside.sum = fmax(timed->outside.sum - timed->outside.count * transfer,
+                                  timed->outside.sum / MOST_DISCOUNT);
+    }
+}
+
 static double scaled(double time, bool known, struct mean traced, struct mean timed, bool trusted) {
     const double mean = value_of(trusted && timed.count != 0 ? timed : traced);
     return known && traced.sum != 0 ? time * mean / value_of(traced) : mean;
@@ -149,7 +182,7 @@ static void scale_times(const struct sample *sample, const struct profile_sectio
                         double *hold, double *outside) {
     const struct path_sample *path = &sample->paths[section->path];
     const bool trusted = path->samples >= ENOUGH_SAMPLES;
-    *hold = scaled((double)section->hold, true, path->traced.hold, path->timed.hold, trusted);
+    *hold = scaled(hold_of(section), true, path->traced.hold, path->timed.hold, trusted);
     *outside = scaled((double)section->outside, section->outside != 0, path->traced.outside,
                       path->timed.outside, trusted);
 }
@@ -186,6 +219,7 @@ void sample_init(struct sample *sample, const struct profile *profile) {
     choose_process(sample);
     leave_out_loners(sample);
     weigh_paths(sample);
+    discount_contention(sample);
     fit_threads(sample);
 }
 

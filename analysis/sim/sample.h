@@ -2,6 +2,8 @@
  * which cover all of it.
  *
  *   - A rehearsal warms the caches, so each path's times are scaled to its timed means.
+ *   - Contention stretches those means with moves of lines, which a replay adds again, and with
+ *     caches that go cold while a thread waits. Both are taken off.
  *   - Reading the clock stretches a short section, so a thread's times are cut to fit its life.
  *   - Rare paths are traced on purpose, so they are thinned to their real share.
  *   - A thread that ran alone, such as one that sets up or checks, has no part in the contention.

@@ -7,8 +7,10 @@
 #include "stm/engine.h"
 
 #define RECORD_PATIENCE US(200)
+#define PAUSE_EACH NS(5)
+#define SHORTEST_TURN (US(1) / 16)
 
-enum { LOOKS = 3, RECORD_LINES = 512 };
+enum { LOOKS = 3, NEAR_TURNS = 2, RECORD_LINES = 512 };
 
 struct records {
     struct cell cells[RECORD_LINES];
@@ -31,6 +33,11 @@ static struct records *records_of(struct replay *replay) {
 
 static bool is_ordered(const struct worker *worker) {
     return worker->replay->model->plan != PLAN_COARSE;
+}
+
+static bool is_express(const struct worker *worker) {
+    return !is_ordered(worker) && worker->section->claim_count == 1 &&
+           worker->kinds[0] == CLAIM_MUTEX;
 }
 
 static bool is_alone(const struct worker *worker) {
@@ -68,13 +75,21 @@ static bool has_run_alone(const struct worker *worker, struct start start) {
     return is_alone(worker) && had_no_holder(worker, start);
 }
 
+static bool looks_again(struct worker *worker, uint32_t looks) {
+    const uint32_t crowd = shifts_crowd(worker, 0);
+    if (crowd != 0 && is_ordered(worker))
+        shifts_pause(worker->core, PAUSE_EACH * crowd);
+    return looks < LOOKS + crowd;
+}
+
 /* A section with no stores needs a moment when nobody is writing. Returns whether it found one. */
 static bool validate_unlocked(struct worker *worker, struct start start, enum sim_abort *cause) {
     struct core *core = worker->core;
     struct row *row = worker->rows[0];
     if (has_run_alone(worker, start))
         return true;
-    for (uint32_t look = 0; look < LOOKS && holder_await(worker, 0); look++) {
+    for (uint32_t look = 0; (look == 0 || looks_again(worker, look)) && holder_await(worker, 0);
+         look++) {
         const ticks arrival = is_ordered(worker) ? cell_glance(core, &row->turns.cell) : 0;
         const uint64_t stable = row->turns.served;
         cell_read(core, &row->commits);
@@ -104,7 +119,8 @@ static enum sim_abort settle_locked(struct worker *worker, struct start start, t
         if (!attempt_take(worker, i))
             return SIM_ABORT_LOCK;
         valid = has_run_alone(worker, start);
-        holder_drain(worker, i);
+        if (!attempt_drain(worker, i))
+            return SIM_ABORT_LOCK;
     }
     if (!valid && !body_validate(worker))
         return SIM_ABORT_CONFLICT;
@@ -162,6 +178,16 @@ static bool mark_writes(struct worker *worker) {
     return true;
 }
 
+static void await_turn(struct worker *worker, uint64_t ticket) {
+    struct core *core = worker->core;
+    struct turns *turns = &worker->rows[0]->turns;
+    for (cell_read(core, &turns->cell);
+         !worker->replay->model->unqueued && ticket - turns->served > NEAR_TURNS;
+         cell_read(core, &turns->cell))
+        core->now += (ticket - turns->served - NEAR_TURNS) * SHORTEST_TURN;
+    turns_await(core, turns, ticket);
+}
+
 static enum sim_abort take_turn(struct worker *worker, struct start start, ticks prefetched) {
     struct row *row = worker->rows[0];
     cell_write(worker->core, &row->turns.cell);
@@ -171,11 +197,11 @@ static enum sim_abort take_turn(struct worker *worker, struct start start, ticks
     const bool looks = by_version || row->turns.served != ticket;
     const bool committing = looks && visit_records(worker, false) != NULL;
     if (committing)
-        turns_await(worker->core, &row->turns, ticket);
+        await_turn(worker, ticket);
     const bool valid = has_run_alone(worker, start) ||
                        (by_version && !committing && body_is_untouched(worker)) ||
                        body_validate(worker);
-    turns_await(worker->core, &row->turns, ticket);
+    await_turn(worker, ticket);
     if (valid) {
         worker->core->stores_done = prefetched;
         body_write_back(worker);
@@ -187,7 +213,8 @@ static enum sim_abort take_turn(struct worker *worker, struct start start, ticks
 static enum sim_abort settle(struct worker *worker, struct start start) {
     const bool writes = worker->section->stores != 0;
     const bool single = worker->section->claim_count == 1;
-    const ticks prefetched = writes ? attempt_prefetch(worker) : 0;
+    const ticks prefetched =
+        writes ? attempt_prefetch(worker, is_express(worker) ? 0 : COST_COMMIT) : 0;
     enum sim_abort cause = NO_ABORT;
     if (single && !writes && validate_unlocked(worker, start, &cause))
         return cause;
@@ -207,7 +234,7 @@ bool model_sandboxed(struct worker *worker, const struct traced *section) {
                              attempt_is_worthwhile(worker, 0);
          tries++) {
         const struct start start = begin(worker);
-        cause = attempt_run_logged(worker, COST_LOGGED);
+        cause = attempt_run_logged(worker, is_express(worker) ? COST_EXPRESS : COST_LOGGED);
         cause = cause == NO_ABORT ? settle(worker, start) : cause;
         attempt_let_go(worker);
         if (cause == NO_ABORT)

@@ -41,7 +41,7 @@ static bool attempt_in_place(struct worker *worker, uint32_t first) {
 bool model_shared(struct worker *worker, const struct traced *section) {
     uint32_t first = 0;
     for (; first < section->claim_count && worker->kinds[first] == CLAIM_READ &&
-           holder_admit(worker, first, true);
+           !worker->rows[first]->homeless && holder_admit(worker, first, true);
          first++)
         core_work(worker->core, COST_READER);
     const bool elided = first == section->claim_count || attempt_in_place(worker, first);
@@ -51,9 +51,15 @@ bool model_shared(struct worker *worker, const struct traced *section) {
     return elided;
 }
 
+static bool is_crowded(const struct worker *worker) {
+    return worker->section->claim_count == 1 && attempt_crowd(worker) != 0;
+}
+
 /* Staying announced serves for a read lock. */
 static bool acquire_at_once(struct worker *worker) {
     const uint32_t count = worker->section->claim_count;
+    if (is_crowded(worker))
+        return false;
     for (uint32_t i = 0; i < count; i++) {
         if (worker->kinds[i] == CLAIM_READ)
             continue;
@@ -62,8 +68,8 @@ static bool acquire_at_once(struct worker *worker) {
         worker->taken |= 1U << i;
     }
     for (uint32_t i = 0; i < count; i++)
-        if ((worker->taken >> i & 1) != 0)
-            holder_drain(worker, i);
+        if ((worker->taken >> i & 1) != 0 && !attempt_drain(worker, i))
+            return false;
     return true;
 }
 
@@ -81,21 +87,21 @@ static enum sim_abort acquire_in_turn(struct worker *worker, uint32_t sequence) 
         if (worker->kinds[i] == CLAIM_READ)
             return SIM_ABORT_CONFLICT;
     attempt_let_go(worker);
-    set_parked(worker, true);
+    const bool parks = !is_crowded(worker);
+    if (parks)
+        set_parked(worker, true);
     bool held = attempt_take(worker, 0);
-    set_parked(worker, false);
+    if (parks)
+        set_parked(worker, false);
     const bool stale = section->claim_count > 1 || worker->rows[0]->sequence != sequence ||
                        worker->replay->model->plan == PLAN_HTM;
-    for (uint32_t i = 0; held && i < section->claim_count; i++) {
-        held = i == 0 || attempt_take(worker, i);
-        if (held)
-            holder_drain(worker, i);
-    }
+    for (uint32_t i = 0; held && i < section->claim_count; i++)
+        held = (i == 0 || attempt_take(worker, i)) && attempt_drain(worker, i);
     return !held ? SIM_ABORT_LOCK : stale && !body_validate(worker) ? SIM_ABORT_CONFLICT : NO_ABORT;
 }
 
 static enum sim_abort commit(struct worker *worker, uint32_t sequence) {
-    const ticks prefetched = attempt_prefetch(worker);
+    const ticks prefetched = attempt_prefetch(worker, COST_COMMIT);
     const enum sim_abort cause =
         acquire_at_once(worker) ? NO_ABORT : acquire_in_turn(worker, sequence);
     if (cause == NO_ABORT) {

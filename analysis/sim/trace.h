@@ -56,6 +56,7 @@ struct traced {
     uint16_t path;
     uint8_t claim_count;
     bool blocked; /* it cannot finish speculatively */
+    bool dense;   /* it works on enough private memory for stm/tags.h to have that copied */
 };
 
 struct lock_use {

@@ -1,0 +1,1 @@
+"""Checks the simulator against measurements and papers. See docs/simulator.md."""
