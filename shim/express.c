@@ -109,11 +109,14 @@ static inline bool commit_writer(struct thread *thread, const struct exemptions 
         atomics_vet(section, true);
     take(attempt);
     bool alone = false;
-    if (likely(needs_no_drain(attempt, state)))
-        alone = add_relaxed(&state->sequence, 1) == attempt->sequence && attempt->clean_start &&
-                sandbox_is_alone(thread);
-    else
+    if (likely(needs_no_drain(attempt, state))) {
+        /* Only holders write it, and x86 keeps this store ahead of the section's. */
+        const uint64_t sequence = load_relaxed(&state->sequence);
+        store_release(&state->sequence, sequence + 1);
+        alone = sequence == attempt->sequence && attempt->clean_start && sandbox_is_alone(thread);
+    } else {
         commit_drain(attempt, 0);
+    }
     if (!alone && unlikely(log_find_change(section->logs->reads, cursor.log) < cursor.log))
         commit_validate(thread, own, false);
     buffer_probe(buffer);

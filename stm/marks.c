@@ -2,9 +2,13 @@
 
 struct marks *marks_new(void) {
     struct marks *marks = sys_arena(sizeof *marks);
+    if (marks == NULL)
+        return NULL;
     /* For a read that lies across the place where addresses wrap. */
-    if (marks != NULL)
-        bytes_put((uint64_t)&marks->bits[MARKS_BYTES], 4, UINT32_MAX);
+    bytes_put((uint64_t)&marks->bits[MARKS_BYTES], 4, UINT32_MAX);
+    for (uint32_t size = 1; size <= LOG_LARGEST; size++)
+        for (uint32_t offset = 0; offset < MARKS_SPAN; offset++)
+            marks->masks[size][offset] = (2U << ((offset + size - 1) >> MARKS_GRAIN)) - (1U << (offset >> MARKS_GRAIN));
     return marks;
 }
 
@@ -12,23 +16,20 @@ void marks_free(struct marks *marks) {
     sys_unmap(marks, sizeof *marks);
 }
 
-static inline uint32_t marks_of(const struct marks *marks, const uint64_t *entry) {
-    const uint32_t address = (uint32_t)*entry;
-    const uint32_t first = (address >> MARKS_GRAIN) % 8;
-    const uint32_t last =
-        (address % (1 << MARKS_SHIFT) + (uint32_t)entry_size(entry) - 1) >> MARKS_GRAIN;
-    const uint64_t place = (uint64_t)&marks->bits[(address >> MARKS_SHIFT) % MARKS_BYTES];
-    return (uint32_t)bytes_get(place, 4) & ((2U << last) - (1U << first));
+static inline uint32_t marks_of(const struct marks *marks, uint64_t address, uint64_t size) {
+    return *(const loose32 *)(uint64_t)&marks->bits[address / MARKS_SPAN % MARKS_BYTES] &
+           marks->masks[size][address % MARKS_SPAN];
 }
 
 bool marks_meet_log(const struct marks *marks, const uint64_t *begin, const uint64_t *end) {
     uint32_t met = 0;
     for (const uint64_t *entry = begin; entry < end; entry += 2) {
-        met |= marks_of(marks, entry);
+        const uint64_t size = entry_size(entry);
+        met |= marks_of(marks, (uint32_t)*entry, size);
         /* A branch, so that the next entry's place does not wait for this one's size. */
-        if (unlikely(entry_size(entry) > 8)) {
+        if (unlikely(size > 8)) {
             __asm__ volatile("");
-            entry += entry_words(entry_size(entry)) - 2;
+            entry += entry_words(size) - 2;
         }
     }
     return met != 0;
@@ -36,8 +37,8 @@ bool marks_meet_log(const struct marks *marks, const uint64_t *begin, const uint
 
 void marks_clear_log(struct marks *marks, const uint64_t *begin, const uint64_t *end) {
     LOG_EACH(entry, begin, end) {
-        uint64_t index = (entry_address(entry) >> MARKS_SHIFT) % MARKS_BYTES;
-        for (uint32_t met = marks_of(marks, entry); met != 0 && index < MARKS_BYTES; met >>= 8)
+        uint64_t index = entry_address(entry) / MARKS_SPAN % MARKS_BYTES;
+        for (uint32_t met = marks_of(marks, entry_address(entry), entry_size(entry)); met != 0 && index < MARKS_BYTES; met >>= 8)
             atomic_fetch_and(&marks->bits[index++], (uint8_t)~met);
     }
 }

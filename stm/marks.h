@@ -17,10 +17,11 @@
 #include "stm/log.h"
 #include "stm/sys.h"
 
-enum { MARKS_BYTES = 1 << 25, MARKS_GRAIN = 2, MARKS_SHIFT = MARKS_GRAIN + 3 };
+enum { MARKS_BYTES = 1 << 25, MARKS_GRAIN = 2, MARKS_SPAN = 8 << MARKS_GRAIN };
 
 struct marks {
-    _Atomic uint8_t bits[MARKS_BYTES + PAGE];
+    _Atomic uint8_t bits[MARKS_BYTES + 4];
+    uint32_t masks[LOG_LARGEST + 1][MARKS_SPAN]; /* a read's bits, by its size and its offset */
 };
 
 /* Null if there is no memory. */
@@ -30,7 +31,7 @@ void marks_free(struct marks *marks);
 /* The operand is aligned and has at most 8 bytes. A new mark is a full fence, and so comes before
  * the check that follows it. */
 static inline void marks_set(struct marks *marks, uint64_t address, uint64_t size) {
-    _Atomic uint8_t *byte = &marks->bits[(address >> MARKS_SHIFT) % MARKS_BYTES];
+    _Atomic uint8_t *byte = &marks->bits[address / MARKS_SPAN % MARKS_BYTES];
     const uint8_t bits = (uint8_t)((size == 8 ? 3 : 1) << (address >> MARKS_GRAIN) % 8);
     if (unlikely((load_acquire(byte) & bits) != bits))
         atomic_fetch_or(byte, bits);
