@@ -24,6 +24,12 @@ static bool is_constant(const struct insn *insn) {
            mem->displacement + access->size <= DESCRIPTOR_CONSTANTS;
 }
 
+static bool is_count(const struct site *site) {
+    return access_is_simple(site->access) && !access_looks_private(site->access) &&
+           adds_blindly(site->insn);
+}
+
+/* An add to shared memory fails here too, but shows that the counting engine is worth a trial. */
 static void store_in_place(struct site *site) {
     struct emitter *out = site->out;
     const bool wide = site->access->size > 8;
@@ -41,7 +47,7 @@ static void store_in_place(struct site *site) {
     label_bind(out, not_stack);
     emit_new_block_check(site, done);
     label_bind(out, slow);
-    emit_slow_barrier(site, BARRIER_KEEP);
+    emit_slow_barrier(site, is_count(site) ? BARRIER_COUNT : BARRIER_KEEP);
     end_cold_path(site, done);
     site_close_unmoved(site);
 }
@@ -97,13 +103,21 @@ void lower_access(struct unit *unit, const struct insn *insn) {
         lower_atomic(&site);
         return;
     }
+    /* A section that only counts may be there to wait for others, as an empty one is. */
+    if (unit_counts(unit) && is_count(&site)) {
+        access_slowly(&site, BARRIER_COUNT);
+        return;
+    }
     if (access->reads && !access_looks_private(access))
         unit_read_shared(unit);
 
-    if (is_known_scratch(unit, access) || (!unit_logs(unit) && !access->writes))
+    if (is_known_scratch(unit, access) ||
+        (!unit_logs(unit) && !unit_counts(unit) && !access->writes))
         pass_through(&site);
     else if (unit_logs(unit))
         lower_logged(&site);
+    else if (!access->writes)
+        lower_guarded_load(&site);
     else if (!access_is_bounded(access))
         lower_unbounded(&site);
     else

@@ -155,9 +155,9 @@ void lower_transfer(struct unit *unit, const struct insn *insn) {
         return;
     }
     frame_settle(unit, insn->pc);
- if (insn->class == INSN_CALL)
- frame_fall(unit, insn, 8);
- if (insn->class == INSN_BRANCH) {
+    if (insn->class == INSN_CALL)
+        frame_fall(unit, insn, 8);
+    if (insn->class == INSN_BRANCH) {
         lower_branch(unit, insn);
     } else if (insn->target == 0) {
         lower_indirect(unit, insn);
@@ -204,6 +204,9 @@ void lower_hook(struct unit *unit, const struct hook *hook) {
     frame_settle(unit, hook->address);
     if (hook->kind == HOOK_STOP) {
         unit_end_for(unit, hook->argument);
+    } else if (hook->kind == HOOK_LOCK && unit_counts(unit)) {
+        /* The inner lock's sections would not keep off its counters. */
+        unit_end_for(unit, REASON_NESTING);
     } else if (hook->kind != HOOK_UNLOCK) {
         emit_hook_call(unit, hook);
         /* Inner locks stay announced after their release, so from here on no wait may be endless.

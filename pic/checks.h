@@ -47,3 +47,9 @@ label emit_window_checks(const struct site *outer);
 void lower_logged_load(struct site *site);
 void lower_logged_store(struct site *site);
 void lower_atomic(struct site *site);
+
+/* Whether the instruction only adds to its operand, and nothing uses what it finds there. */
+bool adds_blindly(const struct insn *insn);
+
+/* counters.c */
+void lower_guarded_load(struct site *site);

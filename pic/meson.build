@@ -8,6 +8,7 @@ pic_lib = static_library(
     'cache.c',
     'checks.c',
     'classify.c',
+    'counters.c',
     'decode.c',
     'emit.c',
     'evidence.c',

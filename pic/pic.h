@@ -20,8 +20,13 @@ enum variant {
     VARIANT_BUFFERED = 5, /* fuelled, loads are logged and look in the buffer */
     VARIANT_TRACED = 6,   /* the same, and every access goes through the slow barriers */
     VARIANT_TAGGED = 7, /* as buffered, and accesses to the section's regions go to their copies */
-    VARIANT_COUNT = 8,
+    VARIANT_COUNTING = 8, /* in place, with the barriers of stm/marks.h; may be fresh or fuelled */
+    VARIANT_COUNT = 12,
 };
+
+static inline bool variant_logs(enum variant variant) {
+    return (variant & VARIANT_WATCHED) != 0;
+}
 
 enum hook_kind {
     HOOK_CALL,   /* the handler stands in for the function */

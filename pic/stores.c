@@ -16,8 +16,7 @@ static void store_watched(struct site *site) {
     site_close(site, site->access->absolute);
 }
 
-/* Whether the instruction only adds to its operand, and nothing uses what it finds there. */
-static bool adds_blindly(const struct insn *insn) {
+bool adds_blindly(const struct insn *insn) {
     const regset results = ALL_FLAGS | (REG_BIT(insn->result) & ALL_REGS);
     return insn->effect == EFFECT_ADD && (liveness_at(insn->pc + insn->length) & results) == 0;
 }
@@ -150,7 +149,7 @@ void lower_atomic(struct site *site) {
     struct unit *unit = site->unit;
     struct insn plain = *site->insn;
     const bool adds = adds_blindly(&plain);
-    if (!unit_logs(unit) || site->access->shape != SHAPE_PLAIN ||
+    if ((!unit_logs(unit) && !adds) || site->access->shape != SHAPE_PLAIN ||
         access_looks_private(site->access) || (!adds && plain.effect != EFFECT_SWAP)) {
         unit_end_for(unit, REASON_ATOMIC);
     } else if (unit->variant == VARIANT_WATCHED) {

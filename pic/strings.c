@@ -20,11 +20,12 @@ static void lower_writing(struct unit *unit, const struct insn *insn) {
 static void emit_element(struct unit *unit, enum opcode opcode, enum reg reg, enum reg pointer,
                          uint8_t size) {
     struct emitter *out = &unit->out;
-    if (unit_logs(unit)) {
+    const bool peeks = unit_logs(unit) || unit_counts(unit);
+    if (peeks) {
         emit_store(out, CURSOR(operand), pointer);
         emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_PEEK, .size = size});
     }
-    emit_op_sized(out, opcode, size, reg, unit_logs(unit) ? CURSOR(operand) : mem_at(pointer, 0));
+    emit_op_sized(out, opcode, size, reg, peeks ? CURSOR(operand) : mem_at(pointer, 0));
     emit_lea(out, pointer, mem_at(pointer, unit->backwards ? -size : size));
 }
 
@@ -65,7 +66,7 @@ void lower_string(struct unit *unit, const struct insn *insn) {
         unit_read_shared(unit);
     if (insn->access.writes)
         lower_writing(unit, insn);
-    else if (unit_logs(unit) || unit->backwards)
+    else if (unit_logs(unit) || unit_counts(unit) || unit->backwards)
         lower_reading(unit, insn);
     else
         emit_bytes(&unit->out, insn->bytes, insn->length);

@@ -150,7 +150,8 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
     fetch_remember(true);
     emit_reset(&unit->out);
     emit_header(unit);
-    uint8_t *cost = variant >= VARIANT_FUELLED ? emit_fuel_check(unit) : NULL;
+    uint8_t *cost =
+        unit_logs(unit) || (variant & VARIANT_FUELLED) != 0 ? emit_fuel_check(unit) : NULL;
 
     for (uint32_t count = 1; !unit->ended; count++) {
         const bool looped = lower_next(unit);

@@ -33,10 +33,10 @@ struct unit {
     enum variant variant;
     bool ended;
     bool float_saved;
-    bool backwards; /* the program has set the direction flag */
-    int64_t slack;  /* the floor is known to be at least this far above rsp */
+    bool backwards;    /* the program has set the direction flag */
+    int64_t slack;     /* the floor is known to be at least this far above rsp */
     uint32_t headroom; /* logged: rsp may fall this far with no check */
- uint32_t fuel;  /* the most log words that one pass appends */
+    uint32_t fuel;     /* the most log words that one pass appends */
     uint32_t call_depth;
     uint64_t returns[UNIT_CALLS];
     uint32_t exit_count;
@@ -47,7 +47,11 @@ struct unit {
 #define CURSOR(field) mem_fs((int32_t)((uint64_t)&cursor.field - thread_pointer()))
 
 static inline bool unit_logs(const struct unit *unit) {
-    return unit->variant >= VARIANT_WATCHED;
+    return variant_logs(unit->variant);
+}
+
+static inline bool unit_counts(const struct unit *unit) {
+    return (unit->variant & VARIANT_COUNTING) != 0;
 }
 
 /* The variant in which a logged unit's stores are buffered. */

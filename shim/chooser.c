@@ -55,7 +55,8 @@ static enum plan forced_plan(const struct chooser *chooser) {
     if (chooser->mode == MODE_HTM)
         return PLAN_HTM;
     /* Only the serial engine can tell every race from a conflict. */
-    if (chooser->mode == MODE_STM && chooser->engine == ENGINE_AUTO)
+    if (chooser->mode == MODE_STM && (chooser->engine == ENGINE_AUTO ||
+                                      (chooser->engine == ENGINE_COUNTING && !may_count(chooser))))
         return chooser->safety == SAFETY_STRICT ? PLAN_STM : PLAN_COARSE;
     if (chooser->mode == MODE_STM)
         return engine_plan(chooser->engine);

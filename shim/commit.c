@@ -6,6 +6,7 @@
 #include "shim/probation.h"
 #include "shim/table.h"
 #include "stm/atomics.h"
+#include "stm/marks.h"
 #include "stm/regions.h"
 
 #define PARK_TICKS MICROSECONDS(40)
@@ -27,7 +28,7 @@ void commit_let_go(struct attempt *attempt) {
             orec_end(&section->logs->hold, attempt->committed);
         commit_unpark(attempt);
     }
-    /* A commit that holders must wait for names its first lock a second time. */
+    /* An ordered commit has only one lock, and names it a second time. */
     const uint32_t words = section->sandboxed ? 1U + attempt->committing : attempt->lock_count;
     attempt->committing = false;
     if (attempt->grabbed)
@@ -75,7 +76,7 @@ static bool inspect_writes(const struct thread *thread, const struct exemptions 
         if (unlikely(range_meets(descriptor, address, size)))
             section_abort(REASON_STORE);
         shared = shared || section_is_shared(section, address, size);
-        if (!section->sandboxed || plan_has_probation(thread->attempt.control.plan))
+        if (!section->sandboxed)
             threads_share_stack(address, thread);
     }
     return shared;
@@ -146,8 +147,7 @@ void commit_rehearse(struct thread *thread) {
 }
 
 static void publish(struct thread *thread) {
-    static settle_function *const engines[PLAN_COUNT] = {[PLAN_COUNTING] = counting_settle,
-                                                         [PLAN_COARSE] = coarse_settle,
+    static settle_function *const engines[PLAN_COUNT] = {[PLAN_COARSE] = coarse_settle,
                                                          [PLAN_STRIPED] = ordered_settle,
                                                          [PLAN_OREC] = ordered_settle};
     struct attempt *attempt = &thread->attempt;
@@ -174,8 +174,7 @@ static void publish(struct thread *thread) {
         --*attempt->counter;
         thread->tallies[attempt->row].counters[COUNTER_STM]++;
     }
-    if (attempt->control.checks != 0 &&
-        (!section->sandboxed || plan_has_probation(attempt->control.plan)))
+    if (attempt->control.checks != 0 && !section->sandboxed)
         probation_note_pass(attempt->row, attempt->control, attempt->path);
 }
 
@@ -210,6 +209,8 @@ void commit_section(struct thread *thread) {
     if (thread->section.logged) {
         publish(thread);
         epoch_count = list_epochs(thread, epochs);
+    } else {
+        marks_commit(&thread->section);
     }
     attempt->committed = true;
     commit_let_go(attempt);

@@ -14,7 +14,6 @@ typedef void settle_function(struct thread *thread, const struct exemptions *loc
 settle_function serial_settle;
 settle_function coarse_settle;
 settle_function ordered_settle;
-settle_function counting_settle;
 
 void commit_list_locks(const struct attempt *attempt, struct exemptions *locks);
 

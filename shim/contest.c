@@ -103,6 +103,12 @@ void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint6
         .cost = cost};
 }
 
+void contest_postpone(struct contest *contest, enum plan plan, uint64_t pause, uint64_t now) {
+    struct rival *rival = &contest->rivals[plan];
+    rival->last = now;
+    rival->pause = max_u64(rival->pause, pause);
+}
+
 bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,
                    uint64_t cost, uint64_t now) {
     struct rival *rival = &contest->rivals[plan];

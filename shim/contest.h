@@ -65,5 +65,8 @@ bool contest_needs_time(const struct contest *contest, enum plan plan, const str
 bool contest_judge(struct contest *contest, enum plan plan, const struct window *window,
                    uint64_t cost, uint64_t now);
 
+/* Keeps a plan from trials for at least this long, unless the load changes. */
+void contest_postpone(struct contest *contest, enum plan plan, uint64_t pause, uint64_t now);
+
 /* Treats a plan as having just lost a trial. */
 void contest_defer(struct contest *contest, enum plan plan, uint64_t cost, uint64_t now);

@@ -1,6 +1,7 @@
 #include "shim/elide.h"
 
 #include "shim/chooser.h"
+#include "shim/counting.h"
 #include "shim/exports.h"
 #include "shim/hardware/hardware.h"
 #include "shim/holder.h"
@@ -83,12 +84,13 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
         return take_real(thread,
                          load_relaxed(&door.suspended) != 0 ? REASON_UNAVAILABLE : REASON_BUSY);
 
-    section_begin(section, span, variant >= VARIANT_WATCHED);
+    section_begin(section, span, variant_logs(variant));
+    cursor.marks = (variant & VARIANT_COUNTING) != 0 ? counting_marks(attempt->row) : NULL;
     attempt_open(thread);
     attempt->counter = &thread->tallies[attempt->row].counters[counter];
     ++*attempt->counter;
     const struct resume resume = pic_entry(variant, section->checkpoint.resume);
-    if (variant == VARIANT_FRESH)
+    if (variant == VARIANT_FRESH || variant == (VARIANT_FRESH | VARIANT_COUNTING))
         shortcut_offer(thread, resume.code, span);
     else if (variant == VARIANT_WATCHED && word == SANDBOXED && !attempt->checked &&
              attempt->tries == 0)
@@ -96,6 +98,8 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
     phase_set(PHASE_RUNNING);
     if (variant == VARIANT_TAGGED)
         regions_open(section);
+    else if (variant == VARIANT_WATCHED && attempt->control.plan == PLAN_COUNTING)
+        counting_hold(thread);
     return resume;
 }
 
@@ -113,7 +117,8 @@ static void let_parked_commit(const struct shm_lock *state) {
 static inline enum reason prepare_logged(struct thread *thread) {
     const struct attempt *attempt = &thread->attempt;
     const bool may_write =
-        plan_buffers(attempt->control.plan) && call_access(&attempt->locks[0].call) != OP_READ;
+        (plan_buffers(attempt->control.plan) || attempt->control.plan == PLAN_COUNTING) &&
+        call_access(&attempt->locks[0].call) != OP_READ;
     struct forecast *forecast = forecast_of(thread, WAY_LOGGED);
     if (may_write && !thread->section.may_write && reason_needs_buffer(forecast->reason))
         *forecast = (struct forecast){0};
@@ -161,6 +166,7 @@ static COLD void check_sandboxed(struct thread *thread) {
     thread->sample_due = false;
 }
 
+/* These are validated whenever they overlap another, and so need no probation. */
 static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     const struct path *path = attempt->path;
@@ -170,8 +176,7 @@ static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *th
     attempt->checked = thread->sample_due || load_relaxed(&path->sandboxed) < PATH_TRUSTED;
     if (unlikely(attempt->checked))
         check_sandboxed(thread);
-    const uint32_t checks = plan_has_probation(attempt->control.plan) ? UINT8_MAX : CHECKS_ALWAYS;
-    attempt->checked |= (attempt->control.checks & checks) != 0;
+    attempt->checked |= (attempt->control.checks & CHECKS_ALWAYS) != 0;
     struct section *section = &thread->section;
     section->tag_key = sandbox_tag_key(thread);
     const bool tagged = section->tag_key != NULL && regions_serve(section->regions, path);
@@ -226,6 +231,8 @@ static inline struct resume begin_translated(struct thread *thread) {
                    : take_real(thread, forecast->reason);
     if (unlikely(thread->sample_due))
         return begin_logged(thread);
+    if (attempt->control.plan == PLAN_COUNTING)
+        return launch(thread, call->lock, VARIANT_FRESH | VARIANT_COUNTING, COUNTER_STM);
     const uint32_t fuelled = op_kind(call->op) == KIND_RWLOCK ? VARIANT_FUELLED : 0;
     return launch(thread, call->lock, VARIANT_FRESH | fuelled, COUNTER_SHARED);
 }
@@ -380,6 +387,10 @@ struct resume elide_restart(struct abort_report report) {
     thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
     if (!outgrown)
         learn(thread, report.reason, logged);
+    if (section->lesson.range.high != 0 && attempt->control.plan == PLAN_COUNTING)
+        return counting_learn(thread, report.reason);
+    if (section->lesson.range.high != 0)
+        counting_note_want(thread);
     if (report.reason == REASON_NEW_PATH)
         store_note_miss();
     if (cursor.interrupted)

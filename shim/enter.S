@@ -70,6 +70,8 @@ enter_quickly:
     mov %rsi, THREAD_TAKEN(%r10)
     lea SECTION_UNDO_LOG(%r10), %rax
     mov %rax, cursor_at(LOG)
+    mov SHORTCUT_MARKS(%rsi), %rax
+    mov %rax, cursor_at(MARKS)
     mov SHORTCUT_COUNTER(%rsi), %rax
     incw (%rax)
     mov SHORTCUT_CODE(%rsi), %rdx

@@ -1,7 +1,6 @@
 #include "shim/express.h"
 
 #include "shim/commit.h"
-#include "shim/counting.h"
 #include "shim/exports.h"
 #include "shim/sandbox.h"
 #include "stm/atomics.h"
@@ -37,7 +36,7 @@ struct resume express_begin(uint64_t lock, struct shortcut *shortcut, uint64_t u
     section_begin(section, shortcut->span, true);
     attempt_open(thread);
     attempt->shortcut = shortcut;
-    attempt->express = attempt->control.plan <= PLAN_COARSE;
+    attempt->express = attempt->control.plan == PLAN_COARSE;
     attempt->counter = shortcut->counter;
     ++*attempt->counter;
     phase_set(PHASE_RUNNING);
@@ -134,24 +133,6 @@ static inline bool commit_reader(struct thread *thread, const struct exemptions 
     return true;
 }
 
-static inline bool commit_counter(struct thread *thread, const struct exemptions *own) {
-    struct section *section = &thread->section;
-    const struct buffer *buffer = &section->logs->buffer;
-    if (unlikely(has_odd_write(buffer, &thread->attempt.locks[0].call) ||
-                 !section_read_shared(section, section->logs->reads)))
-        return false;
-    if (section->atomics.used)
-        atomics_vet(section, true);
-    if (unlikely(!counting_clears(thread)))
-        return false;
-    buffer_probe(buffer);
-    if (section->atomics.used)
-        atomics_perform(section, own);
-    thread->attempt.committed = true;
-    buffer_apply(buffer);
-    return true;
-}
-
 bool express_commit(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
@@ -159,9 +140,8 @@ bool express_commit(struct thread *thread) {
     struct exemptions own;
     own.ranges[0] = (struct range){call->lock, call->lock + lock_size(op_kind(call->op))};
     own.count = 1;
-    if (!(attempt->control.plan == PLAN_COUNTING    ? commit_counter(thread, &own)
-          : buffer_is_empty(&section->logs->buffer) ? commit_reader(thread, &own)
-                                                    : commit_writer(thread, &own)))
+    if (!(buffer_is_empty(&section->logs->buffer) ? commit_reader(thread, &own)
+                                                  : commit_writer(thread, &own)))
         return false;
     attempt->committed = true;
     if (attempt->grabbed)

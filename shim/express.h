@@ -7,7 +7,7 @@
 /* Called through pic_begin(), as elide_begin() is. */
 struct resume express_begin(uint64_t lock, struct shortcut *shortcut, uint64_t unused, uint32_t op);
 
-/* Ends a section on the coarse or counting engine whose attempt is marked `express`, or aborts it.
+/* Ends a section on the coarse engine whose attempt is marked `express`, or aborts it.
  * Returns false, having done nothing, if the section is not so usual after all. */
 bool express_commit(struct thread *thread);
 

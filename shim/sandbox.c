@@ -1,7 +1,6 @@
 #include "shim/sandbox.h"
 
 #include "shim/commit.h"
-#include "shim/counting.h"
 #include "stm/regions.h"
 
 #define PAUSE_EACH (MICROSECONDS(1) / 200)
@@ -92,7 +91,7 @@ static bool validate_unlocked(struct thread *thread, const struct exemptions *lo
     return false;
 }
 
-void sandbox_settle_locked(struct thread *thread, const struct exemptions *locks) {
+static void settle_locked(struct thread *thread, const struct exemptions *locks) {
     struct attempt *attempt = &thread->attempt;
     __asm__ volatile("prefetchw %0" ::"m"(door.segment->locks[attempt->row].sequence));
     commit_take(attempt, 0);
@@ -115,7 +114,7 @@ void sandbox_settle_locked(struct thread *thread, const struct exemptions *locks
 
 void coarse_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
     if (writes || thread->attempt.lock_count > 1 || !validate_unlocked(thread, locks))
-        sandbox_settle_locked(thread, locks);
+        settle_locked(thread, locks);
 }
 
 static enum orec_news news_of_reads(const struct section *section) {
@@ -153,7 +152,7 @@ void ordered_settle(struct thread *thread, const struct exemptions *locks, bool 
     if (attempt->lock_count > 1 || thread->section.atomics.used ||
         regions_are_open(&thread->section) ||
         !((!writes && validate_unlocked(thread, locks)) || settle_in_turn(thread, locks)))
-        sandbox_settle_locked(thread, locks);
+        settle_locked(thread, locks);
 }
 
 void commit_confirm(struct thread *thread) {
@@ -169,7 +168,6 @@ void commit_confirm(struct thread *thread) {
     if (thread->attempt.audience != NULL || thread->attempt.lock_count > 1 ||
         thread->section.atomics.claim_count != 0)
         section_abort(REASON_NESTING);
-    if (thread->attempt.control.plan == PLAN_COUNTING ? counting_has_read_counter(thread)
-                                                      : !validate_unlocked(thread, &locks))
+    if (!validate_unlocked(thread, &locks))
         section_abort(REASON_BUSY);
 }

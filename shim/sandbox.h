@@ -2,7 +2,6 @@
 #pragma once
 
 #include "shim/elide.h"
-#include "stm/marks.h"
 
 #define MANY_VISITORS UINT32_MAX
 
@@ -12,7 +11,9 @@ struct sandbox_rows {
         /* | the gate's generation: 32 bits | 1 + the slot of the only thread seen in it, or many |
          */
         alignas(SHM_LINE) _Atomic uint64_t visitor;
-        struct marks *_Atomic marks;
+        uint8_t *_Atomic marks; /* see shim/counting.h */
+        _Atomic uint64_t adds_under;
+        alignas(SHM_LINE) _Atomic uint32_t marked;
     } venues[SHM_LOCKS];
     struct orec_table tables[SHM_LOCKS];
 };
@@ -39,16 +40,12 @@ static inline bool sandbox_is_alone(const struct thread *thread) {
 /* A lock whose data changes outside it keeps the order of every store. */
 static inline const void *sandbox_tag_key(const struct thread *thread) {
     const struct attempt *attempt = &thread->attempt;
-    const bool allowed = load_relaxed(&attempt->path->tags) &&
-                         (attempt->control.checks & CHECKS_ALWAYS) == 0 &&
-                         attempt->control.plan != PLAN_COUNTING;
+    const bool allowed =
+        load_relaxed(&attempt->path->tags) && (attempt->control.checks & CHECKS_ALWAYS) == 0;
     return allowed && thread->section.may_write ? attempt->path : NULL;
 }
 
 void sandbox_sign_in(const struct thread *thread);
-
-/* Takes the section's locks, drains them and validates it. */
-void sandbox_settle_locked(struct thread *thread, const struct exemptions *locks);
 
 /* Announces a sandboxed section on the attempt's lock, and readies its engine. Returns false if the
  * gate has changed.
@@ -59,12 +56,6 @@ static inline bool sandbox_admit(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     const struct call *call = &attempt->locks[0].call;
-    if (attempt->control.plan == PLAN_COUNTING) {
-        attempt->clean_start = false;
-        section->sandboxed = elide_admit(thread, attempt->row, attempt->control, 0,
-                                         elide_word(thread, call->lock), vacancy_of(call->op));
-        return section->sandboxed;
-    }
     const struct shm_lock *state = &door.segment->locks[attempt->row];
     const uint64_t visitor = load_acquire(&sandbox_rows->venues[attempt->row].visitor);
     const bool alone = visitor == visitor_word(attempt, thread->slot + 1);

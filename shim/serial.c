@@ -23,7 +23,7 @@ static bool acquire_at_once(struct attempt *attempt) {
         return false;
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
-        if (call_access(call) == OP_READ)
+        if (call_access(call) == OP_READ || (attempt->acquired >> i & 1) != 0)
             continue;
         if (!call_try(call))
             return false;
@@ -58,8 +58,9 @@ static bool acquire_in_turn(struct thread *thread, const struct exemptions *lock
         add_relaxed(&state->parked, 1);
     commit_take(attempt, 0);
     commit_unpark(attempt);
-    /* Draining raises the sequence number, which a hardware transaction does not. */
+    /* Draining raises the sequence number, which a hardware transaction or an add does not. */
     const bool stale = attempt->lock_count > 1 || attempt->control.plan == PLAN_HTM ||
+                       attempt->control.plan == PLAN_COUNTING ||
                        load_acquire(&state->sequence) != attempt->sequence ||
                        gate_read(state).word != attempt->control.word;
     commit_drain(attempt, 0);

@@ -14,6 +14,7 @@ CHECK_OFFSET(credit, SHORTCUT_CREDIT);
 CHECK_OFFSET(vacant, SHORTCUT_VACANT);
 CHECK_OFFSET(span, SHORTCUT_SPAN);
 CHECK_OFFSET(caller, SHORTCUT_CALLER);
+CHECK_OFFSET(marks, SHORTCUT_MARKS);
 _Static_assert(offsetof(struct section, stack.high) == SECTION_STACK_HIGH, "assembly uses it");
 _Static_assert(offsetof(struct section, undo) == SECTION_UNDO_LOG, "assembly uses it");
 _Static_assert(offsetof(struct section, frames) == SECTION_FRAMES, "assembly uses it");
@@ -92,7 +93,9 @@ void shortcut_offer(struct thread *thread, uint64_t code, uint64_t span) {
         return;
     const uint64_t key =
         code != 0 ? claim_wrappers(thread, attempt->path, call->lock) : SHORTCUT_READER;
-    struct shortcut *shortcut = attempt->shortcut = grant(thread, key, COUNTER_SHARED);
+    struct shortcut *shortcut = attempt->shortcut =
+        grant(thread, key, attempt->control.plan == PLAN_COUNTING ? COUNTER_STM : COUNTER_SHARED);
+    shortcut->marks = cursor.marks;
     shortcut->code = code;
     shortcut->vacant = vacancy_of(call->op).value;
     shortcut->span = (uint32_t)span;

@@ -29,6 +29,7 @@
 #define SHORTCUT_VACANT 52
 #define SHORTCUT_SPAN 56
 #define SHORTCUT_CALLER 60
+#define SHORTCUT_MARKS 64
 
 #define SHORTCUT_WRITER 2
 #define SHORTCUT_DEPTH_BIT 48
@@ -59,6 +60,7 @@ struct shortcut {
     uint32_t vacant; /* the lock word when nobody holds it */
     uint32_t span;
     uint32_t caller; /* if not 0, this only leads on to another shortcut, as in struct path */
+    const uint8_t *marks;
 
     int32_t granted;
     uint32_t row;

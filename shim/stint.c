@@ -8,6 +8,7 @@ void stint_start_window(uint32_t row, uint64_t now, uint64_t length) {
         chooser->counters[i] = load_relaxed(&record_of(row)->counters[i]);
     chooser->started = now;
     chooser->translations = load_relaxed(&door.segment->header.translations);
+    chooser->marked = counting_progress(row);
     store_relaxed(&chooser->waited, 0);
     store_relaxed(&chooser->deadline, now + length);
 }
@@ -43,13 +44,14 @@ void stint_set_blacklist(uint32_t row, enum reason reason) {
 }
 
 /* Fresh marks cost page faults, so they are kept while the counting engine is a close rival. */
-static void tend_marks(uint32_t row, enum plan plan) {
+static enum plan tend_marks(uint32_t row, enum plan plan) {
     const struct contest *contest = &choosers[row].contest;
     const uint64_t pause = contest->rivals[PLAN_COUNTING].pause;
     if (plan == PLAN_COUNTING)
         counting_prepare(row);
     else if (contest->best != PLAN_COUNTING && (pause == 0 || pause > MILLISECONDS(500)))
         counting_dismiss(row);
+    return plan == PLAN_COUNTING && counting_marks(row) == NULL ? PLAN_SHARED : plan;
 }
 
 void stint_start(uint32_t row, enum plan plan) {
@@ -60,7 +62,7 @@ void stint_start(uint32_t row, enum plan plan) {
     record_of(row)->plan = chooser->contest.best;
     if (!gate_quiesce(row))
         return;
-    tend_marks(row, plan);
+    plan = tend_marks(row, plan);
     const bool blacklisted = !plan_elides(plan) && chooser->blacklist != REASON_NONE;
     gate_open(row, plan, blacklisted ? GATE_BLACKLISTED : GATE_OPEN,
               blacklisted         ? chooser->blacklist

@@ -29,6 +29,7 @@ struct chooser {
     uint64_t switched;
     uint64_t started;
     uint64_t translations;
+    uint32_t marked;
     uint64_t warm_cost; /* the time that the running trial lost while it warmed up, */
     uint64_t cost;      /* and since */
     uint64_t watched;   /* recent time on the plain lock, */
@@ -43,6 +44,10 @@ static inline struct shm_record *record_of(uint32_t row) {
     return &door.segment->locks[row].record;
 }
 
+static inline uint32_t row_of(const struct chooser *chooser) {
+    return (uint32_t)(chooser - choosers);
+}
+
 static inline enum plan engine_plan(enum engine engine) {
     static const uint8_t plans[] = {[ENGINE_SERIAL] = PLAN_STM,
                                     [ENGINE_COARSE] = PLAN_COARSE,
@@ -50,6 +55,11 @@ static inline enum plan engine_plan(enum engine engine) {
                                     [ENGINE_OREC] = PLAN_OREC,
                                     [ENGINE_COUNTING] = PLAN_COUNTING};
     return plans[engine];
+}
+
+/* A section under a read lock could neither change marks nor be checked. */
+static inline bool may_count(const struct chooser *chooser) {
+    return record_of(row_of(chooser))->kind != KIND_RWLOCK && chooser->safety != SAFETY_STRICT;
 }
 
 /* Native readers would run through blacklisted code unseen. */

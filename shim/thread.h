@@ -72,6 +72,7 @@ struct thread {
     int32_t id;
     uint32_t slot;
     bool sample_due;
+    uint8_t counter_reads;
     volatile enum fault_mask fault_mask;
     int16_t least_batch;
     uint64_t last_tick;

@@ -1,6 +1,7 @@
 #include "shim/trials.h"
 
 #include "shim/chooser.h"
+#include "shim/counting.h"
 #include "shim/heat.h"
 #include "shim/probation.h"
 #include "shim/process.h"
@@ -15,13 +16,15 @@
 #define SHORT_BATCH_TICKS MICROSECONDS(30)
 #define STEADY_BATCH_TICKS MICROSECONDS(250)
 #define QUIET_TICKS MILLISECONDS(6)
+#define POSTPONEMENT MILLISECONDS(400)
 #define TRIAL_CREDIT MILLISECONDS(2)
 
 enum {
     FEWEST_SECTIONS = 24,
     LARGEST_BATCH = 4096,
-    BUSY_SHARE = 20,  /* a lock is busy if its waits add up to this fraction of the time */
-    TRIAL_SHARE = 32, /* and lost trials may cost the process this fraction */
+    MARKING_SHARE = 100, /* of the sections, above which the counting engine is still learning */
+    BUSY_SHARE = 20,     /* a lock is busy if its waits add up to this fraction of the time */
+    TRIAL_SHARE = 32,    /* and lost trials may cost the process this fraction */
 };
 
 /* No plain lock starts a trial before this time. Updates race, which can only misplace one. */
@@ -45,6 +48,15 @@ static void note_elision(uint32_t row, uint64_t now, const struct window *window
             (few_stores || (plan_translates(plan) && chooser->blacklist != REASON_NONE &&
                             (plan_buffers(plan) || !reason_needs_buffer(chooser->blacklist)))))
             contest_defer(&chooser->contest, other, cost, now);
+    if (plan != PLAN_SHARED)
+        return;
+    /* Plans that slow every section down are not urgent while most sections only read, and the
+     * mixed plan is not while few do. */
+    for (enum plan other = PLAN_STM;
+         4 * window->elided > 3 * window->sections && other <= PLAN_OREC; other++)
+        contest_postpone(&chooser->contest, other, POSTPONEMENT, now);
+    if (4 * window->elided < window->sections)
+        contest_postpone(&chooser->contest, PLAN_MIXED, POSTPONEMENT, now);
 }
 
 static void pay_for_trial(uint64_t lost, uint64_t now) {
@@ -70,7 +82,8 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
     if (plan_elides(plan))
         note_elision(row, now, window, cost);
     /* A long trial that lost little must still let the other rivals have their turn. */
-    if (contest_judge(contest, plan, window, max_u64(cost, (now - chooser->switched) / 8), now)) {
+    const uint64_t charge = max_u64(cost + chooser->warm_cost / 4, (now - chooser->switched) / 8);
+    if (contest_judge(contest, plan, window, charge, now)) {
         record_of(row)->plan = plan;
         store_note_winner(table_path(row), plan);
         stint_start_window(row, now, WINDOW_TICKS);
@@ -81,16 +94,19 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
     stint_start(row, contest->best);
 }
 
-/* The ordered engines cost more than the coarse one, and gain only where its commits queue. */
+/* The ordered engines cost more than the coarse one, and gain only where its commits queue. The
+ * serial one is slower than that for all sections, but sees every race. */
 static uint32_t allowed_engines(const struct chooser *chooser) {
     const uint32_t serial = 1U << PLAN_MIXED | 1U << PLAN_STM;
+    const uint32_t counting =
+        may_count(chooser) && counting_is_wanted(row_of(chooser)) ? 1U << PLAN_COUNTING : 0;
     if (chooser->engine != ENGINE_AUTO)
-        return chooser->engine == ENGINE_SERIAL ? serial : 1U << engine_plan(chooser->engine);
+        return chooser->engine == ENGINE_SERIAL     ? serial
+               : chooser->engine == ENGINE_COUNTING ? counting
+                                                    : 1U << engine_plan(chooser->engine);
     const uint32_t ordered = 1U << PLAN_STRIPED | 1U << PLAN_OREC;
-    const enum plan best = chooser->contest.best;
-    return serial | 1U << PLAN_COARSE |
-           (chooser->safety == SAFETY_STRICT ? 0 : 1U << PLAN_COUNTING) |
-           (best >= PLAN_COARSE && best <= PLAN_OREC ? ordered : 0);
+    return (chooser->safety == SAFETY_STRICT ? serial : 1U << PLAN_MIXED) | counting |
+           1U << PLAN_COARSE | (plan_sandboxes(chooser->contest.best) ? ordered : 0);
 }
 
 static uint32_t allowed_plans(const struct chooser *chooser) {
@@ -172,7 +188,8 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
     return true;
 }
 
-/* Translation and probation are one-off costs, and are not held against a plan. */
+/* Translation, probation and marking counters are one-off costs, and are not held against a plan.
+ */
 static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
     const struct chooser *chooser = &choosers[row];
     if (!plan_translates(chooser->running) ||
@@ -180,7 +197,9 @@ static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
         chooser->warm_cost > DEAREST_WARM)
         return false;
     return load_relaxed(&door.segment->header.translations) != chooser->translations ||
-           (plan_has_probation(chooser->running) && probation_ran_since(row, chooser->started) &&
+           (uint64_t)(counting_progress(row) - chooser->marked) * MARKING_SHARE >
+               window->sections ||
+           (!plan_sandboxes(chooser->running) && probation_ran_since(row, chooser->started) &&
             (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
 }
 
@@ -195,13 +214,17 @@ static void size_batch(struct chooser *chooser, const struct window *window) {
 
 bool trials_step(uint32_t row, uint64_t now, const struct window *window) {
     struct chooser *chooser = &choosers[row];
-    if (window->sections < FEWEST_SECTIONS && window->ticks < LONGEST_WINDOW) {
+    /* A rival that is far behind may take long to finish even a few sections. */
+    const bool crawls = chooser->running != chooser->contest.best && window->sections != 0 &&
+                        window->sections < FEWEST_SECTIONS &&
+                        chooser->contest.rate * window->ticks >> RATE_SHIFT > 4 * FEWEST_SECTIONS;
+    if (window->sections < FEWEST_SECTIONS && window->ticks < LONGEST_WINDOW && !crawls) {
         store_relaxed(&chooser->deadline, now + WARM_TICKS);
         return true;
     }
     bool keep = true;
     const bool cold = is_cold(row, now, window);
-    if (chooser->warming || cold) {
+    if ((chooser->warming && !crawls) || cold) {
         chooser->warm_cost += contest_loss(&chooser->contest, window);
         chooser->warming = cold;
         stint_start_window(row, now,

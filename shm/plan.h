@@ -13,7 +13,7 @@
     X(SHARED, "shared")     /* sections that only read run in shared mode */                   \
     X(MIXED, "mixed")       /* the same, and the others run on the serial engine */            \
     X(STM, "stm")           /* every section runs on the serial engine */                      \
-    X(COUNTING, "counting") /* sections that only add to counters commit without the lock */   \
+    X(COUNTING, "counting") /* as shared, and sections may also add to counters */             \
     X(COARSE, "coarse")     /* every section is sandboxed, and commits under the real lock */  \
     X(STRIPED, "striped")   /* the same, but a commit locks only the stripes that it writes */ \
     X(OREC, "orec")         /* the same, with reads checked against ownership records */       \
@@ -36,17 +36,12 @@ static inline bool plan_translates(uint32_t plan) {
 
 /* Whether sections run while others commit. See stm/engine.h. */
 static inline bool plan_sandboxes(uint32_t plan) {
-    return plan >= PLAN_COUNTING && plan <= PLAN_OREC;
+    return plan >= PLAN_COARSE && plan <= PLAN_OREC;
 }
 
 /* Whether sections write without taking the lock, and so without waiting for announced ones. */
 static inline bool plan_skips_lock(uint32_t plan) {
     return plan == PLAN_COUNTING || plan == PLAN_STRIPED || plan == PLAN_OREC;
-}
-
-/* Whether a section may commit with no validation while others run. */
-static inline bool plan_has_probation(uint32_t plan) {
-    return plan < PLAN_COARSE || plan > PLAN_OREC;
 }
 
 static inline bool plan_logs_all(uint32_t plan) {

@@ -1,6 +1,7 @@
 #include "stm/barrier.h"
 
 #include "stm/atomics.h"
+#include "stm/marks.h"
 #include "stm/regions.h"
 #include "stm/shadow.h"
 
@@ -148,6 +149,17 @@ run_atomic(struct section *section, union barrier_request request, uint64_t addr
     return atomics_claim(section, address, request.size, seen);
 }
 
+static uint64_t run_count(struct section *section, union barrier_request request,
+                          uint64_t address) {
+    const bool atomic = request.kind == BARRIER_ADD;
+    if (likely(section_is_shared(section, address, request.size)))
+        return marks_add(section, address, request.size, atomic ? REASON_ATOMIC : REASON_STORE);
+    if (atomic && (cursor.marks == NULL || range_meets(section->stack, address, request.size)))
+        section_abort(REASON_ATOMIC);
+    keep(section, address, request.size);
+    return address;
+}
+
 static __attribute__((noinline)) uint64_t masked_bytes(union barrier_request request) {
     const uint64_t mask = cursor.mask & low_bits(request.lanes);
     if (request.shape == SHAPE_MASKED && request.element == 1 && request.lanes == request.size)
@@ -187,6 +199,13 @@ static void keep_some(struct section *section, uint64_t address, uint32_t size, 
     keep(section, address + extent.low, extent.high - extent.low);
 }
 
+static void guard_some(struct section *section, uint64_t address, uint32_t size, uint64_t bytes) {
+    if (bytes == 0)
+        return;
+    const struct range extent = extent_of(bytes, size);
+    marks_guard(section, address + extent.low, extent.high - extent.low);
+}
+
 static uint64_t sign_extend(uint64_t value, uint32_t size) {
     const uint64_t bits = low_bits(UINT64_C(8) * size);
     const uint64_t sign = bits ^ bits >> 1;
@@ -203,6 +222,8 @@ static void read_piece(struct section *section, void *into, uint64_t from, uint3
     if (section->logged) {
         burn(section, entry_words(size));
         from = load(section, from, size);
+    } else if (cursor.marks != NULL) {
+        marks_guard(section, from, size);
     }
     bytes_copy((uint64_t)into, from, size);
 }
@@ -277,8 +298,9 @@ run_lanes(struct section *section, union barrier_request request, struct lanes *
 
 static __attribute__((noinline)) uint64_t peek(struct section *section, uint64_t address,
                                                uint32_t size) {
-    burn(section, entry_words(size));
-    return bytes_get(load(section, address, size), size);
+    uint64_t value = 0;
+    read_piece(section, &value, address, size);
+    return value;
 }
 
 void barrier_run(union barrier_request request, struct string_registers *string) {
@@ -304,8 +326,12 @@ void barrier_run(union barrier_request request, struct string_registers *string)
         cursor.operand = update(section, address, request.size) - distance;
         break;
     case BARRIER_ADD:
+    case BARRIER_COUNT:
     case BARRIER_CLAIM:
-        cursor.operand = run_atomic(section, request, address);
+        cursor.operand = (section->logged ? run_atomic : run_count)(section, request, address);
+        break;
+    case BARRIER_GUARD:
+        guard_some(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_REFUEL:
         section_refuel(section);

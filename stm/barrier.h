@@ -13,9 +13,11 @@ enum barrier_kind {
     BARRIER_FILL,    /* likewise for a repeated store */
     BARRIER_GATHER,  /* does the whole of a gather, on the struct lanes at the operand */
     BARRIER_SCATTER, /* likewise */
-    BARRIER_ADD, /* logged: an atomic add; the result is a word of 0 to add to */
-    BARRIER_CLAIM, /* logged: an atomic exchange; as an update */
-    BARRIER_REFUEL, /* logged: the fuel has run out */
+    BARRIER_ADD,     /* a blind atomic add; the result is where to add */
+    BARRIER_COUNT,   /* in place: the same for a plain one */
+    BARRIER_CLAIM,   /* logged: an atomic exchange; as an update */
+    BARRIER_GUARD,   /* counting: a load is about to happen */
+    BARRIER_REFUEL,  /* logged: the fuel has run out */
 };
 
 /* Which bytes an operand touches. The mask and the bit offset come in cursor.mask. */

@@ -56,11 +56,6 @@ void buffer_strike(struct buffer *buffer, uint64_t *write) {
     *write = 0;
 }
 
-/* Atomic, so that it cannot lose a store made outside the lock. */
-static inline void probe(uint64_t address) {
-    __asm__ volatile("lock orb $0, %0" : "+m"(*(volatile uint8_t *)address)::"cc");
-}
-
 void buffer_probe(const struct buffer *buffer) {
     uint64_t page = UINT64_C(1) << 63;
     for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
@@ -68,30 +63,19 @@ void buffer_probe(const struct buffer *buffer) {
         if (likely(address - page <= PAGE - 8) || write_bytes(write) == 0)
             continue;
         const uint64_t first = address + (uint64_t)__builtin_ctzll(write_bytes(write));
-        probe(first);
+        bytes_probe(first);
         page = first / PAGE * PAGE;
         if (unlikely(address - page > PAGE - 8))
-            probe(address + write_size(write) - 1);
+            bytes_probe(address + write_size(write) - 1);
     }
-}
-
-static void add_atomically(uint64_t address, uint64_t size, uint64_t value) {
-    if (size == 8)
-        atomic_fetch_add((_Atomic uint64_t *)address, value);
-    else if (size == 4)
-        atomic_fetch_add((_Atomic uint32_t *)address, (uint32_t)value);
-    else if (size == 2)
-        atomic_fetch_add((_Atomic uint16_t *)address, (uint16_t)value);
-    else
-        atomic_fetch_add((_Atomic uint8_t *)address, (uint8_t)value);
 }
 
 void write_apply(const uint64_t *write) {
     const uint64_t address = write_address(write);
     const uint64_t value = *write_value(write);
     const uint64_t size = write_size(write);
-    if (write_kind(write) == WRITE_ATOMIC_ADD || write_kind(write) == WRITE_COUNT) {
-        add_atomically(address, size, value);
+    if (write_kind(write) == WRITE_ATOMIC_ADD) {
+        bytes_add_atomically(address, size, value);
     } else if (write_kind(write) == WRITE_ADD) {
         bytes_put(address, size, bytes_get(address, size) + value);
     } else if (write_bytes(write) == low_bits(size)) {

@@ -21,7 +21,6 @@ enum write_kind {
     WRITE_STORE,
     WRITE_ADD,        /* the value is added to what is there, which the section has not read */
     WRITE_ATOMIC_ADD, /* the same, by an atomic instruction */
-    WRITE_COUNT,      /* a plain add that is made atomically. No load may follow */
     WRITE_CLAIM,      /* an atomic exchange that may be taking a spinlock */
 };
 

@@ -41,6 +41,23 @@ static inline void bytes_copy(uint64_t to, uint64_t from, uint64_t size) {
         bytes_put(to, size, bytes_get(from, size));
 }
 
+/* Faults if the byte cannot be written. Atomic, so that it loses no store of another thread's. */
+static inline void bytes_probe(uint64_t address) {
+    __asm__ volatile("lock orb $0, %0" : "+m"(*(volatile uint8_t *)address)::"cc");
+}
+
+/* On 1, 2, 4 or 8 aligned bytes. */
+static inline void bytes_add_atomically(uint64_t address, uint64_t size, uint64_t value) {
+    if (size == 8)
+        __sync_fetch_and_add((uint64_t *)address, value);
+    else if (size == 4)
+        __sync_fetch_and_add((uint32_t *)address, (uint32_t)value);
+    else if (size == 2)
+        __sync_fetch_and_add((uint16_t *)address, (uint16_t)value);
+    else
+        __sync_fetch_and_add((uint8_t *)address, (uint8_t)value);
+}
+
 /* The low `count` bits, for counts up to 64. */
 static inline uint64_t low_bits(uint64_t count) {
     return count >= 64 ? UINT64_MAX : (UINT64_C(1) << count) - 1;

@@ -16,6 +16,7 @@
 #define CURSOR_STACK_LOW 32
 #define CURSOR_FLOOR 40
 #define CURSOR_LOG 72
+#define CURSOR_MARKS 88
 #define SLOT_SLEEPERS 56
 
 #ifndef __ASSEMBLER__
@@ -56,6 +57,7 @@ struct cursor {
 
     uint64_t *log; /* the next entry: see stm/log.h */
     uint64_t *undo_end;
+    const uint8_t *marks; /* of a counting section, and null for others that run in place */
     int64_t fuel;         /* words of log until the next check, which also bounds loops */
     uint64_t stack_limit; /* a logged section leaves room for a signal below this */
 
@@ -94,6 +96,7 @@ _Static_assert(offsetof(struct cursor, float_saved) == CURSOR_FLOAT_SAVED, "asse
 _Static_assert(offsetof(struct cursor, stack_low) == CURSOR_STACK_LOW, "assembly uses it");
 _Static_assert(offsetof(struct cursor, floor) == CURSOR_FLOOR, "assembly uses it");
 _Static_assert(offsetof(struct cursor, log) == CURSOR_LOG, "assembly uses it");
+_Static_assert(offsetof(struct cursor, marks) == CURSOR_MARKS, "assembly uses it");
 _Static_assert(offsetof(struct shm_slot, sleepers) == SLOT_SLEEPERS, "assembly uses it");
 
 /* Orders the phase against the thread's other accesses, as its signal handlers see them. */

@@ -1,44 +1,39 @@
-/* The words that sections of one lock add to without taking it, as one bit for every four bytes.
- * Addresses wrap round, so a mark may be another word's; that only costs the lock.
+/* Counters: the words that sections of one lock add to while they run in place, side by side. A
+ * table has a byte for every four bytes of memory, which is not zero if they are a counter.
+ * Addresses wrap round, so a mark may be another word's, which only costs the lock.
  *
- * A counting section runs announced, so nobody holds the lock meanwhile. It may commit without the
- * lock if all its shared writes are blind adds. Why such sections are serialisable:
+ * Why such sections give the results that the lock would:
  *
- *   1. It marks the words that it adds to. Then it checks that nothing it has read is marked, and
- *      only then makes the adds, each atomically.
- *   2. Let a section take effect as it starts that check. If T adds to a word that S read, then S
- *      found the word unmarked, so T's check began later, and S is rightly without that add.
- *   3. Adds commute, and no section that passes the check has seen any of them.
- *   4. A section that fails the check takes the lock, drains it and is validated by value. Until
- *      then it may see adds half made, so it is sandboxed. Only such a holder clears marks. */
+ *   1. Marks change only while the lock is held and drained, so all running sections see the same.
+ *   2. Each load is checked first, and a section that would read a counter takes the lock instead.
+ *      So nothing that a section reads changes while it runs, and none sees an add, even its own.
+ *   3. An add must be blind: nothing uses the value or the flags that it leaves. Its word must be
+ *      marked. Such adds commute, so every order of the sections has the same outcome.
+ *   4. The adds are put off until the section cannot abort, and are made atomically while it is
+ *      still announced. So a holder finds them all done, and whatever was keeping their objects
+ *      alive is still there.
+ *
+ * An atomic add is also a fence. That could matter only to a later load of data that changes
+ * outside the lock, and probation looks for such data. */
 #pragma once
 
-#include "stm/bytes.h"
-#include "stm/log.h"
-#include "stm/sys.h"
+#include "stm/section.h"
 
-enum { MARKS_BYTES = 1 << 25, MARKS_GRAIN = 2, MARKS_SPAN = 8 << MARKS_GRAIN };
-
-struct marks {
-    _Atomic uint8_t bits[MARKS_BYTES + 4];
-    uint32_t masks[LOG_LARGEST + 1][MARKS_SPAN]; /* a read's bits, by its size and its offset */
-};
+enum { MARKS_GRAIN = 4, MARKS_REACH = 1 << 29, MARKS_BYTES = MARKS_REACH / MARKS_GRAIN };
 
 /* Null if there is no memory. */
-struct marks *marks_new(void);
-void marks_free(struct marks *marks);
+uint8_t *marks_new(void);
+void marks_free(uint8_t *marks);
 
-/* The operand is aligned and has at most 8 bytes. A new mark is a full fence, and so comes before
- * the check that follows it. */
-static inline void marks_set(struct marks *marks, uint64_t address, uint64_t size) {
-    _Atomic uint8_t *byte = &marks->bits[address / MARKS_SPAN % MARKS_BYTES];
-    const uint8_t bits = (uint8_t)((size == 8 ? 3 : 1) << (address >> MARKS_GRAIN) % 8);
-    if (unlikely((load_acquire(byte) & bits) != bits))
-        atomic_fetch_or(byte, bits);
-}
+/* The caller holds the lock and has drained it. Setting a counter's mark may guess at others. */
+void marks_set(uint8_t *marks, struct range range);
+void marks_clear(uint8_t *marks, struct range range, bool only_guesses);
 
-/* Whether any entry of the log reads a marked word. */
-bool marks_meet_log(const struct marks *marks, const uint64_t *begin, const uint64_t *end);
+/* The barriers, which use cursor.marks. If they abort the section, they leave a lesson in it. */
+void marks_guard(struct section *section, uint64_t address, uint64_t size);
+/* Returns where the instruction should add. If it cannot, or there are no marks, `reason` is why.
+ */
+uint64_t marks_add(struct section *section, uint64_t address, uint32_t size, enum reason reason);
 
-/* The caller holds the lock and has drained it. */
-void marks_clear_log(struct marks *marks, const uint64_t *begin, const uint64_t *end);
+/* Faults, having changed nothing, or else makes the adds. */
+void marks_commit(struct section *section);

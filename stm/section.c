@@ -190,6 +190,7 @@ void section_end(struct section *section, bool committed) {
             section->atomics = (struct atomics){0};
     }
     cursor.log = section->undo;
+    section->add_count = 0;
     if ((section->block_count | section->release_count) != 0)
         call_allocator(section, committed);
 }

@@ -24,6 +24,7 @@ enum {
     SECTION_CLAIMS = 4,     /* spinlocks of the program's own, */
     SECTION_CLAIMINGS = 64, /* and times that they are taken */
     SECTION_BLOCKS = 256,   /* allocations, and as many releases */
+    SECTION_ADDS = 16,      /* of a counting section */
     CHECKPOINT_REGISTERS = 6,
 };
 
@@ -81,6 +82,18 @@ struct atomics {
     struct claim claims[SECTION_CLAIMS];
 };
 
+/* These two are for stm/marks.h. */
+struct add {
+    uint64_t address;
+    uint64_t size;
+    uint64_t value;
+};
+
+struct lesson {
+    struct range range; /* which ends at 0 if there is none */
+    bool marked;        /* whether it should be */
+};
+
 typedef void tracer_function(uint64_t pc, uint64_t address, uint32_t size, bool writes);
 
 struct section {
@@ -107,6 +120,9 @@ struct section {
     struct atomics atomics;
     const void *tag_key; /* what its regions are kept under, or null if it may have none */
     struct regions *regions;
+    struct lesson lesson;
+    uint32_t add_count;
+    struct add adds[SECTION_ADDS];
 };
 
 enum verdict {

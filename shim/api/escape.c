@@ -135,6 +135,7 @@ struct resume escape_finish(const uint64_t *slot) {
         if (copies[i].memory != copies[i].seen)
             *through_barrier(section->logged ? BARRIER_STORE : BARRIER_KEEP, &stack[i]) =
                 copies[i].memory;
-    const uint32_t in_place = VARIANT_FUELLED | (escape.fresh ? VARIANT_FRESH : 0);
+    const uint32_t in_place = VARIANT_FUELLED | (escape.fresh ? VARIANT_FRESH : 0) |
+                              (cursor.marks != NULL ? VARIANT_COUNTING : 0);
     return pic_entry(section->logged ? VARIANT_BUFFERED : in_place, resume);
 }
