@@ -98,6 +98,8 @@ warning. A _FILE_ or _OUT_ of - is standard input or output.
 	Choose eager or lazy acquisition for up to 64 sites, and write a file for
 	*sle-exec --policy* or /etc/sled/conf.d. Sites that share a lock with an
 	eager one also get engine = orec. Without *-o* it goes to standard output.
+	With *-o*, a table shows each site's share of the wasted time under either
+	choice, and how often a lazy attempt would abort.
 
 *simulate* _FILE_ [*--cores* _N_[,_N_...]] [*--html* _OUT_]
 	Replay the traced sections on 1 to 256 modelled cores; by default on 1, 2,
@@ -176,7 +178,8 @@ unknown or does not apply is null. Later releases may add members.
 
 *report*
 	*verdict*: *will_gain*; *speedup*; *outlook* (gains, no_locks, uncontended,
-	untraced, obstacle, conflicts or overhead); and *text*, a list of sentences.
+	untraced, obstacle, conflicts, one_cpu or overhead); and *text*, a list of
+	sentences.
 
 	*sites*, by waiting time: a place, the figures, *lock_index* of the lock that
 	it waited for most, and *obstacle*, the place where elision would stop. A
@@ -205,7 +208,8 @@ unknown or does not apply is null. Later releases may add members.
 	*warnings*.
 
 *tune*
-	*sites*: a place, *acquire*, *engine*, *lazy_cost* and *eager_cost*.
+	*sites*: a place, *acquire*, *engine*, *lazy_cost*, *eager_cost* and
+	*abort_chance*, which is that of one lazy attempt.
 
 *simulate*
 	*simulated*, which is true; *transfer_ns*, *transfer_source*, *traced*,
