@@ -10,7 +10,7 @@
     TEST_PACKAGES="libcmocka-dev python3 binutils clang glibc-source xz-utils spin libssl3
         libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4
         systemd dbus-daemon prometheus protobuf-compiler python3-protobuf libomp-dev gfortran
-        chromium chromium-driver graphviz"
+        chromium chromium-driver graphviz python3-selenium golang-go"
     LINT_PACKAGES="clang-format clang-tidy shellcheck mypy python3-typeshed"
 }
 
