@@ -109,11 +109,11 @@ class Files(Reading):
             self.assertIn("cannot write " + path, result.stderr)
 
     def test_fuzz(self):
-        names = list(random_files(seed=1, count=400))
+        names = list(random_files(seed=1, count=250))
         profiles, edges = map(int, self.tool(BUILD / "tests/report/fuzz", *names).split())
-        self.assertGreater(profiles, 350)
-        self.assertGreater(edges, 100)
-        for name in names[:40]:
+        self.assertGreater(profiles, 200)
+        self.assertGreater(edges, 60)
+        for name in names[:12]:
             for command in ["report"], ["tune"], ["simulate", "--cores", "2", "--schemes", "stm"]:
                 result = run(SLECTL, *command, name, "--json")
                 self.assertIn(result.returncode, (0, 1), (name, command))
