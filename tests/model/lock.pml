@@ -1,4 +1,4 @@
-/* One lock under the protocol of stm/presence.h, shim/gate.h and shim/commit.c. An inline that
+/* One lock under the protocol of stm/presence.h, shim/gate.h and shim/serial.c. An inline that
  * has the name of a C function follows that function, access by access.
  *
  * A wait with a time limit may give up whenever it would have to wait. One without a limit blocks,
@@ -8,123 +8,25 @@
  * which always has a time limit.
  *
  *   WORKERS, ROUNDS   threads, three at most, and the sections that each runs
+ *   EXTRA             further sections of the first worker
  *   CHANGES           how often the chooser closes the gate
  *   RWLOCK            the lock is an rwlock, not a mutex or a spinlock
  *   RENDEZVOUS        the first two workers are readers that wait for each other
+ *   CROWD             holders may shut the gate, so that later ones need not drain
  *   HYBRID            the plans are HTM, MIXED and, for an rwlock, READERS
  *   WITHOUT_...       a part of the protocol is removed, and verification must fail */
 
-#define THREADS (WORKERS + 1)
-
-#define LOCK 0 /* the number of real readers, or HELD */
-#define CONTROL 1
-#define MEMBERS 2
-#define SEQUENCE 3
-#define X 4
-#define Y 5
-#define WORD(thread) (6 + (thread))
+#ifdef CROWD
+#define MARKS WORD(WORKERS) /* which are part of the control word */
+#define SHUT 1
+#define DRAINED 2
+#define CELLS (MARKS + 1)
+#else
 #define CELLS WORD(WORKERS)
+#endif
 
-#define HELD 255
-
-/* What a slot's word holds. Each kind is a bit, so that a drain can ask for several. */
-#define SECTION 1
-#define READER 2
-#define ALL (SECTION | READER)
-
-/* The control word is  generation: 4 | closed: 1 | plan: 3.  A blacklisted lock has a plan that
- * does not elide. The plan `stm` is MIXED without the sections that run in place. */
-#define PLAIN 0
-#define READERS 1
-#define SHARED 2
-#define MIXED 3
-#define HTM 4
-#define CLOSED 8
-#define GENERATION 16
-#define plan_of(word) ((word) & 7)
-#define plan_buffers(word) (plan_of(word) >= MIXED)
-#define changed(word, fields) (((word) & ~15) + GENERATION + (fields))
-
-#include "memory.pml"
+#include "protocol.pml"
 #include "program.pml"
-
-bool started;
-
-#define member (1 << self)
-#define is_vacant(kind) (kind == READER -> load(LOCK) != HELD : load(LOCK) == 0)
-#define first_member (members & 1 -> 0 : (members & 2 -> 1 : 2))
-#define is_inside(kinds) (first_member != self && (load(WORD(first_member)) & (kinds)))
-
-/* Drains the threads in `members`, and leaves in `ok` whether all were seen to be out. */
-inline presence_drain(kinds, patient) {
-    do
-    :: d_step { members != 0 && !is_inside(kinds); members = members & (members - 1) }
-    :: d_step { members != 0 && is_inside(kinds) && !(patient); ok = false; members = 0 }
-        break
-    :: d_step { members == 0; ok = true }
-        break
-    od;
-    skip /* a break may not lead straight into a d_step */
-}
-
-inline presence_announce(kind) {
-#ifdef WITHOUT_ANNOUNCER_FENCE
-    store(WORD(self), kind)
-#else
-    d_step { fenced; memory[WORD(self)] = kind }
-#endif
-}
-
-inline presence_withdraw() {
-    store(WORD(self), 0)
-}
-
-/* The loop's further tries, and the look at the lock that precedes each, add no behaviour. */
-inline elide_admit(kind) {
-    if
-    :: (load(MEMBERS) & member) == 0 -> d_step { fenced; memory[MEMBERS] = memory[MEMBERS] | member }
-    :: else
-    fi;
-    presence_announce(kind);
-#ifdef WITHOUT_SECOND_LOOK
-    ok = true;
-#else
-    ok = load(CONTROL) == control;
-#endif
-    ok = ok && is_vacant(kind);
-    if
-    :: !ok -> presence_withdraw()
-    :: else
-    fi
-}
-
-inline call_try() {
-    d_step {
-        fenced;
-        ok = memory[LOCK] == 0;
-        memory[LOCK] = (ok -> HELD : memory[LOCK])
-    }
-}
-
-inline call_real() {
-    d_step { fenced && memory[LOCK] == 0; memory[LOCK] = HELD }
-}
-
-/* A plain store, as for a spinlock. The locked instruction of the other kinds allows less. */
-inline call_release() {
-    store(LOCK, 0)
-}
-
-inline holder_drain(kinds, patient) {
-    members = load(MEMBERS);
-#ifndef WITHOUT_SEQUENCE
-    if
-    :: members != 0 && plan_buffers(load(CONTROL)) -> d_step { fenced; memory[SEQUENCE]++ }
-    :: else
-    fi;
-#endif
-    presence_drain(kinds, patient)
-}
 
 inline settle_writer() {
     do
@@ -146,6 +48,21 @@ inline settle_writer() {
     skip
 }
 
+/* A holder may start a shift of shim/crowd.h, or end one. The queue only decides which. */
+inline crowd_pass() {
+#ifdef CROWD
+    if
+    :: d_step { fenced && memory[MARKS] == 0; memory[MARKS] = SHUT }
+        members = load(MEMBERS);
+        presence_drain(ALL, false);
+        d_step { fenced; memory[MARKS] = (ok && memory[MARKS] == SHUT -> DRAINED : 0) }
+    :: d_step { fenced; memory[MARKS] = 0 }
+    :: true
+    fi;
+#endif
+    skip
+}
+
 inline holder_take() {
     if
     :: read_lock ->
@@ -155,6 +72,7 @@ inline holder_take() {
         d_step { fenced; memory[LOCK]-- }
     :: else ->
         call_real();
+        crowd_pass();
 #ifdef RWLOCK
         settle_writer();
 #else
@@ -165,7 +83,7 @@ inline holder_take() {
     fi
 }
 
-/* With park() and acquire_all(). Leaves in `ok` whether the section committed. */
+/* With serial_settle(). Leaves in `ok` whether the section committed. */
 inline publish() {
     call_try();
     if
@@ -197,6 +115,12 @@ inline publish() {
 
 /* In place or logged. Leaves in `ok` whether the section completed. */
 inline begin_translated() {
+#ifdef CROWD
+    if
+    :: d_step { fenced && memory[MARKS] != 0; memory[MARKS] = 0 } /* it has lost patience */
+    :: true
+    fi;
+#endif
     sequence = (writes && plan_buffers(control) -> load(SEQUENCE) : 0);
     elide_admit(SECTION);
     if
@@ -243,7 +167,7 @@ active [WORKERS] proctype worker() {
     bool ok, stale, writes, read_lock;
     started;
     do
-    :: atomic { round < ROUNDS -> choose_section(); control = load(CONTROL) }
+    :: atomic { has_rounds_left -> choose_section(); control = load(CONTROL) }
         if
 #ifdef HYBRID
         :: !(control & CLOSED) && plan_of(control) == HTM -> hardware_begin()
@@ -285,44 +209,4 @@ inline choose_plan() {
     fi
 }
 
-inline gate_quiesce() {
-#ifdef WITHOUT_CLOSER_FENCE
-    control = load(CONTROL);
-    store(CONTROL, changed(control, plan_of(control) | CLOSED));
-#else
-    d_step { fenced; memory[CONTROL] = changed(memory[CONTROL], plan_of(memory[CONTROL]) | CLOSED) }
-#endif
-    members = load(MEMBERS);
-    presence_drain(ALL, false);
-    if
-    :: ok -> store(MEMBERS, 0)
-    :: else
-    fi
-}
-
-inline gate_open() {
-    atomic {
-        fenced;
-        choose_plan();
-        memory[CONTROL] = changed(memory[CONTROL], plan);
-        plan = 0
-    }
-}
-
-/* run_plan(). In the shim any thread may take this part between its sections. */
-active proctype chooser() {
-    byte self = WORKERS;
-    byte round, control, plan, members;
-    bool ok;
-    atomic { gate_open(); started = true }
-    do
-    :: round < CHANGES ->
-        gate_quiesce();
-        if
-        :: ok -> gate_open()
-        :: else
-        fi;
-        d_step { ok = false; round++ }
-    :: else -> break
-    od
-}
+#include "chooser.pml"

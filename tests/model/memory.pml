@@ -3,8 +3,8 @@
  *
  * The includer defines THREADS and CELLS, and every process has its number in `self`. */
 
-/* A committer stores two values, its withdrawal and the lock word, so a store never has to wait. */
-#define QUEUE_LENGTH 4
+/* A committer stores two values, a turn, two records and its withdrawal, so no store has to wait. */
+#define QUEUE_LENGTH 6
 
 byte memory[CELLS];
 chan queue[THREADS] = [QUEUE_LENGTH] of { byte, byte };
