@@ -284,7 +284,7 @@ static COLD bool tend_row(struct thread *thread) {
     process_catch_up();
     thread->sample_due = true;
     if (plan_sandboxes(attempt->control.plan))
-        signals_doubt_mask(); /* siglongjmp() and setcontext() change it unseen */
+        signals_doubt_mask(); /* a syscall instruction changes it unseen */
     return chooser_tick(thread, attempt->row, call->op);
 }
 

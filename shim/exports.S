@@ -203,6 +203,13 @@ export_\name\()_\@:
     watch pthread_setcanceltype, REAL_SETCANCELTYPE, 2.2.5
     watch sigprocmask, REAL_SIGPROCMASK, 2.2.5
     watch pthread_sigmask, REAL_PTHREAD_SIGMASK, 2.32, 2.2.5
+    watch siglongjmp, REAL_SIGLONGJMP, 2.2.5
+    watch __longjmp_chk, REAL_LONGJMP_CHK, 2.11
+    watch setcontext, REAL_SETCONTEXT, 2.2.5
+    watch swapcontext, REAL_SWAPCONTEXT, 2.2.5
+    watch sigblock, REAL_SIGBLOCK, 2.2.5
+    watch sigsetmask, REAL_SIGSETMASK, 2.2.5
+    watch sighold, REAL_SIGHOLD, 2.2.5
     watch makecontext, REAL_MAKECONTEXT, 2.2.5
 
     .section .rodata

@@ -63,6 +63,13 @@ static const char names[REAL_COUNT][28] = {
     [REAL_MTX_UNLOCK] = "mtx_unlock",
     [REAL_SIGPROCMASK] = "sigprocmask",
     [REAL_PTHREAD_SIGMASK] = "pthread_sigmask",
+    [REAL_SIGLONGJMP] = "siglongjmp",
+    [REAL_LONGJMP_CHK] = "__longjmp_chk",
+    [REAL_SETCONTEXT] = "setcontext",
+    [REAL_SWAPCONTEXT] = "swapcontext",
+    [REAL_SIGBLOCK] = "sigblock",
+    [REAL_SIGSETMASK] = "sigsetmask",
+    [REAL_SIGHOLD] = "sighold",
 };
 
 enum version { VERSION_DEFAULT, VERSION_OLD = 0x8000 };
