@@ -100,6 +100,9 @@ static bool take_in(struct regions *regions, uint64_t address, uint64_t size, bo
         if (!range_meets((struct range){window->low, window->low + window->length}, address, size))
             continue;
         met = true;
+        /* If it cannot grow, the same access would miss it every time. */
+        if (range_holds((struct range){window->low, window->low + window->length}, address, size))
+            region->key = NULL;
         region->range.low = min_u64(region->range.low, address / 8 * 8);
         region->range.high = max_u64(region->range.high, (address + size + 7) / 8 * 8);
         if (region->range.high - region->range.low > REGION_LARGEST)
