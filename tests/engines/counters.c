@@ -1,7 +1,7 @@
 /* Adds that a section puts off until its commit. None is lost or made twice, blind ones do not
  * conflict, and whoever reads the counter, under the lock or outside it, sees what the lock allows.
  *
- * cases: hits atomic_hits audited reference bounded skewed ordered
+ * cases: hits atomic_hits audited reference bounded skewed ordered packed
  * expect: elided
  * expect coarse hits: elided=80% conflict<1%
  * expect coarse atomic_hits: elided=80% conflict<1%
@@ -22,7 +22,7 @@ static struct entry {
 } entries[2] = {{.state = LIVE}, {.state = DEAD}};
 
 static struct entry *volatile current = entries;
-static long users, inside, total;
+static long users, inside, total, quarters;
 static volatile long before, after;
 
 static inline void bump(struct entry *entry) {
@@ -144,6 +144,33 @@ static long take_turn(int id, long round) {
     return 0;
 }
 
+/* Counters of every size, side by side and across a line. Their carries must not spill over. */
+static struct {
+    char gap[57];
+    uint8_t byte;
+    uint16_t half;
+    uint64_t whole;
+    uint32_t word;
+} __attribute__((packed, aligned(64))) packed;
+
+static long hit_packed(int id, long round) {
+    const bool audits = every(16, round);
+    OK(pthread_mutex_lock(&mutex));
+    bump(current);
+    __asm__ volatile("decb %0; addw $-1, %1; subl $1, %2"
+                     : "+m"(packed.byte), "+m"(packed.half), "+m"(packed.word)
+                     :
+                     : "cc", "memory");
+    if (every(4, round))
+        __asm__ volatile("incq %0" : "+m"(packed.whole) : : "cc");
+    const bool agree =
+        !audits || (packed.byte == (uint8_t)packed.word && packed.half == (uint16_t)packed.word);
+    OK(pthread_mutex_unlock(&mutex));
+    CHECK(agree);
+    ADD(quarters, every(4, round));
+    return 1;
+}
+
 /* To a thread without the lock, an add comes between the stores on either side of it. */
 static long count_in_order(int id, long round) {
     if (id != 0) {
@@ -172,6 +199,7 @@ static const struct use {
     {"bounded", admit},
     {"ordered", count_in_order},
     {"skewed", take_turn},
+    {"packed", hit_packed},
 };
 
 static void member(int id) {
@@ -187,4 +215,6 @@ int main(void) {
     CHECK(entries[0].hits == total && entries[0].narrow_hits == (int)total);
     CHECK(entries[0].references == 0 && entries[1].references == 0);
     CHECK(users == after);
+    CHECK(!is_case("packed") ||
+          (packed.word == (uint32_t)-total && (long)packed.whole == quarters));
 }

@@ -3,11 +3,10 @@
  * and no byte changes. A thread that could not catch a fault is not sandboxed.
  *
  * cases: load store call divide loop recursion smash alloca copy allocate free exit trap lock
- * cases: blocked ignored
- * expect: elided
+ * cases: shrink leave indexed_stack frame_pointer thread_local unlock
+ * cases: blocked blocked_by_syscall blocked_by_jump blocked_by_context handler ignored
+ * expect: elided=100
  * expect sandboxed: says=glimpsed
- * instead blocked: elided=100
- * instead ignored: elided=100
  * instead counting: elided=100
  */
 #define DEFAULT_ROUNDS 2000
@@ -15,7 +14,10 @@
 #include "glimpse.h"
 
 #include <alloca.h>
+#include <setjmp.h>
 #include <signal.h>
+#include <sys/syscall.h>
+#include <ucontext.h>
 
 enum { WORDS = 64, WINDOW = 400 };
 
@@ -78,6 +80,54 @@ static long grow_stack(long torn) {
     return bytes[0];
 }
 
+/* Its calls would then push onto the frames of its callers. */
+static long shrink_stack(long torn) {
+    volatile char *bytes = alloca((size_t)(16 - torn * 512));
+    bytes[0] = 1;
+    return descend(1);
+}
+
+static long leave_wild(long torn) {
+    __asm__ volatile("sub $128, %%rsp; push %%rbp; lea (%%rsp, %0), %%rbp; leave; sub $-128, %%rsp"
+                     :
+                     : "a"(torn * FAR)
+                     : "cc", "memory");
+    return 1;
+}
+
+/* These look like stores to the thread's own memory. Each is aimed at `target`. */
+
+static long store_by_stack(long torn) {
+    __asm__ volatile("sub %%rsp, %0; add $256, %0; and %1, %0; movq $1, -256(%%rsp, %0)"
+                     : "+a"((long){(long)target})
+                     : "c"(-torn)
+                     : "cc", "memory");
+    return 1;
+}
+
+static long store_by_frame(long torn) {
+    long local = 0;
+    __asm__ volatile("xchg %0, %%rbp; movq $1, -8(%%rbp); xchg %0, %%rbp"
+                     : "+a"((long){(long)&local + 8 + torn * ((long)target - (long)&local)})
+                     :
+                     : "memory");
+    return 1;
+}
+
+static long store_by_thread(long torn) {
+    static __thread volatile long own[1];
+    *(volatile long *)((long)own + torn * ((long)target - (long)own)) = 1;
+    return 1;
+}
+
+static long unlock_early(long torn) {
+    if (torn != 0) {
+        target[0] = 1;
+        OK(pthread_mutex_unlock(&hot.mutex));
+    }
+    return 1;
+}
+
 static long copy(long torn) {
     long local[WORDS];
     void *to = local;
@@ -99,7 +149,7 @@ static long free_wild(long torn) {
     return 1;
 }
 
-static long leave(long torn) {
+static long quit(long torn) {
     if (torn != 0)
         _exit(EXIT_FAILURE);
     return 1;
@@ -119,14 +169,86 @@ static long lock_wild(long torn) {
     return value;
 }
 
+/* Ways in which a thread that has been sandboxed for a while loses the power to catch a fault. */
+
+static sigset_t all_signals;
+
+static void read_rounds(long count);
+
+static void block(void) {
+    OK(pthread_sigmask(SIG_BLOCK, &all_signals, NULL));
+}
+
+static void block_by_syscall(void) {
+    OK(syscall(SYS_rt_sigprocmask, SIG_BLOCK, &all_signals, NULL, sizeof(long)));
+}
+
+static void block_by_jump(void) {
+    static sigjmp_buf blocked;
+    block();
+    if (sigsetjmp(blocked, 1) != 0)
+        return;
+    OK(pthread_sigmask(SIG_UNBLOCK, &all_signals, NULL));
+    read_rounds(WORDS);
+    siglongjmp(blocked, 1);
+}
+
+static void block_by_context(void) {
+    static ucontext_t context;
+    static bool resumed;
+    OK(getcontext(&context));
+    if (resumed)
+        return;
+    resumed = true;
+    context.uc_sigmask = all_signals;
+    OK(setcontext(&context));
+}
+
+static void read_in_handler(int number) {
+    read_rounds(rounds);
+}
+
+static void enter_handler(void) {
+    OK(sigaction(SIGUSR1,
+                 &(struct sigaction){.sa_handler = read_in_handler, .sa_mask = all_signals}, NULL));
+    OK(raise(SIGUSR1));
+}
+
+static void ignore(void) {
+    CHECK(signal(SIGFPE, SIG_IGN) != SIG_ERR);
+}
+
 static const struct use {
     const char *name;
     long (*act)(long torn);
+    void (*disarm)(void);
 } uses[] = {
-    {"load", load_wild}, {"store", store_wild},  {"call", call_wild},    {"divide", divide},
-    {"loop", loop},      {"recursion", recurse}, {"smash", smash},       {"alloca", grow_stack},
-    {"copy", copy},      {"allocate", allocate}, {"free", free_wild},    {"exit", leave},
-    {"trap", trap},      {"lock", lock_wild},    {"blocked", load_wild}, {"ignored", divide},
+    {"load", load_wild},
+    {"store", store_wild},
+    {"call", call_wild},
+    {"divide", divide},
+    {"loop", loop},
+    {"recursion", recurse},
+    {"smash", smash},
+    {"alloca", grow_stack},
+    {"copy", copy},
+    {"allocate", allocate},
+    {"free", free_wild},
+    {"exit", quit},
+    {"trap", trap},
+    {"lock", lock_wild},
+    {"shrink", shrink_stack},
+    {"leave", leave_wild},
+    {"indexed_stack", store_by_stack},
+    {"frame_pointer", store_by_frame},
+    {"thread_local", store_by_thread},
+    {"unlock", unlock_early},
+    {"blocked", load_wild, block},
+    {"blocked_by_syscall", load_wild, block_by_syscall},
+    {"blocked_by_jump", load_wild, block_by_jump},
+    {"blocked_by_context", load_wild, block_by_context},
+    {"handler", load_wild, enter_handler},
+    {"ignored", divide, ignore},
 };
 
 OUTLINED void read_and_act(const struct use *use, long round) {
@@ -140,23 +262,28 @@ OUTLINED void read_and_act(const struct use *use, long round) {
     CHECK(torn == 0 && result == 1);
 }
 
+static void read_rounds(long count) {
+    const struct use *use = PICK(uses);
+    for (long round = 0; round < count; round++)
+        read_and_act(use, round);
+}
+
 static void member(int id) {
     const struct use *use = PICK(uses);
-    sigset_t all;
-    OK(sigfillset(&all));
-    for (long round = 0, quota = rounds; glimpses_busy(round, &quota); round++) {
-        /* Once the thread has been sandboxed for a while. */
-        if (id == 0 && round == rounds / 4 && is_case("blocked"))
-            OK(pthread_sigmask(SIG_BLOCK, &all, NULL));
-        if (id == 1 && round == rounds / 4 && is_case("ignored"))
-            CHECK(signal(SIGFPE, SIG_IGN) != SIG_ERR);
-        if (id == 0) {
-            read_and_act(use, round);
-        } else {
-            account_write(&hot);
-            delay(random_below(8L * WINDOW));
-        }
+    for (long round = 0; id == 1 && team_busy(round, rounds); round++) {
+        account_write(&hot);
+        delay(random_below(8L * WINDOW));
     }
+    if (id == 1)
+        return;
+    do
+        read_rounds(rounds);
+    while (glimpses_are_awaited());
+    if (use->disarm != NULL) {
+        use->disarm();
+        read_rounds(rounds);
+    }
+    team_done();
 }
 
 static void complain(int number) {
@@ -165,6 +292,7 @@ static void complain(int number) {
 
 int main(void) {
     CHECK(signal(SIGSEGV, complain) != SIG_ERR);
+    OK(sigfillset(&all_signals));
     glimpses_start();
     team_run(2, member);
     for (int i = 0; i < WORDS; i++)

@@ -8,9 +8,11 @@
 enum { GLIMPSES = 256, ENOUGH_GLIMPSES = 16 };
 
 static const char *glimpse_pages;
+static time_t glimpse_epoch;
 
 static inline void glimpses_start(void) {
     glimpse_pages = map_pages((size_t)GLIMPSES * PAGE, MAP_SHARED);
+    glimpse_epoch = time(NULL);
 }
 
 /* Has no branch, so that it needs no new translation. */
@@ -31,17 +33,10 @@ static inline long glimpses(void) {
 }
 
 /* On a busy host the threads may not overlap for a while. */
-static inline bool glimpses_are_awaited(long round) {
-    enum { MOST_ROUNDS = 4000000 };
-    return round < MOST_ROUNDS && getenv("PATIENT") != NULL && glimpses() < ENOUGH_GLIMPSES;
-}
-
-/* A loop condition like team_busy(), for the member that is to see something. */
-static inline bool glimpses_busy(long round, long *quota) {
-    enum { MORE = 256 };
-    if (round == *quota && glimpses_are_awaited(round))
-        *quota += MORE;
-    return team_busy(round, *quota);
+static inline bool glimpses_are_awaited(void) {
+    enum { PATIENCE_SECONDS = 10 };
+    return getenv("PATIENT") != NULL && time(NULL) - glimpse_epoch < PATIENCE_SECONDS &&
+           glimpses() < ENOUGH_GLIMPSES;
 }
 
 static inline void glimpses_report(void) {

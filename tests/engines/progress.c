@@ -81,7 +81,9 @@ OUTLINED void look(long round) {
 }
 
 static void run_privileged(int id) {
-    for (long round = 0, quota = rounds; glimpses_busy(round, &quota); round++) {
+    for (long round = 0, quota = rounds; team_busy(round, quota); round++) {
+        if (round + 1 == quota && glimpses_are_awaited())
+            quota += rounds;
         if (id == 0 && every(PRIVILEGED_PERIOD, round))
             call_kernel();
         else

@@ -15,8 +15,9 @@ enum { THREADS = 3 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static int spinlock __attribute__((aligned(128)));
-static struct ledger ledgers[THREADS] __attribute__((aligned(128)));
-static bool compares, swaps_back, keeps, apart;
+static struct ledger ledgers[2] __attribute__((aligned(128)));
+static bool compares, swaps_back, keeps;
+static long intrusions;
 
 static inline void take(void) {
     AWAIT(compares ? __sync_bool_compare_and_swap(&spinlock, 0, 1)
@@ -41,14 +42,14 @@ OUTLINED void write_under_both(struct ledger *ledger) {
         release();
 }
 
+/* The third thread takes only the spinlock, and writes the others' ledgers for a while. */
 static void member(int id) {
-    for (long round = 0; round < rounds; round++) {
-        if (apart || id != 1) {
-            write_under_both(&ledgers[apart ? id : 0]);
-            continue;
-        }
+    for (long round = 0; id != 2 && round < rounds; round++)
+        write_under_both(&ledgers[id]);
+    for (long round = 0; id == 2 && round < intrusions; round++) {
         take();
-        ledger_write(ledgers);
+        ledger_write(&ledgers[0]);
+        ledger_write(&ledgers[1]);
         release();
         delay(random_below(2048));
     }
@@ -58,8 +59,9 @@ int main(void) {
     compares = is_case("compare");
     swaps_back = is_case("atomic_release");
     keeps = is_case("kept");
-    apart = is_case("apart");
+    intrusions = is_case("apart") ? 0 : rounds / 8;
     team_run(THREADS, member);
-    ledger_expect(ledgers, apart ? rounds : THREADS * rounds);
+    ledger_expect(&ledgers[0], rounds + intrusions);
+    ledger_expect(&ledgers[1], rounds + intrusions);
     CHECK(spinlock == 0);
 }

@@ -2,6 +2,7 @@
  * read-only. Half way through, the guess turns out wrong. No result may change.
  *
  *   right      It stays right.
+ *   alone      The same with one thread, to which the table and its neighbours are two regions.
  *   stolen     The threads start to use each other's arrays.
  *   written    Sections start to write the table.
  *   grown      Sections go past the ends of what they used, with accesses that straddle them.
@@ -9,8 +10,9 @@
  *   neighbour  A thread without the lock keeps changing bytes in a gap of the array.
  *   published  A thread without the lock relies on the order of the stores to the array.
  *
- * cases: right stolen written grown unmapped neighbour published
+ * cases: right alone stolen written grown unmapped neighbour published
  * expect: elided=100
+ * expect alone: new_path<100
  * only published: strict
  */
 #define DEFAULT_ROUNDS 400
@@ -103,7 +105,7 @@ static void member(int id) {
 int main(void) {
     for (int id = 0; id < THREADS; id++)
         arrays[id].words = map_array(0);
-    team_run(THREADS, member);
+    team_run(is_case("alone") ? 1 : THREADS, member);
     CHECK(arrays[0].uses == rounds);
     for (int id = 0; id < THREADS; id++)
         for (int i = 0; i < WORDS; i++)
