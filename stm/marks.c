@@ -3,7 +3,7 @@
 /* Translated code checks a few bytes at once, and may run past the end. */
 enum { OVERHANG = LOG_LARGEST };
 
-enum { UNMARKED = 0, MARKED = 1, GUESSED = MARKED | 2 };
+enum { UNMARKED = 0, MARKED = 1, GUESSED = MARKED | 2, CONTINUED = MARKED | 4 };
 
 enum {
     FIELD = 4096,     /* marks in which a stride is looked for */
@@ -25,52 +25,53 @@ void marks_free(uint8_t *marks) {
 #define EACH_GRAIN(index, low, high) \
     for (uint64_t(index) = (low) / MARKS_GRAIN; (index) <= ((high)-1) / MARKS_GRAIN; (index)++)
 
-static uint64_t common_divisor(uint64_t first, uint64_t second) {
+static uint32_t common_divisor(uint32_t first, uint32_t second) {
     while (second != 0) {
-        const uint64_t rest = first % second;
+        const uint32_t rest = first % second;
         first = second;
         second = rest;
     }
     return first;
 }
 
-/* Each new mark costs a trip through the lock. Objects of one type tend to lie at a fixed stride,
- * so the gaps between counters that agree on one are filled in. A counter covers `width` marks. */
-static void guess(uint8_t *field, uint64_t width) {
-    uint64_t first = 0;
-    uint64_t last = 0;
-    uint64_t stride = 0;
+/* Returns the distance that all the counters of a field share with the one at `newest`, or 0. */
+static uint32_t find_stride(const uint8_t *field, uint32_t newest) {
+    uint32_t stride = 0;
     uint32_t count = 0;
-    for (uint64_t i = 0; i < FIELD && (count < 2 || stride >= LEAST_STRIDE); i++) {
-        if (i % 8 == 0 && bytes_get((uint64_t)&field[i], 8) == 0) {
-            i += 7;
-        } else if (field[i] == MARKED) {
-            first = count++ == 0 ? i : first;
-            stride = common_divisor(stride, i - first);
-            last = i;
-            i += width - 1;
+    for (uint32_t at = 0; at < FIELD; at += 8) {
+        const uint64_t word = bytes_get((uint64_t)&field[at], 8);
+        uint64_t starts = word & ~(word >> 1 | word >> 2) & UINT64_C(0x0101010101010101);
+        for (; starts != 0; starts &= starts - 1) {
+            const uint32_t start = at + (uint32_t)__builtin_ctzll(starts) / 8;
+            stride = common_divisor(stride, start > newest ? start - newest : newest - start);
+            /* Guesses that readers have removed are not made again for ever. */
+            if ((stride != 0 && stride < LEAST_STRIDE) || ++count > 2 * WITNESSES)
+                return 0;
         }
     }
-    /* Guesses that readers have since removed are not made again at every turn. */
-    if (count < WITNESSES || count > 4 * WITNESSES || stride < LEAST_STRIDE)
-        return;
-    for (uint64_t i = first; i < last; i += stride)
-        for (uint64_t j = i; j < i + width; j++)
-            field[j] = field[j] == UNMARKED ? GUESSED : field[j];
+    return count >= WITNESSES ? stride : 0;
 }
 
+/* Each new mark costs a trip through the lock. Objects of one type tend to lie at a fixed stride,
+ * so once a few counters agree on one, the rest of their field is guessed. */
 void marks_set(uint8_t *marks, struct range range) {
-    EACH_GRAIN(i, range.low, range.high) {
-        marks[i % MARKS_BYTES] = MARKED;
+    const uint64_t index = range.low / MARKS_GRAIN % MARKS_BYTES;
+    const bool wide = range.high - range.low > MARKS_GRAIN;
+    uint8_t *field = &marks[index / FIELD * FIELD];
+    marks[index] = MARKED;
+    if (wide)
+        marks[index + 1] = CONTINUED;
+    const uint32_t stride = find_stride(field, index % FIELD);
+    for (uint64_t i = stride != 0 ? index % FIELD % stride : FIELD; i + wide < FIELD; i += stride) {
+        field[i] = field[i] == UNMARKED ? GUESSED : field[i];
+        field[i + wide] = field[i + wide] == UNMARKED ? GUESSED : field[i + wide];
     }
-    guess(&marks[range.low / MARKS_GRAIN % MARKS_BYTES / FIELD * FIELD],
-          (range.high - range.low + MARKS_GRAIN - 1) / MARKS_GRAIN);
 }
 
 void marks_clear(uint8_t *marks, struct range range, bool only_guesses) {
     EACH_GRAIN(i, range.low, range.high) {
         uint8_t *mark = &marks[i % MARKS_BYTES];
-        if (*mark == GUESSED || (*mark == MARKED && !only_guesses))
+        if (*mark == GUESSED || (*mark != UNMARKED && !only_guesses))
             *mark = UNMARKED;
     }
 }
