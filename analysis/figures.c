@@ -8,7 +8,7 @@ double findings_share(const struct findings *findings, double time) {
 
 bool findings_are_slight(const struct findings *findings, const struct figures *figures) {
     const struct figures *whole = &findings->whole;
-    return 1000 * figures->wait <= whole->wait && 1000 * figures->hold < whole->hold;
+    return 100 * figures->wait <= whole->wait && 20 * figures->hold < whole->hold;
 }
 
 double figures_density(const struct figures *figures) {

@@ -35,9 +35,9 @@ struct figures {
 struct lock_site {
     uint32_t origin; /* its number before sorting */
     uint32_t spot;
-    uint32_t lock; /* the one for which it waited longest, or PROFILE_NONE */
+    uint32_t lock;     /* the one for which it waited longest, or PROFILE_NONE */
     uint32_t obstacle; /* the spot of figures_obstacle(), or PROFILE_NONE */
-    uint32_t threads; /* that take locks in its process */
+    uint32_t threads;  /* that take locks in its process */
     struct figures figures;
 };
 

@@ -10,7 +10,7 @@
     X(UNTRACED, "untraced")       /* they wait, but nothing is known of why */ \
     X(OBSTACLE, "obstacle")       /* most sections cannot be elided */         \
     X(CONFLICTS, "conflicts")     /* most sections depend on one another */    \
-    X(ONE_CPU, "one_cpu")         /* so no two sections can run at once */ \
+    X(ONE_CPU, "one_cpu")         /* so no two sections can run at once */     \
     X(OVERHEAD, "overhead")       /* speculating would cost what it saves */
 
 enum outlook {

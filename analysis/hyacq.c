@@ -43,8 +43,8 @@ static double chance_of_abort(const struct findings *findings, const struct lock
         return 0;
     const struct figures *figures = &findings->locks[site->lock].figures;
     const double others = fmax(fmin(site->threads, findings->profile->cpus) - 1, 1);
-    return 1 - exp(-exposure * others *
-                   ratio(figures->sections, figures->hold + figures->elsewhere));
+    return 1 -
+           exp(-exposure * others * ratio(figures->sections, figures->hold + figures->elsewhere));
 }
 
 static void spread_engine(const struct findings *findings, struct acquisition *sites) {

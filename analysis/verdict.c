@@ -86,7 +86,8 @@ static double culprit_share(const struct findings *findings) {
 static void say_conflicts(struct findings *findings, struct verdict *verdict) {
     const struct lock *lock = &findings->locks[0];
     if (lock->figures.windows > 0)
-        SAY("The worst lock's dependence density is %.2f, so %.1f of %u threads could be inside at once.",
+        SAY("The worst lock's dependence density is %.2f, so %.1f of %u threads could be inside at "
+            "once.",
             figures_density(&lock->figures), figures_useful_threads(&lock->figures, lock->threads),
             lock->threads);
     if (findings->aborts <= 0)

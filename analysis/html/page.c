@@ -176,7 +176,7 @@ static void put_distributions(FILE *out, const struct findings *findings) {
     if (findings->site_count > 1)
         put_histograms(out, "All sections", &findings->whole);
     for (uint32_t i = 0; i < findings->site_count && i < CHARTED_SITES; i++) {
-        if (findings_are_slight(findings, &findings->sites[i].figures))
+        if (i != 0 && findings_are_slight(findings, &findings->sites[i].figures))
             continue;
         AUTO_FREE char *name = words_spot(findings_site_spot(findings, i));
         put_histograms(out, name, &findings->sites[i].figures);

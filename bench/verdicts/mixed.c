@@ -75,7 +75,8 @@ static void *serve(void *argument) {
         const bool orders = key % 100 < options.order_percent;
         const bool visits = key / 100 % 100 < options.visit_percent;
         worker->total += visits ? visit() : 0;
-        worker->total += orders ? order(key, ORDER_SIZE * options.basket) : browse(key, options.basket);
+        worker->total +=
+            orders ? order(key, ORDER_SIZE * options.basket) : browse(key, options.basket);
         worker->numbers += visits + orders;
         worker->customers += atomic_load_explicit(&options.counts, memory_order_relaxed);
     }

@@ -165,6 +165,13 @@ static size_t notable_sites(const struct findings *findings) {
     return count;
 }
 
+static size_t notable_locks(const struct findings *findings) {
+    size_t count = findings->lock_count < LOCKS ? findings->lock_count : LOCKS;
+    while (count > 1 && findings_are_slight(findings, &findings->locks[count - 1].figures))
+        count--;
+    return count;
+}
+
 void report_print(struct findings *findings, bool all_rows) {
     const struct verdict verdict = verdict_of(findings);
     for (uint32_t i = 0; i < verdict.count; i++)
@@ -176,7 +183,7 @@ void report_print(struct findings *findings, bool all_rows) {
                profile->dropped_samples, profile->dropped_sections, profile->dropped_threads);
     const size_t sites = all_rows ? SIZE_MAX : notable_sites(findings);
     print_sites(findings, sites);
-    print_locks(findings, all_rows ? SIZE_MAX : LOCKS);
+    print_locks(findings, all_rows ? SIZE_MAX : notable_locks(findings));
     print_sizes(findings, sites);
     print_edges(findings, all_rows ? SIZE_MAX : EDGES);
 }

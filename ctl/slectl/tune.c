@@ -56,7 +56,9 @@ static void choose(struct tuning *tuning, const struct findings *findings) {
     for (size_t i = 0; i < findings->site_count && tuning->count < MOST_SITES; i++) {
         const struct lock_site *site = &findings->sites[i];
         const struct spot *spot = &findings->spots[site->spot];
-        if (!figures_are_elidable(&site->figures))
+        if (!figures_are_elidable(&site->figures) ||
+            (i != 0 && !acquisitions[i].needs_orec &&
+             findings_are_slight(findings, &site->figures)))
             continue;
         char *name = site_name(spot);
         if (name != NULL)

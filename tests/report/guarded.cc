@@ -15,8 +15,12 @@ std::shared_mutex prices_mutex;
 volatile long price;
 
 struct Hold {
-    __attribute__((noinline)) Hold() { till.mutex.lock(); }
-    __attribute__((noinline)) ~Hold() { till.mutex.unlock(); }
+    __attribute__((noinline)) Hold() {
+        till.mutex.lock();
+    }
+    __attribute__((noinline)) ~Hold() {
+        till.mutex.unlock();
+    }
 };
 
 __attribute__((noinline)) void sell(int kind) {

@@ -2,6 +2,7 @@ report_subject = {'dependencies': threads, 'override_options': ['optimization=2'
 report_parts = [
     recording_parts,
     slectl,
+    sled,
     executable('guarded', 'guarded.cc', kwargs: report_subject),
     executable(
         'planted',
@@ -29,7 +30,7 @@ foreach name : ['files', 'formats', 'judgement', 'recorded']
         'report-' + name,
         protobuf_python,
         args: ['-B', files('test_' + name + '.py')],
-        env: {'BUILD_ROOT': meson.project_build_root(), 'PYTHONPATH': meson.current_source_dir() / '../ctl'},
+        env: {'BUILD_ROOT': meson.project_build_root(), 'PYTHONPATH': [meson.current_source_dir() / '../ctl', meson.current_source_dir() / '../slectl']},
         depends: [report_parts, report_fuzzer],
         suite: 'report',
         timeout: 300,

@@ -4,6 +4,7 @@ import re
 import unittest
 from pathlib import Path
 
+from host import Host
 from reading import DATA, LOCK, PID, SECOND, Made, Reading, counts, load, pb, reads, store
 from support import SOURCE
 
@@ -48,6 +49,11 @@ class Figures(Reading):
         for second, first in enumerate((PID + 1, 200, 200, 300, 300), 1):
             made.add_interval(second * SECOND, (first, first + 1))
         self.assertEqual(self.report(made.save())["overall"]["threads"], 2)
+
+    def test_slight_sites_wait_for_all(self):
+        profile = Made().site(1, reads).site(2, reads, wait=0, hold=0.001, lock=2 * LOCK).save()
+        self.assertNotRegex(self.slectl("report", profile) + self.slectl("tune", profile), "0x200|0xe000")
+        self.assertRegex(self.slectl("report", profile, "--all"), "(?s)0x200.*0xe000")
 
     def test_losses_are_shown(self):
         made = Made().site(1, reads)
@@ -139,6 +145,14 @@ class Tuning(Reading):
 
     def test_site_that_mostly_aborts_is_left_to_the_lock(self):
         self.assertEqual(self.tune(0.45), {("app+0x100", "acquire"): "lazy", ("app+0x200", "acquire"): "lazy"})
+
+
+class Daemon(Host):
+    def test_sled_takes_a_tuned_policy(self):
+        self.text("tune", Made().site(1, reads).save(), "-o", self.config)
+        self.start_sled()
+        settings = [(s["program"], s["site"], s["key"], s["value"]) for s in self.ask("policy", "show")["settings"]]
+        self.assertIn(("app", "app+0x100", "acquire", "lazy"), settings)
 
 
 class Simulation(Reading):
