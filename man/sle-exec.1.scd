@@ -32,8 +32,9 @@ it is empty, 0, no, off or false.
 	*default*, or *strict* to check every elided read by value.
 
 *--engine* _ENGINE_, *SLE_ENGINE*
-	What runs the sections of *stm* mode: *serial*, *coarse*, *striped*, *orec*
-	or *counting*. *auto*, the default, takes it from policy, or else chooses.
+	What runs the sections of *stm* mode: *serial*, *coarse*, *striped*, *orec*,
+	*counting* or *emitted*. *auto*, the default, takes it from policy, or else
+	chooses.
 
 *--acquire* _WHEN_, *SLE_ACQUIRE*
 	The *orec* engine takes what a section writes as it commits (*lazy*, the

@@ -65,7 +65,7 @@ and 10000 settings in all.
 *safety* = default | strict
 	Likewise.
 
-*engine* = auto | serial | coarse | striped | orec | counting
+*engine* = auto | serial | coarse | striped | orec | counting | emitted
 	Likewise.
 
 *acquire* = lazy | eager

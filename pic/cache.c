@@ -20,22 +20,13 @@ static struct {
 } cache;
 
 bool cache_map(void) {
-    cache.writable = sys_map(CACHE_BYTES, MAP_SHARED | MAP_ANONYMOUS, -1);
-    if (cache.writable == NULL)
+    struct code_memory memory;
+    if (!sys_map_code(&memory, CACHE_BYTES))
         return false;
-    /* An old size of 0 asks for a second mapping of the same pages. */
-    const int64_t alias =
-        sys_call(SYS_mremap, (uint64_t)cache.writable, 0, CACHE_BYTES, MREMAP_MAYMOVE, 0, 0);
-    if (alias >= 0 &&
-        sys_call3(SYS_mprotect, (uint64_t)alias, CACHE_BYTES, PROT_READ | PROT_EXEC) == 0) {
-        cache.runnable = (uint8_t *)alias;
-        pic_tables = (const _Atomic uint64_t(*)[PIC_BUCKETS])alias;
-        return true;
-    }
-    if (alias >= 0)
-        sys_unmap((void *)alias, CACHE_BYTES);
-    sys_unmap(cache.writable, CACHE_BYTES);
-    return false;
+    cache.writable = memory.writable;
+    cache.runnable = memory.runnable;
+    pic_tables = (const _Atomic uint64_t(*)[PIC_BUCKETS])memory.runnable;
+    return true;
 }
 
 bool cache_holds(uint64_t address) {

@@ -23,6 +23,7 @@ pic_lib = static_library(
     'pic.c',
     'roster.c',
     'scratch.c',
+    'script.c',
     'shelf.c',
     'site.c',
     'stack.c',

@@ -149,7 +149,8 @@ void commit_rehearse(struct thread *thread) {
 static void publish(struct thread *thread) {
     static settle_function *const engines[PLAN_COUNT] = {[PLAN_COARSE] = coarse_settle,
                                                          [PLAN_STRIPED] = ordered_settle,
-                                                         [PLAN_OREC] = ordered_settle};
+                                                         [PLAN_OREC] = ordered_settle,
+                                                         [PLAN_EMITTED] = emitted_settle};
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     const struct buffer *buffer = &section->logs->buffer;

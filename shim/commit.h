@@ -14,6 +14,7 @@ typedef void settle_function(struct thread *thread, const struct exemptions *loc
 settle_function serial_settle;
 settle_function coarse_settle;
 settle_function ordered_settle;
+settle_function emitted_settle; /* may also make the stores, and empty the buffer */
 
 void commit_list_locks(const struct attempt *attempt, struct exemptions *locks);
 

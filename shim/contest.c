@@ -14,9 +14,10 @@ static uint64_t useful_rate(enum plan plan, const struct window *window) {
  * because it keeps threads waiting for a lock that is often free. */
 static uint64_t score(enum plan plan, uint64_t rate) {
     static const uint8_t weights[PLAN_COUNT] = {
-        [PLAN_PLAIN] = 108,  [PLAN_SPIN] = 103,   [PLAN_BACKOFF] = 90, [PLAN_READERS] = 104,
-        [PLAN_SHARED] = 100, [PLAN_MIXED] = 100,  [PLAN_STM] = 100,    [PLAN_COUNTING] = 99,
-        [PLAN_COARSE] = 100, [PLAN_STRIPED] = 98, [PLAN_OREC] = 98,    [PLAN_HTM] = 100,
+        [PLAN_PLAIN] = 108,   [PLAN_SPIN] = 103,   [PLAN_BACKOFF] = 90, [PLAN_READERS] = 104,
+        [PLAN_SHARED] = 100,  [PLAN_MIXED] = 100,  [PLAN_STM] = 100,    [PLAN_COUNTING] = 99,
+        [PLAN_COARSE] = 100,  [PLAN_STRIPED] = 98, [PLAN_OREC] = 98,    [PLAN_HTM] = 100,
+        [PLAN_EMITTED] = 100,
     };
     return rate * weights[plan];
 }
@@ -55,9 +56,9 @@ void contest_follow(struct contest *contest, const struct window *window) {
 }
 
 enum plan contest_next(const struct contest *contest, uint32_t allowed, uint64_t now) {
-    static const uint8_t order[] = {PLAN_READERS,  PLAN_HTM,     PLAN_BACKOFF, PLAN_SHARED,
-                                    PLAN_COUNTING, PLAN_COARSE,  PLAN_MIXED,   PLAN_SPIN,
-                                    PLAN_STM,      PLAN_STRIPED, PLAN_OREC,    PLAN_PLAIN};
+    static const uint8_t order[] = {
+        PLAN_READERS, PLAN_HTM, PLAN_BACKOFF, PLAN_SHARED, PLAN_COUNTING, PLAN_COARSE, PLAN_MIXED,
+        PLAN_SPIN,    PLAN_STM, PLAN_STRIPED, PLAN_OREC,   PLAN_EMITTED,  PLAN_PLAIN};
     for (size_t i = 0; i < LENGTH(order); i++) {
         const struct rival *rival = &contest->rivals[order[i]];
         if (order[i] != contest->best && (allowed >> order[i] & 1) != 0 &&

@@ -179,6 +179,7 @@ static __attribute__((noinline)) struct resume begin_sandboxed(struct thread *th
     attempt->checked |= (attempt->control.checks & CHECKS_ALWAYS) != 0;
     struct section *section = &thread->section;
     section->tag_key = sandbox_tag_key(thread);
+    section->guesses_private = mode_is_forced();
     const bool tagged = section->tag_key != NULL && regions_serve(section->regions, path);
     return launch(thread, SANDBOXED, tagged ? VARIANT_TAGGED : VARIANT_WATCHED, COUNTER_STM);
 }

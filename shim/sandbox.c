@@ -117,6 +117,25 @@ void coarse_settle(struct thread *thread, const struct exemptions *locks, bool w
         settle_locked(thread, locks);
 }
 
+void emitted_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    struct script *script = &sandbox_rows->scripts[thread->slot];
+    if (!writes || attempt->checked || attempt->lock_count > 1 || section->atomics.used ||
+        regions_are_open(section) || !script_write(script, section)) {
+        coarse_settle(thread, locks, writes);
+        return;
+    }
+    commit_take(attempt, 0);
+    commit_drain(attempt, 0);
+    if (!script->is_valid())
+        commit_validate(thread, locks, false);
+    buffer_probe(&section->logs->buffer);
+    attempt->committed = true;
+    script->apply();
+    buffer_clear(&section->logs->buffer);
+}
+
 static enum orec_news news_of_reads(const struct section *section) {
     return orec_news_of_log(&section->logs->hold, section->logs->reads, cursor.log);
 }

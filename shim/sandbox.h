@@ -1,11 +1,12 @@
 /* Sections that run while others commit. stm/engine.h has the argument. */
 #pragma once
 
+#include "pic/script.h"
 #include "shim/elide.h"
 
 #define MANY_VISITORS UINT32_MAX
 
-/* What sandboxed sections keep for each row. */
+/* What sandboxed sections keep for each row, and for each thread. */
 struct sandbox_rows {
     struct venue {
         /* | the gate's generation: 32 bits | 1 + the slot of the only thread seen in it, or many |
@@ -16,6 +17,7 @@ struct sandbox_rows {
         alignas(SHM_LINE) _Atomic uint32_t marked;
     } venues[SHM_LOCKS];
     struct orec_table tables[SHM_LOCKS];
+    struct script scripts[SHM_THREADS];
 };
 
 extern struct sandbox_rows *sandbox_rows HIDDEN;
@@ -75,7 +77,7 @@ static inline bool sandbox_admit(struct thread *thread) {
         attempt->clean_start = lock_is_vacant(call->lock, vacancy_of(call->op));
     }
     section->sandboxed = true;
-    if (plan != PLAN_COARSE) {
+    if (plan_skips_lock(plan)) {
         orec_begin(&section->logs->hold, &sandbox_rows->tables[attempt->row], thread->slot,
                    attempt->tries);
         section->eager = plan == PLAN_OREC && load_relaxed(&attempt->path->eager);

@@ -49,11 +49,10 @@ static inline uint32_t row_of(const struct chooser *chooser) {
 }
 
 static inline enum plan engine_plan(enum engine engine) {
-    static const uint8_t plans[] = {[ENGINE_SERIAL] = PLAN_STM,
-                                    [ENGINE_COARSE] = PLAN_COARSE,
-                                    [ENGINE_STRIPED] = PLAN_STRIPED,
-                                    [ENGINE_OREC] = PLAN_OREC,
-                                    [ENGINE_COUNTING] = PLAN_COUNTING};
+    static const uint8_t plans[] = {
+        [ENGINE_SERIAL] = PLAN_STM,        [ENGINE_COARSE] = PLAN_COARSE,
+        [ENGINE_STRIPED] = PLAN_STRIPED,   [ENGINE_OREC] = PLAN_OREC,
+        [ENGINE_COUNTING] = PLAN_COUNTING, [ENGINE_EMITTED] = PLAN_EMITTED};
     return plans[engine];
 }
 

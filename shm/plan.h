@@ -17,7 +17,8 @@
     X(COARSE, "coarse")     /* every section is sandboxed, and commits under the real lock */  \
     X(STRIPED, "striped")   /* the same, but a commit locks only the stripes that it writes */ \
     X(OREC, "orec")         /* the same, with reads checked against ownership records */       \
-    X(HTM, "htm")           /* sections run in hardware, or else as under mixed */
+    X(HTM, "htm")           /* sections run in hardware, or else as under mixed */             \
+    X(EMITTED, "emitted")   /* as coarse, with code emitted for each commit */
 
 enum plan {
 #define PLAN_ENUM(name, key) PLAN_##name,
@@ -36,7 +37,7 @@ static inline bool plan_translates(uint32_t plan) {
 
 /* Whether sections run while others commit. See stm/engine.h. */
 static inline bool plan_sandboxes(uint32_t plan) {
-    return plan >= PLAN_COARSE && plan <= PLAN_OREC;
+    return (plan >= PLAN_COARSE && plan <= PLAN_OREC) || plan == PLAN_EMITTED;
 }
 
 /* Whether sections write without taking the lock, and so without waiting for announced ones. */

@@ -7,8 +7,8 @@ enum { NAME_SIZE = 12 };
 
 static const char mode_names[][NAME_SIZE] = {"lock", "shared", "stm", "htm", "auto"};
 static const char safety_names[][NAME_SIZE] = {"default", "strict"};
-static const char engine_names[][NAME_SIZE] = {"auto",    "serial", "coarse",
-                                               "striped", "orec",   "counting"};
+static const char engine_names[][NAME_SIZE] = {"auto", "serial",   "coarse", "striped",
+                                               "orec", "counting", "emitted"};
 static const char acquire_names[][NAME_SIZE] = {"lazy", "eager"};
 static const char on_names[][NAME_SIZE] = {"1", "yes", "on", "true"};
 static const char off_names[][NAME_SIZE] = {"", "0", "no", "off", "false"};

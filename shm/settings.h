@@ -37,6 +37,7 @@ enum engine {
     ENGINE_STRIPED,
     ENGINE_OREC,
     ENGINE_COUNTING,
+    ENGINE_EMITTED,
     ENGINE_COUNT
 };
 
@@ -46,7 +47,7 @@ enum acquire { ACQUIRE_LAZY, ACQUIRE_EAGER };
 /* For messages. */
 #define MODE_WORDS "auto, lock, shared, stm or htm"
 #define SAFETY_WORDS "default or strict"
-#define ENGINE_WORDS "auto, serial, coarse, striped, orec or counting"
+#define ENGINE_WORDS "auto, serial, coarse, striped, orec, counting or emitted"
 #define ACQUIRE_WORDS "lazy or eager"
 #define TOGGLE_WORDS "on or off"
 

@@ -120,6 +120,7 @@ struct section {
     struct atomics atomics;
     const void *tag_key; /* what its regions are kept under, or null if it may have none */
     struct regions *regions;
+    bool guesses_private; /* it may give up the order of stores without a hint */
     struct lesson lesson;
     uint32_t add_count;
     struct add adds[SECTION_ADDS];

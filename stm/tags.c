@@ -125,9 +125,9 @@ static bool is_dense(const struct page *page) {
 }
 
 /* Another thread's use of the same memory may show that it is shared and written. */
-static bool may_tag(struct usage usage) {
-
+static bool may_tag(const struct section *section, struct usage usage) {
     bool hinted = false;
+    bool vouched = false;
     for (const struct note *note = notes; note < &notes[NOTES]; note++) {
         if (!meet(range_of(note), usage.range))
             continue;
@@ -140,8 +140,10 @@ static bool may_tag(struct usage usage) {
             return false;
         }
         hinted |= load_relaxed(&note->hinted);
+        vouched |= load_relaxed(&note->hinted) && tag == TAG_PRIVATE;
     }
-    if (usage.words < (hinted ? LEAST_HINTED_WORDS : LEAST_WORDS))
+    if (usage.words < (hinted ? LEAST_HINTED_WORDS : LEAST_WORDS) ||
+        (usage.written && !vouched && !section->guesses_private))
         return false;
     if (!hinted)
         add_note(usage.range, usage.written ? TAG_PRIVATE : TAG_SHARED_RO, false);
@@ -183,7 +185,7 @@ static bool continues(struct usage usage, const struct page *next) {
            next->usage.range.high - usage.range.low <= REGION_LARGEST;
 }
 
-static bool adopt_runs(struct regions *regions, const void *key, struct page *pages) {
+static bool adopt_runs(const struct section *section, struct page *pages) {
     bool found = false;
     for (const struct page *first = pages; first < &pages[PAGES]; first++) {
         if (!is_dense(first))
@@ -195,7 +197,7 @@ static bool adopt_runs(struct regions *regions, const void *key, struct page *pa
         for (uint64_t number = first->number + 1; continues(usage, find_page(pages, number));
              number++)
             usage_add(&usage, find_page(pages, number)->usage);
-        found |= may_tag(usage) && adopt(regions, key, usage);
+        found |= may_tag(section, usage) && adopt(section->regions, section->tag_key, usage);
     }
     return found;
 }
@@ -222,7 +224,7 @@ void tags_learn(struct section *section) {
         count(section, pages, write_address(write), write_size(write), true);
     }
 
-    const bool found = adopt_runs(regions, section->tag_key, pages);
+    const bool found = adopt_runs(section, pages);
     regions->fruitless = (uint32_t)min_u64(regions->fruitless + (found ? 0 : 1), LONGEST_REPRIEVE);
     regions->reprieve = found ? 0 : 1U << regions->fruitless;
 }

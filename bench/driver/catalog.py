@@ -25,7 +25,7 @@ WRITERS = (*RARE_CONFLICTS, "maze", "nodelocks", "fluid")
 ENGINES = ("serial", "coarse", "striped", "orec")
 MODES = {
     **{mode: f"--mode {mode}" for mode in ("auto", "lock", "shared", "stm", "htm")},
-    **{engine: f"--mode stm --engine {engine}" for engine in (*ENGINES, "counting")},
+    **{engine: f"--mode stm --engine {engine}" for engine in (*ENGINES, "counting", "emitted")},
     "eager": "--mode stm --engine orec --acquire eager",
     "untagged": "--mode stm --tags off",
 }

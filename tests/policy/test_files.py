@@ -133,7 +133,7 @@ class Files(Case):
             "[program]": "[program NAME]",
             "[program ./app]": "relative path",
             "[program /opt/]": "folder",
-            "engine = fast": "engine must be auto, serial, coarse, striped, orec or counting, not 'fast'",
+            "engine = fast": "engine must be auto, serial, coarse, striped, orec, counting or emitted, not 'fast'",
             "acquire =": "acquire must be lazy or eager",
             "tags = maybe": "tags must be on or off",
             "htm_scheme = slr": "htm_scheme must be plain, retry, scm, slr-pessimistic",

@@ -1,6 +1,9 @@
 /* Built without vector registers, since begin() and unlock() run with the program's still live. */
 #include "tests/translator/client.h"
 
+#include "stm/marks.h"
+#include "stm/regions.h"
+
 #include <setjmp.h>
 #include <signal.h>
 #include <stdio.h>
@@ -16,6 +19,7 @@ enum { FRAME_BYTES = 4096, OUTER_AT = STACK_BYTES - OUTER_BYTES };
 enum level machine_level;
 struct resume (*machine_begin)(void);
 alignas(64) _Thread_local uint8_t client_local[LOCAL_BYTES];
+uint8_t *client_marks;
 struct memory client_read;
 struct memory client_written;
 
@@ -64,19 +68,37 @@ static uint64_t frame_bytes(void) {
     return (uint64_t)client_outer() - section.checkpoint.stack;
 }
 
+static bool is_logged(void) {
+    return run.engine == ENGINE_LOGGED || run.engine == ENGINE_TRACED ||
+           run.engine == ENGINE_TAGGED;
+}
+
+static void open_region(void) {
+    const uint64_t data = (uint64_t)run.program->data;
+    section.tag_key = &run;
+    section.regions->all[0] = (struct region){&run, {data, data + DATA_BYTES}, TAG_PRIVATE, 1};
+    regions_open(&section);
+}
+
 static struct resume begin(void) {
     static const enum variant variants[] = {
         [ENGINE_IN_PLACE] = VARIANT_FRESH,
         [ENGINE_FUELLED] = VARIANT_FRESH | VARIANT_FUELLED,
         [ENGINE_LOGGED] = VARIANT_WATCHED,
         [ENGINE_REFUSING] = VARIANT_IN_PLACE,
+        [ENGINE_TRACED] = VARIANT_TRACED,
+        [ENGINE_TAGGED] = VARIANT_TAGGED,
+        [ENGINE_GUARDED] = VARIANT_FRESH | VARIANT_COUNTING,
     };
     if (run.engine == ENGINE_NATIVE)
         return (struct resume){0};
     if (frame_bytes() > FRAME_BYTES)
         abort();
     bytes_copy((uint64_t)run.frames, section.checkpoint.stack, frame_bytes());
-    section_begin(&section, run.span, run.engine == ENGINE_LOGGED);
+    section_begin(&section, run.span, is_logged());
+    cursor.marks = run.engine == ENGINE_GUARDED ? client_marks : NULL;
+    if (run.engine == ENGINE_TAGGED)
+        open_region();
     cursor.quick = UINT64_MAX;
     run.running = true;
     if (run.stepping != NULL)
@@ -90,6 +112,9 @@ static uint64_t unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t 
     if (section.logged) {
         if (section_validate(&section, &(struct exemptions){0}) != VERDICT_VALID)
             run.outcome->damage = "memory changed before the commit";
+        /* An access that missed the copy now shows as a difference. */
+        if (regions_are_open(&section))
+            regions_apply(&section);
         buffer_apply(&section.logs->buffer);
     }
     return 1;
@@ -202,6 +227,8 @@ void client_init(void) {
     machine_begin = begin;
     section.stack = (struct range){(uint64_t)stack, (uint64_t)&stack[STACK_BYTES]};
     section.may_write = true;
+    section.regions = section.regions != NULL ? section.regions : regions_new();
+    client_marks = client_marks != NULL ? client_marks : marks_new();
     if (pic_init(&(struct pic_client){.restart = restart, .translated = count_code}) !=
             STATUS_ELIDING ||
         (section.logs == NULL && !section_reserve_logs(&section))) {
@@ -248,7 +275,7 @@ static void attempt(void) {
     memory_get(&world->memory);
     if (run.report.reason != REASON_NONE && run.report.reason != REASON_FAULT)
         note_damage(&world->state);
-    if (run.report.reason == REASON_NONE && run.engine == ENGINE_LOGGED)
+    if (run.report.reason == REASON_NONE && is_logged())
         note_accesses();
     section_end(&section, run.report.reason == REASON_NONE);
 }
@@ -263,12 +290,12 @@ void client_run(const struct program *program, enum manner engine, const struct 
     run.outcome = outcome;
     run.span = 0;
     outcome->damage = NULL;
-    const bool private = engine == ENGINE_IN_PLACE || engine == ENGINE_FUELLED;
+    const bool private = engine != ENGINE_REFUSING && !is_logged();
     section.locals = (struct range){0, private ? UINT64_MAX : 0};
     for (int i = 0; i < ATTEMPTS; i++) {
         attempt();
         /* A buffered store cannot straddle the floor, and does not say how far to raise it. */
-        if (engine == ENGINE_LOGGED && run.report.reason == REASON_STACK && run.report.span == 0 &&
+        if (is_logged() && run.report.reason == REASON_STACK && run.report.span == 0 &&
             run.span < frame_bytes())
             run.report.span = frame_bytes();
         run.span = max_u64(run.span, run.report.span);

@@ -12,6 +12,9 @@ enum manner {
     ENGINE_FUELLED,
     ENGINE_LOGGED,
     ENGINE_REFUSING, /* in place, and only the stack is private */
+    ENGINE_TRACED,
+    ENGINE_TAGGED,  /* logged, and the data is a private region */
+    ENGINE_GUARDED, /* as in place, with client_marks */
 };
 
 /* The contents of all that a program may read or write, other than its own frames. */
@@ -49,6 +52,7 @@ struct outcome {
 
 extern _Thread_local uint8_t client_local[LOCAL_BYTES];
 
+extern uint8_t *client_marks;
 extern uint64_t client_translations;
 extern uint64_t client_loads;
 

@@ -1,12 +1,14 @@
 #include "tests/translator/compare.h"
 
 #include "pic/shelf.h"
+#include "stm/marks.h"
 #include "store/entry.h"
 
 #include <stdio.h>
 #include <string.h>
 
-static const char *const engine_names[] = {"native", "in place", "fuelled", "logged", "refusing"};
+static const char *const engine_names[] = {"native",   "in place", "fuelled", "logged",
+                                           "refusing", "traced",   "tagged",  "counting"};
 
 void world_randomise(struct world *world) {
     for (size_t at = 0; at < sizeof *world; at += 8)
@@ -105,6 +107,38 @@ static bool refuses_shared_stores(const struct program *program, const struct wo
            same_bytes("shared data", start->memory.data, outcome->world.memory.data, DATA_BYTES);
 }
 
+static bool is_untouched(const uint8_t *touched, uint32_t grain) {
+    return bytes_get((uint64_t)&touched[grain * MARKS_GRAIN], MARKS_GRAIN) == 0;
+}
+
+static void mark_data(const struct program *program, uint32_t grain, bool marked) {
+    client_marks[((uint64_t)program->data / MARKS_GRAIN + grain) % MARKS_BYTES] = marked;
+}
+
+/* By the last logged run: marks on what it did not read change nothing, and one on what it only
+ * read ends the section. */
+static bool guards_its_loads(const struct program *program, const struct world *start,
+                             struct outcome *native) {
+    struct outcome outcome;
+    uint32_t chosen = 0;
+    uint32_t choices = 0;
+    for (uint32_t grain = 0; grain < DATA_BYTES / MARKS_GRAIN; grain++) {
+        const bool read = !is_untouched(client_read.data, grain);
+        const bool written = !is_untouched(client_written.data, grain);
+        mark_data(program, grain, !read && !written);
+        if (read && !written && random_below(++choices) == 0)
+            chosen = grain;
+    }
+    client_run(program, ENGINE_GUARDED, start, NULL, &outcome);
+    if (!agrees(program, native, &outcome))
+        return false;
+    if (choices == 0)
+        return true;
+    mark_data(program, chosen, true);
+    client_run(program, ENGINE_GUARDED, start, NULL, &outcome);
+    return ended_for(&outcome, REASON_ATOMIC);
+}
+
 static bool compare_engines(struct tally *tally, const struct program *program,
                             const struct world *start, bool step) {
     struct outcome native;
@@ -116,14 +150,24 @@ static bool compare_engines(struct tally *tally, const struct program *program,
         return false;
     }
     pic_flush();
-    for (enum manner engine = ENGINE_IN_PLACE; engine <= ENGINE_REFUSING; engine++) {
+    /* The variants that add little to the others get a sample of the programs. */
+    const enum manner last = step || tally->agreed % 4 == 0 ? ENGINE_TAGGED : ENGINE_REFUSING;
+    for (enum manner engine = ENGINE_IN_PLACE; engine <= last; engine++) {
         bool good;
+        if (engine >= ENGINE_TRACED)
+            pic_flush(); /* the cache does not hold every variant of a large program */
         client_run(program, engine, start, NULL, &outcome);
         if (outcome.reason == REASON_INSTRUCTION) {
             stopped = true;
             good = ended_for(&outcome, REASON_INSTRUCTION);
         } else if (engine == ENGINE_REFUSING) {
             good = refuses_shared_stores(program, start, &native, &outcome);
+        } else if (engine == ENGINE_TRACED) {
+            good = agrees(program, &native, &outcome) &&
+                   read_log_is_complete(program, start, &outcome) &&
+                   guards_its_loads(program, start, &native);
+        } else if (engine == ENGINE_TAGGED) {
+            good = agrees(program, &native, &outcome);
         } else {
             good = agrees(program, &native, &outcome) &&
                    (engine != ENGINE_LOGGED || read_log_is_complete(program, start, &outcome)) &&

@@ -4,6 +4,7 @@ units = {
     'buffer': [],
     'contest': ['../../shim/contest.c'],
     'log': [],
+    'marks': [],
     'paths': ['../../shim/paths.c'],
     'presence': [],
     'section': [],
