@@ -6,6 +6,8 @@
  * instead dekker: elided|race
  * instead steady: atomic
  * only steady: strict
+ * only counting dekker: strict
+ * instead strict dekker: atomic
  */
 #define DEFAULT_ROUNDS 16000
 

@@ -1,14 +1,18 @@
 /* Adds that a section puts off until its commit. None is lost or made twice, blind ones do not
  * conflict, and whoever reads the counter, under the lock or outside it, sees what the lock allows.
  *
- * cases: hits atomic_hits audited reference bounded skewed ordered packed
+ * cases: hits atomic_hits audited reference bounded skewed in_order packed faulting
  * expect: elided
+ * instead counting in_order: store
+ * expect faulting: fault
  * expect coarse hits: elided=80% conflict<1%
  * expect coarse atomic_hits: elided=80% conflict<1%
  * expect counting hits: elided=80% conflict<1%
  * expect counting atomic_hits: elided=80% conflict<1%
  */
 #include "hazard.h"
+
+#include <signal.h>
 
 enum { THREADS = 3, LIMIT = 1, LIVE = 0x11, DEAD = 0x22 };
 
@@ -171,6 +175,26 @@ static long hit_packed(int id, long round) {
     return 1;
 }
 
+static __thread struct entry *page;
+
+static void unprotect(int number) {
+    OK(mprotect(page, PAGE, PROT_READ | PROT_WRITE));
+}
+
+/* A later add faults, and the earlier ones are still made once. */
+static long hit_and_fault(int id, long round) {
+    if (round == 0)
+        page = map_pages(PAGE, MAP_PRIVATE);
+    if (every(256, round))
+        OK(mprotect(page, PAGE, PROT_READ));
+    OK(pthread_mutex_lock(&mutex));
+    bump(current);
+    bump(page);
+    OK(pthread_mutex_unlock(&mutex));
+    CHECK(page->hits == round + 1);
+    return 1;
+}
+
 /* To a thread without the lock, an add comes between the stores on either side of it. */
 static long count_in_order(int id, long round) {
     if (id != 0) {
@@ -197,8 +221,9 @@ static const struct use {
     {"audited", hit_or_audit},
     {"reference", refer},
     {"bounded", admit},
-    {"ordered", count_in_order},
+    {"in_order", count_in_order},
     {"skewed", take_turn},
+    {"faulting", hit_and_fault},
     {"packed", hit_packed},
 };
 
@@ -211,6 +236,7 @@ static void member(int id) {
 }
 
 int main(void) {
+    CHECK(signal(SIGSEGV, unprotect) != SIG_ERR);
     team_run(THREADS, member);
     CHECK(entries[0].hits == total && entries[0].narrow_hits == (int)total);
     CHECK(entries[0].references == 0 && entries[1].references == 0);

@@ -7,7 +7,6 @@
  * cases: blocked blocked_by_syscall blocked_by_jump blocked_by_context handler ignored
  * expect: elided=100
  * expect sandboxed: says=glimpsed
- * instead counting: elided=100
  */
 #define DEFAULT_ROUNDS 2000
 

@@ -6,11 +6,11 @@
  *
  * cases: long crossed privileged
  * expect: elided
+ * instead counting: store
  * expect sandboxed long: conflict
  * expect sandboxed crossed: conflict
- * expect privileged: syscall
+ * expect privileged: syscall|store
  * expect sandboxed privileged: says=glimpsed
- * instead counting: elided
  */
 #define DEFAULT_ROUNDS 8000
 

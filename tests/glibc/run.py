@@ -195,7 +195,7 @@ class Run:
                 command[:0] = [
                     str(options.build / "ctl" / "sle-exec"),
                     *("--no-daemon", "--mode", self.mode, "--safety", options.safety),
-                    *("--stats-json", str(stats)),
+                    *("--engine", options.engine, "--stats-json", str(stats)),
                 ]
             self.command = shlex.join(command)
             factor = FULL_TIMEOUT_FACTOR if options.full else TIMEOUT_FACTOR
@@ -272,6 +272,7 @@ def parse_options():
     add = parser.add_argument
     add("build", type=lambda text: Path(text).resolve(), help="the build directory")
     add("tests", nargs="*", metavar="TEST", help="default: all")
+    add("-e", "--engine", default="auto", help="for sle-exec's option of that name")
     add("-m", "--mode", action="append", choices=["native", *MODES, "htm"], help="may be repeated")
     add("-s", "--safety", choices=["default", "strict"], default="default")
     add("--full", action="store_true", help=f"do not shorten {', '.join(SHORTENED)}")

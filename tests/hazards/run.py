@@ -19,14 +19,14 @@ The comment at the top of a program holds its directives, one a line:
   modes: MODE...            run it in these; for tests/engines the default is native and engines
   options: WORD...          more options for sle-exec
   preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
-  only [CASE]: strict       the default safety may miss this, so it runs only with -s default
+  only [WHEN...]: strict    the default safety may miss this, so that runs only if asked for alone
   install: setuid           run a setuid copy (needs root)
   skip: if it fails natively
 
 WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
 shared and stm, and "all" means every mode. An engine counts as stm as well as under its own name,
-and eager as orec too; "sandboxed" is stm mode on any engine but the serial one, and "lockless" on
-one that can commit without the lock. An engine runs at the default safety unless told otherwise.
+and eager as orec too. "ordered" is striped or orec, and "sandboxed" is those or coarse, which is
+what stm mode runs by default. An engine runs at the default safety unless told otherwise.
 In htm mode a program only has to be correct. The terms are:
 
   elided         at least 500 sections finished in shared, stm or htm mode
@@ -76,7 +76,7 @@ ENGINES = {
     "eager": ["--engine", "orec", "--acquire", "eager"],
 }
 ROTATION = [name for name in ENGINES if name != "coarse"]  # which stm mode is
-LOCKLESS = ["striped", "orec", "eager", "counting"]
+ORDERED = ["striped", "orec", "eager"]
 SAFETIES = ["default", "strict"]
 ENOUGH_ELIDED = 500
 ATTEMPTS = 3
@@ -105,12 +105,12 @@ class Setting:
         """Whether its sections run while others commit."""
         if self.mode == "stm":
             return self.safety != "strict"
-        return self.mode in ENGINES and self.mode != "serial"
+        return self.mode in ("coarse", *ORDERED)
 
     @property
     def facts(self):
         facts = {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
-        kinds = {"sandboxed": self.sandboxed, "lockless": self.mode in LOCKLESS}
+        kinds = {"sandboxed": self.sandboxed, "ordered": self.mode in ORDERED}
         return facts | {kind for kind, holds in kinds.items() if holds}
 
     def __str__(self):
@@ -144,7 +144,7 @@ class Program:
         ]
         self.cases = self.words("cases") or [""]
         self.modes = self.words("modes") or (["native", *ENGINES] if for_engines else MODES)
-        known = {"all", "sandboxed", "lockless", *MODES, *ENGINES, *SAFETIES, *self.cases}
+        known = {"all", "sandboxed", "ordered", *MODES, *ENGINES, *SAFETIES, *self.cases}
         for _, when, _ in self.directives:
             if when - known:
                 sys.exit(f"run.py: {sources[0]}: unknown condition {min(when - known)}")
@@ -350,17 +350,16 @@ def run_patiently(options, program, setting, results):
 
 
 def settings(options, program, case):
-    only = program.words("only", {case})
-    if only and options.safety == ["default"] and len(options.programs) > 1:
-        return
-    safeties = options.safety or only
-    for mode in options.mode or program.modes:
-        usual = SAFETIES[:1] if mode in ENGINES else SAFETIES
-        for safety in [""] if mode == "native" else safeties or usual:
-            yield Setting(case, mode, safety)
+    modes = list(options.mode or program.modes)
     if options.rotate is not None:
         turn = zlib.crc32(program.name.encode()) + program.cases.index(case) + options.rotate
-        yield Setting(case, ROTATION[turn % len(ROTATION)], (safeties or SAFETIES)[0])
+        modes.append(ROTATION[turn % len(ROTATION)])
+    for mode in modes:
+        only = program.words("only", {case, mode})
+        asked = None if only and len(options.programs) > 1 else options.safety
+        usual = SAFETIES[:1] if mode in ENGINES else SAFETIES
+        for safety in [""] if mode == "native" else asked or only or usual:
+            yield Setting(case, mode, safety)
 
 
 def run_case(options, program, case, results):

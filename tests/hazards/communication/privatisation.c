@@ -3,7 +3,7 @@
  *
  * cases: plain signals_blocked
  * expect: elided
- * instead lockless signals_blocked: signal
+ * instead ordered signals_blocked: signal
  */
 #include "hazard.h"
 

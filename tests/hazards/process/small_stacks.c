@@ -1,7 +1,7 @@
 /* Threads with the smallest stack allowed start, and can still use a good part of it.
  *
  * expect: elided
- * instead lockless: elided|stack
+ * instead ordered: elided|stack
  */
 #include "hazard.h"
 
