@@ -3,6 +3,7 @@
 #include "shim/asm.h"
 #include "shim/grab.h"
 #include "shim/hardware/hardware.h"
+#include "shim/openmp/openmp.h"
 #include "shim/real.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
@@ -140,8 +141,23 @@ enter_slowly:
     ret
 .Lother:
     cmp $OP_SPIN, %ecx
-    jne holder_known
+    jne .Lopenmp
     grab_spinlock holder_wait
+    jmp .Lheld
+.Lopenmp:                               /* a blocking call on a simple lock or `critical` */
+    mov %ecx, %esi
+    and $~((FLAVOUR_GOMP_LOCK ^ FLAVOUR_GOMP_CRITICAL) << FLAVOUR_SHIFT), %esi
+    mov $GOMP_FREE, %eax
+    mov $GOMP_HELD, %edx
+    cmp $(OP_OPENMP | (FLAVOUR_GOMP_LOCK << FLAVOUR_SHIFT)), %esi
+    je 1f
+    mov $KMP_FREE, %eax
+    mov $KMP_HELD, %edx
+    cmp $(OP_OPENMP | (FLAVOUR_KMP_LOCK << FLAVOUR_SHIFT)), %esi
+    jne holder_known
+1:  lock cmpxchg %edx, (%rdi)
+    jne holder_wait
+    xor %eax, %eax
     jmp .Lheld
 end enter_known
 
