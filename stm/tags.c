@@ -5,12 +5,12 @@
 enum {
     NOTES = 64,
     LEAST_LOG = 2048,
-    LEAST_HINTED_LOG = 128,
-    PAGES = 1 << 11, /* that a study can tell apart */
+    LEAST_HINTED_LOG = 1024, /* a copy is slower than a shorter log */
+    PAGES = 1 << 11,         /* that a study can tell apart */
     PROBES = 8,
     SPARSEST = 32, /* bytes for each word that is accessed */
     LEAST_WORDS = 256,
-    LEAST_HINTED_WORDS = 16,
+    LEAST_HINTED_WORDS = 128,
     LONGEST_REPRIEVE = 10, /* as a shift */
 };
 

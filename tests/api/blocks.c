@@ -277,8 +277,7 @@ static void never_many(void) {
     free((void *)locks);
 }
 
-/* Too few words for a tag to be learnt unaided. */
-enum { TABLE_WORDS = 128, HINT_PERIOD = 10 };
+enum { TABLE_WORDS = PAGE / sizeof(long), HINT_PERIOD = 10 };
 
 static void add_to_all(volatile long *table, long amount) {
     const long first = table[0];
@@ -291,7 +290,8 @@ static void add_to_all(volatile long *table, long amount) {
 
 static enum sle_sharing sharing;
 
-/* Breaks its word now and then. Each time that a hint is in force, that costs a restart. */
+/* Breaks its word now and then. Each time that a hint is in force, that costs a restart. A tag
+ * that was learnt unaided would be given up after the first. */
 static void break_hints(int id) {
     volatile long *table = (long *)map_pages(PAGE, MAP_PRIVATE);
     for (long round = 0; round < rounds; round++) {
