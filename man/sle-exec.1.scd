@@ -62,7 +62,8 @@ it is empty, 0, no, off or false.
 
 *--profile* _FILE_, *SLE_PROFILE*
 	Record a profile in _FILE_, for the *report*, *tune* and *simulate* commands
-	of *slectl*(1). Nothing is elided meanwhile, whatever the mode.
+	of *slectl*(1). Nothing is elided meanwhile, whatever the mode. It covers
+	child processes. A dash stands for stdout.
 
 *--policy* _FILE_, *SLE_POLICY*
 	Obey this policy file as well as the host's; see *sled.conf*(5). A bad file
@@ -88,7 +89,8 @@ it is empty, 0, no, off or false.
 
 *SLE_PROFILE_TRACING*
 	The percentage of a profiled run that tracing accesses may cost. The default
-	is 0.8; 0 traces nothing, and 100 traces every section.
+	is 0.8; 0 traces nothing, 5 gives a denser abort graph, and 100 traces every
+	section.
 
 *SLE_CACHE*
 	The folder that keeps translations when there is no daemon, or *off* to
@@ -100,8 +102,8 @@ The program's status or signal, except for these.
 
 *125*
 	sle-exec failed: a bad option, variable or policy file, an unwritable file,
-	an incomplete installation, a failed *--check*, or statistics that could not
-	be written after the program had succeeded.
+	an incomplete installation, a failed *--check*, or statistics or a profile
+	that could not be written after the program had succeeded.
 
 *126*
 	The program was found but cannot be run.
@@ -114,4 +116,5 @@ The program's status or signal, except for these.
 *slectl*(1), *sled.conf*(5), *sled*(8)
 
 docs/sle-exec.md in the source describes the statistics, the changes to the
-environment, and the programs that cannot be helped.
+environment, and the programs that cannot be helped. docs/profile-format.md
+describes profiles.

@@ -13,8 +13,9 @@ sled - the host service for speculative lock elision
 
 sled gives each threaded process under *sle-exec*(1) a segment of shared memory,
 through which it reads the process's figures and hands it policy. It also stores
-translations for later runs. *slectl*(1) is its client. Programs keep running if
-sled stops, and run without it if it is not there.
+translations for later runs, and lets a process's owner or root profile it while
+it runs. *slectl*(1) is its client. Programs keep running if sled stops, and run
+without it if it is not there.
 
 It stays in the foreground and runs as any user, with or without systemd.
 

@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path.append(str(ROOT / "bench"))
 
 from driver.process import figure, finish, run, started
-from driver.real import PROGRAMS
+from driver.real import PROGRAMS, timed
 from driver.runner import WHOLE
 
 LEVELS = {"default": "", "dense": "5"}  # Values of SLE_PROFILE_TRACING.
@@ -55,6 +55,20 @@ class Bench:
         print(flush=True)
         return medians
 
+    def parts(self, rounds: int) -> None:
+        """Fits a line to the time that a profile adds to one thread's lock calls."""
+        few, many = 1, 5_000_000
+        added = {}
+        for calls in few, many:
+            command = ["sysbench", "mutex", "--mutex-num=1", "--mutex-loops=0"]
+            command += [f"--mutex-locks={calls}", "run"]
+            added[calls] = statistics.median(
+                1 / timed([*self.launcher, *command])[0] - 1 / timed(command)[0]
+                for _ in range(rounds)
+            )
+        each = (added[many] - added[few]) / (many - few)
+        print(f"{added[few] * 1e3:.1f} ms for a run, and {each * 1e9:.1f} ns for each section")
+
     def accuracy(self, inside: int, outside: int) -> None:
         command = [str(self.build / "bench/known"), "1", str(inside), str(outside)]
         native, profiled = run(command), run([*self.launcher, *command])
@@ -88,7 +102,7 @@ class Bench:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("build", type=Path, help="a build tree with -Dbench=enabled")
-    parser.add_argument("part", choices=["cost", "accuracy", "memory"])
+    parser.add_argument("part", choices=["cost", "parts", "accuracy", "memory"])
     parser.add_argument("-p", "--program", action="append", choices=list(PROGRAMS))
     parser.add_argument("-r", "--rounds", type=int, default=21)
     options = parser.parse_args()
@@ -103,6 +117,8 @@ def main() -> None:
             for level in LEVELS:
                 mean = statistics.geometric_mean(cost[level] for cost in costs)
                 print(f"geometric mean, {level}: {mean - 1:+.1%}")
+        elif options.part == "parts":
+            bench.parts(options.rounds)
         elif options.part == "accuracy":
             for inside, outside in (300, 3000), (1000, 1000), (20000, 20000), (500000, 100000):
                 bench.accuracy(inside, outside)

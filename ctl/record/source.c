@@ -312,9 +312,10 @@ int source_poll(struct source *source) {
     if (time_at(source, until) >
         min_u64(2 * start + FIRST_INTERVAL_NS, start + LONGEST_INTERVAL_NS))
         end_interval(source, until);
+    /* Each poll may take a CPU from a thread that holds a lock. */
     if (bytes > RING_BYTES / 4)
         source->pause = 0;
-    else if (bytes == 0)
+    else if (bytes < RING_BYTES / 16)
         source->pause = (int)min_u64(2 * (uint64_t)source->pause, SOURCE_POLL_MS);
     return source->pause;
 }

@@ -4,7 +4,7 @@
 
 #include "ctl/record/interval.h"
 
-enum { SOURCE_POLL_MS = 20 };
+enum { SOURCE_POLL_MS = 32 };
 
 struct source {
     struct writer *writer;

@@ -26,6 +26,14 @@ class Docs(unittest.TestCase):
         statuses = re.findall(r'\[STATUS_\w+\] = \{"(\w+)",\s+"(.+)"\}', source)
         self.assertEqual(table("| Status | Elision was off because |"), statuses)
 
+    def test_plans_and_kinds(self):
+        plans = re.findall(r'X\(\w+, "(\w+)"\)', (SOURCE / "shm/plan.h").read_text())
+        rows = table("| Plan | Sections that only read | Sections that write |")
+        self.assertEqual([key for key, _ in rows], plans)
+        kinds = re.findall(r'\[KIND_\w+\] = "(\w+)"', (SOURCE / "ctl/labels.c").read_text())
+        self.assertIn("mutex", kinds)
+        self.assertEqual([kind for kind in kinds if f"`{kind}`" not in PAGE], [])
+
     def test_options_and_variables(self):
         names = re.findall(r"--[a-z-]+|SLE_[A-Z_]+", sle("--help").stdout)
         self.assertIn("--stats-json", names)

@@ -30,6 +30,11 @@ int main(void) {
     AT(locks[0].control);
     AT(locks[0].record.address);
     AT(locks[0].record.blacklist);
+    AT(races[0].pc);
+    AT(races[0].count);
+    AT(races[0].address);
+    AT(races[0].lock);
+    AT(races[0].code.image);
     AT(slots);
     AT(tallies);
     printf("\"size\": %zu}\n", sizeof(struct shm_segment));

@@ -51,6 +51,17 @@ class Attaching(Case):
             self.assertTrue(admin.process(client.pid).unreadable)
             self.assertEqual(admin.ok(off={}).change.pending, 1)
 
+    def test_races_reach_clients(self):
+        admin = self.start()
+        client = self.attached()
+        self.assertEqual(len(admin.process(client.pid).races), 0)
+        sent = {"count": 3, "address": 0x5000, "lock": 0x6000, "pc": 0x401000}
+        for field, value in sent.items():
+            client.poke(f"races[0].{field}", value)
+        client.poke("races[0].code.image", 999, size=4)
+        [race] = admin.process(client.pid).races
+        self.assertEqual(({field: getattr(race, field) for field in sent}, race.code.image), (sent, 0))
+
     def test_a_second_attach_replaces_the_first(self):
         admin = self.start()
         client = self.attached(program=b"/bin/before")
