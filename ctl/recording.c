@@ -5,6 +5,7 @@
 #include "ctl/layout.h"
 #include "ctl/text.h"
 #include "shm/ring.h"
+#include "stm/sys.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -68,8 +69,7 @@ void recording_start(const struct recording *recording) {
 }
 
 static bool await_recorder(struct recording *recording) {
-    if (recording->socket >= 0)
-        close(recording->socket);
+    sys_close_if_open(recording->socket);
     int outcome = 0;
     if (recording->recorder > 0)
         waitpid(recording->recorder, &outcome, 0);

@@ -72,8 +72,7 @@ static void follow_process(struct writer *writer, struct source *source, int rin
 
 static int reopen_above_streams(int file) {
     const int high = file >= 0 ? fcntl(file, F_DUPFD, STDERR_FILENO + 1) : -1;
-    if (file >= 0)
-        close(file);
+    sys_close_if_open(file);
     return high;
 }
 

@@ -28,7 +28,7 @@ void stacks_begin(void);
 const struct known_stack *stacks_find(struct stack_cache *cache, const uint64_t *slot);
 
 /* For the running unlock call, whose return address is at `slot`: 1 + the index of the innermost
- * frame of its lock call's stack that is still there. 0 if there is none, or the key has changed. */
+ * frame of its lock call's stack that is still there. 0 if there is none, or `key` is stale. */
 uint32_t stacks_find_site(const struct known_stack *stack, uint64_t key, const uint64_t *slot);
 
 /* Tells the recorder of the image that holds the address, if there is one. Returns the bounds of a

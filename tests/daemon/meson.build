@@ -36,6 +36,12 @@ sanitized_sled = executable(
     kwargs: daemon_sanitized,
 )
 
+proto_folder = meson.project_source_root() / 'proto'
+to_python = {
+    'command': [find_program('protoc'), '-I', proto_folder, '--python_out=@OUTDIR@', proto_folder / '@PLAINNAME@'],
+    'build_by_default': true,
+}
+
 daemon_parts = [
     sanitized_sled,
     sled,
@@ -44,13 +50,7 @@ daemon_parts = [
     sle_report,
     executable('guest', 'guest.c', dependencies: threads, c_args: ['-O2', '-g']),
     executable('layout', 'layout.c', include_directories: root),
-    custom_target(
-        'sle_pb2',
-        input: '../../proto/sle.proto',
-        output: 'sle_pb2.py',
-        command: [find_program('protoc'), '-I', meson.project_source_root() / 'proto', '--python_out=@OUTDIR@', meson.project_source_root() / 'proto/sle.proto'],
-        build_by_default: true,
-    ),
+    custom_target('sle_pb2', input: proto_folder / 'sle.proto', output: 'sle_pb2.py', kwargs: to_python),
 ]
 
 # Debian's protobuf module belongs to Debian's interpreter.

@@ -6,13 +6,7 @@ recording_parts = [
     sle_report,
     executable('subject', 'subject.c', dependencies: threads, c_args: ['-O2', '-g']),
     executable('ring_layout', 'ring_layout.c', include_directories: root),
-    custom_target(
-        'profile_pb2',
-        input: '../../proto/profile.proto',
-        output: 'profile_pb2.py',
-        command: [find_program('protoc'), '-I', meson.project_source_root() / 'proto', '--python_out=@OUTDIR@', meson.project_source_root() / 'proto/profile.proto'],
-        build_by_default: true,
-    ),
+    custom_target('profile_pb2', input: proto_folder / 'profile.proto', output: 'profile_pb2.py', kwargs: to_python),
 ]
 
 foreach name, parts : {'record': [slectl], 'remote': [daemon_parts, slectl]}
