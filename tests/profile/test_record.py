@@ -203,6 +203,12 @@ class Transparency(Case):
 
 
 class File(Case):
+    def await_subject(self):
+        deadline = time.monotonic() + HUNG
+        while bytes(SUBJECT) not in self.file.read_bytes():
+            self.assertLess(time.monotonic(), deadline)
+            time.sleep(0.005)
+
     def test_survives_a_kill_and_exit(self):
         for name, status in ("crash", -signal.SIGKILL), ("leave", 3):
             self.assertEqual(self.record(name, status=status).total("sections"), 2 * ROUNDS)
@@ -279,6 +285,7 @@ class File(Case):
         with subprocess.Popen([SLE_EXEC, "--profile", self.file, "sh", "-c", script], env=self.env, **pipes) as launcher:
             folder = Path(launcher.stdout.readline().strip())
             self.assertTrue(folder.is_dir())
+            self.await_subject()
             launcher.kill()
             self.assertEqual(launcher.stderr.read(), "")  # the recorder has it open until it ends
         profile = Profile(self.file)
@@ -292,10 +299,7 @@ class File(Case):
         with subprocess.Popen(command, env=env, **pipes) as launcher:
             while launcher.stdout.readline() not in ("done\n", ""):
                 pass
-            deadline = time.monotonic() + HUNG
-            while bytes(SUBJECT) not in self.file.read_bytes():
-                self.assertLess(time.monotonic(), deadline)
-                time.sleep(0.005)
+            self.await_subject()
             recorder = int(Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text().split()[0])
             os.kill(recorder, signal.SIGSTOP)
             try:
