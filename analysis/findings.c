@@ -7,6 +7,7 @@
 #include "ctl/text.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -29,6 +30,8 @@ static void add_timing(struct figures *figures, const struct profile_timing *tim
     figures->hold += timing->hold;
     figures->elsewhere +=
         timing->asleep + timing->outside * ratio(timing->sections, timing->outside_sections);
+    if (timing->taken == TAKEN_READ)
+        figures->accompanied_readers += fmin(timing->queue, timing->sections);
     histogram_merge(&figures->length, &timing->holds);
 }
 

@@ -19,7 +19,8 @@ struct spot {
 /* Sums over sections. A traced one counts for as many as it stands for. */
 struct figures {
     double sections, contended, queue, wait, hold;
-    double elsewhere; /* in condition waits, and from each unlock to the next lock call */
+    double elsewhere;           /* in condition waits, and from each unlock to the next lock call */
+    double accompanied_readers; /* sections that took an rwlock to read while another had it */
     struct histogram length;
 
     uint64_t traced;

@@ -9,10 +9,10 @@
 static const double least_gain = 1.15;
 
 /* In nanoseconds: to enter any section; and for one that stores, to log and to commit. */
-static const double entry_cost = 20, load_cost = 2, store_cost = 10, commit_cost = 50;
+static const double entry_cost = 20, load_cost = 2, store_cost = 10, commit_cost = 30;
 
-/* To move a cache line, if the profile does not say; and the moves in a shared lock and unlock. */
-static const double usual_transfer = 60, transfers = 4;
+/* To move a cache line, if the profile does not say. */
+static const double usual_transfer = 60;
 
 const char *outlook_key(enum outlook outlook) {
     static const char *const keys[] = {
@@ -23,19 +23,19 @@ const char *outlook_key(enum outlook outlook) {
     return keys[outlook];
 }
 
-/* Waking a waiter takes no longer than its wait. Readers do not wait, but move the lock's line. */
-static double most_passing(const struct findings *findings, const struct figures *figures) {
+/* A lock and unlock beside other threads, or a commit, moves about two cache lines. */
+static double moves(const struct findings *findings) {
     const double measured = findings->profile->transfer_ns;
-    return figures->wait + fmin(figures->queue, figures->sections) * transfers *
-                               (measured > 0 ? measured : usual_transfer);
+    return 2 * (measured > 0 ? measured : usual_transfer);
 }
 
-/* Unlocks and successful tries are not timed, so they are what is left of the threads' time. */
+/* Unlocks are not timed, so waking waiters is what is left of the threads' time. It takes no longer
+ * than their waits. Readers do not wait for one another, but they do move the lock's line. */
 double gain_passing(const struct findings *findings, const struct figures *figures) {
     const struct figures *whole = &findings->whole;
     const double left = findings->thread_time - whole->wait - whole->hold - whole->elsewhere;
-    return most_passing(findings, figures) *
-           fmin(ratio(fmax(left, 0), most_passing(findings, whole)), 1);
+    return fmax(figures->wait * fmin(ratio(left, whole->wait), 1),
+                figures->accompanied_readers * moves(findings));
 }
 
 /* The chance that two of the lock's sections can both be elided. */
@@ -43,9 +43,10 @@ static double both_elided(const struct figures *figures) {
     return pow(figures_elidable_share(figures), 2);
 }
 
-static double overhead(const struct figures *figures) {
+static double overhead(const struct findings *findings, const struct figures *figures) {
     const double writers = ratio(figures->writers, figures->weight);
-    const double logging = ratio(figures->loads, figures->weight) * load_cost + commit_cost;
+    const double logging =
+        ratio(figures->loads, figures->weight) * load_cost + commit_cost + moves(findings);
     return figures->sections *
            (entry_cost + writers * logging + ratio(figures->stores, figures->weight) * store_cost);
 }
@@ -57,13 +58,18 @@ static double cost_of(const struct findings *findings, const struct lock *lock) 
 static double saving(const struct findings *findings, const struct lock *lock) {
     const struct figures *figures = &lock->figures;
     const double independent = (1 - figures_density(figures)) * both_elided(figures);
-    const double saved = cost_of(findings, lock) * independent - overhead(figures);
+    const double saved = cost_of(findings, lock) * independent - overhead(findings, figures);
 
     /* The threads live for at least as long as the lock's sections take. */
     const uint32_t cpus = findings->profile->cpus;
     const double abreast =
         figures_useful_threads(figures, cpus != 0 && cpus < lock->threads ? cpus : lock->threads);
-    const double least = lock->threads * ratio(figures->hold + overhead(figures), abreast);
+    const double most_held = /* sampling can overshoot it */
+        figures->accompanied_readers > 0 ? INFINITY
+                                         : findings->profile->processes[lock->process].duration;
+    const double least =
+        lock->threads *
+        ratio(fmin(figures->hold, most_held) + overhead(findings, figures), abreast);
     return fmax(fmin(saved, findings->thread_time - least), 0);
 }
 

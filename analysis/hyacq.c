@@ -8,6 +8,9 @@
 /* A site stays lazy unless it would save this share of its own cost, and of the graph's. */
 static const double own_margin = 0.1, critical_share = 0.02;
 
+/* In nanoseconds: an eager store takes the slow barrier, and claims a record that others use. */
+static const double owning_cost = 50;
+
 /* From 0 to 1. */
 static double position(const struct footprint *footprint, const struct profile_access *access) {
     return (double)(access - footprint->accesses) / footprint->section->access_count;
@@ -47,6 +50,15 @@ static double chance_of_abort(const struct findings *findings, const struct lock
            exp(-exposure * others * ratio(figures->sections, figures->hold + figures->elsewhere));
 }
 
+static bool pays_to_be_eager(const struct figures *figures, const struct acquisition *site) {
+    const double saving = site->lazy_cost - site->eager_cost;
+    const double time_saved = ratio(saving, site->lazy_cost) * site->abort_chance *
+                              ratio(figures->hold, figures->sections);
+    return figures_are_elidable(figures) && site->abort_chance < 0.5 &&
+           saving > fmax(own_margin * site->lazy_cost, critical_share) &&
+           time_saved > owning_cost * ratio(figures->stores, figures->weight);
+}
+
 static void spread_engine(const struct findings *findings, struct acquisition *sites) {
     const struct profile *profile = findings->profile;
     AUTO_FREE bool *has_eager = allocated(calloc(profile->lock_count + 1, sizeof *has_eager));
@@ -73,11 +85,9 @@ struct acquisition *hyacq_choose(const struct findings *findings) {
     for (size_t i = 0; i < findings->site_count; i++) {
         sites[i].lazy_cost = ratio(sites[i].lazy_cost, total);
         sites[i].eager_cost = ratio(sites[i].eager_cost, total);
-        const double saving = sites[i].lazy_cost - sites[i].eager_cost;
         sites[i].abort_chance = chance_of_abort(findings, &findings->sites[i], exposures[i]);
         sites[i].needs_orec = sites[i].is_eager =
-            figures_are_elidable(&findings->sites[i].figures) && sites[i].abort_chance < 0.5 &&
-            saving > fmax(own_margin * sites[i].lazy_cost, critical_share);
+            pays_to_be_eager(&findings->sites[i].figures, &sites[i]);
     }
     spread_engine(findings, sites);
     return sites;

@@ -98,9 +98,12 @@ class Verdicts(Reading):
             self.assertAlmostEqual(self.judge(made, "gains") / best, 1, delta=0.05)
         self.judge(Made(cpus=1).site(1, reads), "one_cpu")
 
+    def test_overshoot_of_sampling(self):
+        self.judge(Made(threads=8).site(1, reads, wait=7 / 8, hold=1 / 4), "gains")
+
     def test_readers_that_never_wait(self):
         made = Made().site(1, reads, wait=0, hold=0.2, count=10**7, access=pb.READ)
-        self.judge(made, "gains", "Passing locks from thread to thread costs about 80%")
+        self.judge(made, "gains", "Passing locks from thread to thread costs about 50%")
 
     def test_conflicts(self):
         self.judge(Made().site(1, counts), "conflicts", "store to 0x90000 in app+0x102 causes 100% of the aborts.")
@@ -145,6 +148,12 @@ class Tuning(Reading):
 
     def test_site_that_mostly_aborts_is_left_to_the_lock(self):
         self.assertEqual(self.tune(0.45), {("app+0x100", "acquire"): "lazy", ("app+0x200", "acquire"): "lazy"})
+
+    def test_rare_conflicts_do_not_pay_for_owning(self):
+        made = Made().site(1, lambda t, n: [load(DATA + 64 * (n % 32)), store(DATA + 64 * (n % 32)), *5 * reads(t, n)])
+        [site] = self.ask("tune", made.save())["sites"]
+        self.assertLess(site["eager_cost"], 0.8 * site["lazy_cost"])
+        self.assertEqual(site["acquire"], "lazy")
 
 
 class Daemon(Host):
