@@ -5,7 +5,7 @@
 
 #define PAUSE_EACH (MICROSECONDS(1) / 200)
 
-enum { LOOKS = 3 };
+enum { LOOKS = 3, LOOKS_A_WAIT = 16 };
 
 struct sandbox_rows *sandbox_rows;
 
@@ -74,8 +74,11 @@ static bool validate_unlocked(struct thread *thread, const struct exemptions *lo
     if (has_run_alone(thread, is_undisturbed(thread)))
         return true;
     for (uint32_t look = 0; look == 0 || looks_again(attempt, look); look++) {
-        if (!await_vacancy(&attempt->locks[0].call))
-            return false;
+        /* A long queue of commits can keep the lock for longer than one wait. */
+        if (!await_vacancy(&attempt->locks[0].call)) {
+            look += LOOKS_A_WAIT;
+            continue;
+        }
         const uint64_t sequence = load_acquire(&state->sequence);
         const uint64_t stable = table != NULL ? load_acquire(&table->stable) : 0;
         if (!is_vacant(&attempt->locks[0].call))
