@@ -13,7 +13,7 @@
 
 enum { TRIPS = 32, MOVES_IN_A_TRIP = 4, SAMPLES = 15, PARTNERS = 5, LOOKS = 4096, STOP = -1 };
 
-static const double patience_ns = 50e6;
+static const double patience_ns = 10e6;
 
 struct rally {
     alignas(128) _Atomic int64_t ball; /* odd while it is the echo's turn */

@@ -33,7 +33,9 @@ struct core {
     struct queue *queue;
     struct core *ahead;
     struct core *behind;
-    uint64_t ticket; /* see turns.h */
+    uint64_t ticket;              /* see turns.h */
+    const _Atomic uint64_t *word; /* if not null, only a change of this from `expected` wakes it */
+    uint64_t expected;
 
     /* Its hardware transaction. See memory.h. */
     enum speculation speculation;

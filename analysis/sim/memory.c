@@ -111,8 +111,14 @@ void cell_write(struct core *core, struct cell *cell) {
 }
 
 void cell_changed(struct core *core, struct cell *cell) {
-    for (struct core *watcher; (watcher = cell->watchers.first) != NULL;)
-        core_wake(watcher, request(core->machine, &cell->line, core->now, false) + one_way(core));
+    for (struct core *watcher = cell->watchers.first, *behind; watcher != NULL; watcher = behind) {
+        behind = watcher->behind;
+        const ticks turn = request(core->machine, &cell->line, core->now, false);
+        if (watcher->word != NULL && *watcher->word == watcher->expected)
+            cell->line.owner = 0;
+        else
+            core_wake(watcher, turn + one_way(core));
+    }
 }
 
 void cell_changed_for(struct core *core, struct cell *cell, struct core *watcher, uint32_t crowd) {

@@ -6,7 +6,8 @@
 #include <math.h>
 
 enum {
-    ENOUGH_SAMPLES = 8, /* for a timed mean to be better than none */
+    ENOUGH_SAMPLES = 8,  /* for a timed mean to be better than none */
+    INTERRUPT_NS = 1000, /* none is shorter */
     MOST_STRETCH_NS = 50,
     MOST_DISCOUNT = 4, /* of a time outside */
     IDLE_WAIT_RATIO = 100,
@@ -109,11 +110,13 @@ static void leave_out_loners(struct sample *sample) {
     }
 }
 
-/* A native run that took longer than its own rehearsal was interrupted. */
+/* A native run that took far longer than its own rehearsal was interrupted. */
 static double hold_of(const struct profile_section *section) {
     const double hold = (double)section->hold;
     const double rehearsal = (double)section->released - (double)section->acquired - hold;
-    return section->obstacle == REASON_NONE && rehearsal > 0 ? fmin(hold, 2 * rehearsal) : hold;
+    return section->obstacle == REASON_NONE && rehearsal > 0
+               ? fmin(hold, 2 * rehearsal + INTERRUPT_NS)
+               : hold;
 }
 
 static void weigh_paths(struct sample *sample) {

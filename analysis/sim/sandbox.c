@@ -10,7 +10,7 @@
 #define PAUSE_EACH NS(5)
 #define SHORTEST_TURN (US(1) / 16)
 
-enum { LOOKS = 3, NEAR_TURNS = 2, RECORD_LINES = 512 };
+enum { LOOKS = 3, LOOKS_A_WAIT = 16, NEAR_TURNS = 2, RECORD_LINES = 512 };
 
 struct records {
     struct cell cells[RECORD_LINES];
@@ -88,8 +88,11 @@ static bool validate_unlocked(struct worker *worker, struct start start, enum si
     struct row *row = worker->rows[0];
     if (has_run_alone(worker, start))
         return true;
-    for (uint32_t look = 0; (look == 0 || looks_again(worker, look)) && holder_await(worker, 0);
-         look++) {
+    for (uint32_t look = 0; look == 0 || looks_again(worker, look); look++) {
+        if (!holder_await(worker, 0)) {
+            look += LOOKS_A_WAIT;
+            continue;
+        }
         const ticks arrival = is_ordered(worker) ? cell_glance(core, &row->turns.cell) : 0;
         const uint64_t stable = row->turns.served;
         cell_read(core, &row->commits);

@@ -35,9 +35,12 @@ static uint64_t value_after(const struct htm_op *op, uint64_t before) {
 static uint64_t perform(struct core *core, struct cell *cell, const struct htm_op *op, bool marks) {
     if (op->kind == HTM_OP_LOAD || op->kind == HTM_OP_WAIT) {
         (marks ? hardware_read : cell_read)(core, cell);
+        core->word = op->word;
+        core->expected = op->expected;
         while (op->kind == HTM_OP_WAIT && core->speculation != ABORTED &&
                atomic_load_explicit(op->word, memory_order_relaxed) == op->expected)
             cell_watch(core, cell, NEVER);
+        core->word = NULL;
         return atomic_load_explicit(op->word, memory_order_relaxed);
     }
     cell_write(core, cell);

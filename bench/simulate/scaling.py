@@ -95,7 +95,7 @@ def print_speed(lab: Lab, schemes: list[str]) -> None:
     """The times include reading the profile, and running `lock` on one core and on 64."""
     load = replace(LOADS["updates"], containers=("avl",))
     rows = []
-    for seconds in (1.5, 6):
+    for seconds in (2, 8):
         profile = lab.profile(f"traced-{seconds:g}", load, seconds, tracing=100)
         times = {}
         for scheme in schemes or lab.schemes():
