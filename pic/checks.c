@@ -4,7 +4,8 @@
 
 void emit_log_header(const struct site *site, enum reg log) {
     emit_store(site->out, mem_at(log, 0), site->address);
-    emit_group(site->out, GROUP_STORE_BYTE, WIDTH_32, mem_at(log, LOG_SIZE_SHIFT / 8), site->access->size);
+    emit_group(site->out, GROUP_STORE_BYTE, WIDTH_32, mem_at(log, LOG_SIZE_SHIFT / 8),
+               site->access->size);
 }
 
 void emit_log_advance(const struct site *site, enum reg log) {
@@ -22,8 +23,7 @@ void emit_log_entry(const struct site *site, enum reg log, enum reg value) {
     emit_log_advance(site, log);
 }
 
-void emit_range_check(const struct site *site, struct mem low, struct mem high,
-                             label outside) {
+void emit_range_check(const struct site *site, struct mem low, struct mem high, label outside) {
     emit_lea(site->out, site->other, mem_at(site->address, site->access->size));
     emit_compare(site->out, site->other, high);
     emit_jump(site->out, IF_ABOVE, outside);
@@ -61,4 +61,3 @@ void access_slowly(struct site *site, enum barrier_kind kind) {
     emit_slow_barrier(site, kind);
     site_close(site, true);
 }
-

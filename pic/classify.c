@@ -143,7 +143,8 @@ static bool is_memory(const struct decoded *decoded, uint8_t index) {
 
 bool classify_atomic(const struct decoded *decoded) {
     return (decoded->info.attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0 ||
-           (decoded->info.mnemonic == ZYDIS_MNEMONIC_XCHG && (is_memory(decoded, 0) || is_memory(decoded, 1)));
+           (decoded->info.mnemonic == ZYDIS_MNEMONIC_XCHG &&
+            (is_memory(decoded, 0) || is_memory(decoded, 1)));
 }
 
 enum effect classify_effect(const struct decoded *decoded) {
@@ -151,7 +152,10 @@ enum effect classify_effect(const struct decoded *decoded) {
     switch (decoded->info.mnemonic) {
     case ZYDIS_MNEMONIC_MOV:
     case ZYDIS_MNEMONIC_MOVZX:
-        return is_memory(decoded, 1) && target->size >= 32 && general_register(target->reg.value) != RSP ? EFFECT_LOAD : EFFECT_OTHER;
+        return is_memory(decoded, 1) && target->size >= 32 &&
+                       general_register(target->reg.value) != RSP
+                   ? EFFECT_LOAD
+                   : EFFECT_OTHER;
     case ZYDIS_MNEMONIC_MOVUPS:
     case ZYDIS_MNEMONIC_MOVUPD:
     case ZYDIS_MNEMONIC_MOVDQU:
@@ -197,7 +201,6 @@ enum reason classify_stop(const struct decoded *decoded) {
         if (operand->type == ZYDIS_OPERAND_TYPE_REGISTER &&
             !is_ordinary_register(operand->reg.value))
             return REASON_INSTRUCTION;
-        
     }
     return REASON_NONE;
 }

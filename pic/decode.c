@@ -144,7 +144,8 @@ static void describe(struct insn *insn, const struct decoded *decoded) {
     insn->atomic = classify_atomic(decoded);
     insn->effect = classify_effect(decoded);
     if (insn->effect == EFFECT_LOAD || info->mnemonic == ZYDIS_MNEMONIC_XADD)
-        insn->result = general_register(decoded->operands[insn->effect == EFFECT_LOAD ? 0 : 1].reg.value);
+        insn->result =
+            general_register(decoded->operands[insn->effect == EFFECT_LOAD ? 0 : 1].reg.value);
     for (uint8_t i = 0; i < info->operand_count_visible; i++)
         if (decoded->operands[i].type == ZYDIS_OPERAND_TYPE_MEMORY &&
             !describe_access(insn, decoded, &decoded->operands[i])) {
@@ -179,7 +180,8 @@ static void describe(struct insn *insn, const struct decoded *decoded) {
 }
 
 void decode(struct insn *insn, uint64_t pc, uint64_t available) {
-    *insn = (struct insn){.pc = pc, .length = 1, .reason = REASON_NONE, .via = NO_REG, .result = NO_REG};
+    *insn = (struct insn){
+        .pc = pc, .length = 1, .reason = REASON_NONE, .via = NO_REG, .result = NO_REG};
     const uint64_t length = min_u64(available, INSN_LONGEST);
     bytes_copy((uint64_t)insn->bytes, pc, length);
     struct decoded decoded;
@@ -197,6 +199,6 @@ void decode(struct insn *insn, uint64_t pc, uint64_t available) {
         insn->class = INSN_SKIP;
     else
         describe(insn, &decoded);
- if (insn->atomic && (insn->class == INSN_STOP || insn->loads_stack))
- stop(insn, REASON_ATOMIC);
+    if (insn->atomic && (insn->class == INSN_STOP || insn->loads_stack))
+        stop(insn, REASON_ATOMIC);
 }

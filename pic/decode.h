@@ -81,9 +81,9 @@ struct insn {
     bool floating;  /* may change the floating-point status or control words */
 
     struct access access;
- enum effect effect;
- enum reg result; /* or NO_REG */
- bool atomic;
+    enum effect effect;
+    enum reg result; /* or NO_REG */
+    bool atomic;
     enum stack_effect stack_effect;
     struct mem stack;
     bool pushes;

@@ -179,13 +179,13 @@ static size_t immediate_size(enum group group) {
     switch (group) {
     case GROUP_CMP_BYTE:
     case GROUP_CMP:
- case GROUP_SHR:
+    case GROUP_SHR:
     case GROUP_STORE_BYTE:
         return 1;
     case GROUP_AND:
     case GROUP_SUB:
     case GROUP_STORE:
- case GROUP_TEST:
+    case GROUP_TEST:
         return 4;
     default:
         return 0;

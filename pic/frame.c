@@ -50,7 +50,9 @@ void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes) {
         return;
     if (bytes > unit->headroom) {
         const bool far = bytes > UNCHECKED_FALL;
-        const struct scratch scratch = far ? scratch_take(unit, insn->pc, 1, ALL_REGS, insn->touches, true) : scratch_take_flags(unit, insn->pc);
+        const struct scratch scratch =
+            far ? scratch_take(unit, insn->pc, 1, ALL_REGS, insn->touches, true)
+                : scratch_take_flags(unit, insn->pc);
         if (far)
             emit_lea(&unit->out, scratch.regs[0], mem_at(RSP, (int32_t)-bytes));
         emit_compare(&unit->out, far ? scratch.regs[0] : RSP, CURSOR(stack_limit));
@@ -68,7 +70,8 @@ void frame_prepare(struct unit *unit, const struct insn *insn) {
         frame_settle(unit, insn->pc);
     if (insn->stack_effect == STACK_ADD && insn->stack.displacement < 0)
         frame_fall(unit, insn, -(uint32_t)insn->stack.displacement);
-    if (!needs_check_before(unit, insn)) return;
+    if (!needs_check_before(unit, insn))
+        return;
 
     const regset loaded = insn->loads_stack ? REG_BIT(R11) : 0;
     const struct scratch scratch =
@@ -90,7 +93,8 @@ void frame_prepare(struct unit *unit, const struct insn *insn) {
 }
 
 void frame_advance(struct unit *unit, const struct insn *insn) {
-    if (needs_check_before(unit, insn)) unit->slack = unit->headroom = 0;
+    if (needs_check_before(unit, insn))
+        unit->slack = unit->headroom = 0;
     else if (insn->stack_effect == STACK_ADD)
         unit->slack -= insn->stack.displacement;
 }

@@ -77,7 +77,8 @@ static void load_register(struct site *site) {
     emit_load(out, site->other, CURSOR(log));
     emit_log_header(site, site->other);
     const bool intact = !access->absolute && (insn->uses & REG_BIT(insn->result)) == 0;
-    emit_load_sized(out, insn->result, intact ? access->mem : mem_at(site->address, 0), access->size);
+    emit_load_sized(out, insn->result, intact ? access->mem : mem_at(site->address, 0),
+                    access->size);
     emit_store(out, mem_at(site->other, 8), insn->result);
     emit_log_advance(site, site->other);
     label_bind(out, done);

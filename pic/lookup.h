@@ -25,8 +25,8 @@ static inline void emit_latest_write(const struct site *site) {
     emit_op_registers(site->out, OP_TEST, WIDTH_64, site->other, site->other);
 }
 
-/* If the entry at `other` is a store to exactly the operand, points `other` at its value and, unless
- * `value` is NO_REG, loads that. Otherwise jumps. */
+/* If the entry at `other` is a store to exactly the operand, points `other` at its value and,
+ * unless `value` is NO_REG, loads that. Otherwise jumps. */
 static inline void emit_forward(const struct site *site, enum reg value, label otherwise) {
     struct emitter *out = site->out;
     const struct mem code = emit_write_code(site, WRITE_STORE);

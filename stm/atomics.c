@@ -67,7 +67,8 @@ void atomics_vet(struct section *section, bool may_recheck) {
             section_abort(REASON_ATOMIC);
         if (write_kind(write) != WRITE_ATOMIC_ADD)
             stored |= section_is_shared(section, write_address(write), write_size(write));
-        else if (written(write) == 0 /* a fence */ || (atomics->recheck && (stored || !may_recheck)))
+        else if (written(write) == 0 /* a fence */ ||
+                 (atomics->recheck && (stored || !may_recheck)))
             section_abort(REASON_ATOMIC);
     }
     for (uint32_t i = 0; i < atomics->claim_count; i++)
@@ -135,7 +136,8 @@ void atomics_perform(struct section *section, const struct exemptions *locks) {
         take_claims(section, &exempt);
     if (atomics->recheck) {
         make_adds(section);
-        if (section_validate_part(section, atomics->after_add, cursor.log, &exempt) != VERDICT_VALID)
+        if (section_validate_part(section, atomics->after_add, cursor.log, &exempt) !=
+            VERDICT_VALID)
             section_abort(REASON_RACE);
     }
     strike_out(section);

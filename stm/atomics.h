@@ -15,7 +15,8 @@
  *      back, and the lock's sections never use 4 again. Under strict safety they never do.
  *
  * A claim is an exchange or a compare-and-swap that a plain store later undoes, as when a program
- * takes and releases a spinlock of its own. It is the silent store of Olszewski, Cutler and Steffan:
+ * takes and releases a spinlock of its own. It is the silent store of Olszewski, Cutler and
+ * Steffan:
  *
  *   6. The word ends as it began, so sections that claim it do not conflict.
  *   7. Other threads may use that spinlock alone, so the commit takes it for real, validates every

@@ -123,8 +123,8 @@ static void merge_add(struct shadow *shadow, uint64_t number, uint8_t bytes) {
     } else if (!is_one_number(shadow, bytes)) {
         resolve(shadow, bytes);
         if ((bytes & ~shadow->known) != 0)
-            shadow->value = blend(read_number(shadow, bytes), shadow->value,
-                                  (uint8_t)(shadow->known | ~bytes));
+            shadow->value =
+                blend(read_number(shadow, bytes), shadow->value, (uint8_t)(shadow->known | ~bytes));
         shadow->known |= bytes;
     }
     add_number(shadow, number & spread(bytes), bytes);
@@ -204,8 +204,9 @@ enum overlay shadows_overlay(struct buffer *buffer, uint64_t address, uint32_t s
         if ((shadow->known & bytes) == 0)
             continue;
         const uint64_t at = (uint64_t)&image[done];
-        bytes_put(at, piece,
-                  blend(bytes_get(at, piece), shadow->value >> 8 * offset, shadow->known >> offset));
+        bytes_put(
+            at, piece,
+            blend(bytes_get(at, piece), shadow->value >> 8 * offset, shadow->known >> offset));
         overlay = OVERLAY_SOME;
     }
     return overlay;
