@@ -66,7 +66,7 @@ static long recurse(long torn) {
 
 /* Over its own return address, and its callers' frames. */
 static long smash(long torn) {
-    long local[2];
+    long local[2] = {0};
     volatile long *volatile words = local;
     for (long i = 0; i < 2 + torn * WORDS; i++)
         words[i] = 1;

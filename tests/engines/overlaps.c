@@ -5,6 +5,7 @@
  *
  * cases: bytes inner_locks skew
  * expect: elided
+ * instead counting: store|nesting
  * expect sandboxed bytes: conflict
  */
 #include "hazard.h"

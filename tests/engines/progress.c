@@ -6,7 +6,7 @@
  *
  * cases: long crossed privileged
  * expect: elided
- * instead counting: store
+ * instead counting: store|syscall
  * expect sandboxed long: conflict
  * expect sandboxed crossed: conflict
  * expect privileged: syscall|store

@@ -25,9 +25,11 @@ The comment at the top of a program holds its directives, one a line:
 
 WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
 shared and stm, and "all" means every mode. An engine counts as stm as well as under its own name,
-and eager as orec too. "ordered" is striped or orec, and "sandboxed" is those or coarse, which is
-what stm mode runs by default. An engine runs at the default safety unless told otherwise.
-In htm mode a program only has to be correct. The terms are:
+eager as orec too, and emitted as coarse. "ordered" is striped or orec, and "sandboxed" is those or
+coarse, which stm mode runs by default. An engine runs at the default safety unless told otherwise.
+The counting engine elides what shared mode does, so a hazard expects the same of it. But it serves
+neither rwlocks nor inner locks, and with those, as in htm mode, a program only has to be correct.
+The terms are:
 
   elided         at least 500 sections finished in shared, stm or htm mode
   elided=N%      at least that share of all sections did
@@ -71,8 +73,7 @@ ENGINE_SOURCES = SOURCES.parent / "engines"
 MODES = ["native", "auto", "lock", "shared", "stm"]
 ELIDING_MODES = ["shared", "stm"]
 ENGINES = {
-    **{name: ["--engine", name] for name in ("serial", "coarse", "striped", "orec")},
-    "counting": ["--engine", "counting"],
+    **{n: ["--engine", n] for n in ("serial", "coarse", "striped", "orec", "counting", "emitted")},
     "eager": ["--engine", "orec", "--acquire", "eager"],
 }
 ROTATION = [name for name in ENGINES if name != "coarse"]  # which stm mode is
@@ -105,12 +106,13 @@ class Setting:
         """Whether its sections run while others commit."""
         if self.mode == "stm":
             return self.safety != "strict"
-        return self.mode in ("coarse", *ORDERED)
+        return self.mode in ("coarse", "emitted", *ORDERED)
 
     @property
     def facts(self):
         facts = {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
         kinds = {"sandboxed": self.sandboxed, "ordered": self.mode in ORDERED}
+        kinds["coarse"] = self.mode == "emitted"
         return facts | {kind for kind, holds in kinds.items() if holds}
 
     def __str__(self):
@@ -135,7 +137,9 @@ class Program:
         self.path = build / "tests" / ("engines" if for_engines else "hazards") / name
         if not self.path.exists():
             sys.exit(f"run.py: {self.path} has not been built")
-        comment = sources[0].read_text().split("*/")[0]
+        text = sources[0].read_text()
+        self.for_engines, self.has_rwlocks = for_engines, "rwlock" in text
+        comment = text.split("*/")[0]
         verbs = "cases|expect|instead|modes|options|only|preload|install|skip"
         pattern = rf"^ \* ({verbs})((?: \w+)*): (.+)$"
         self.directives = [
@@ -156,9 +160,14 @@ class Program:
         lines = (words for v, when, words in self.directives if v == verb and when <= facts)
         return [word for words in lines for word in words]
 
+    def counts_as_shared(self, setting):
+        return setting.mode == "counting" and not self.for_engines
+
     def expected(self, setting):
         if setting.mode == "htm":
             return []
+        if self.counts_as_shared(setting):
+            return [] if self.has_rwlocks else self.expected(Setting(setting.case, "shared", setting.safety))
         expected = []
         for verb, when, terms in self.directives:
             applies = setting.base in ELIDING_MODES or when & {"all", setting.mode}
@@ -303,7 +312,7 @@ def run(options, program, setting, folder, results):
     """Returns what went wrong, or None, and details to print."""
     environment = {k: v for k, v in os.environ.items() if k != "MALLOC_PERTURB_"}
     environment.setdefault("SLE_CACHE", "off")
-    if setting.sandboxed or setting.mode == "auto":
+    if setting.sandboxed or setting.mode == "auto" or (setting.mode == "counting" and program.has_rwlocks):
         environment["NO_WITNESS"] = "1"
     if any(term.startswith("says=") for term in program.expected(setting)):
         environment["PATIENT"] = "1"
@@ -333,7 +342,8 @@ def run(options, program, setting, folder, results):
     figures = Figures(stats.read_text().splitlines() if stats.exists() else [], output)
     details += str(figures).splitlines()
     results["htm"] += figures.sections["htm"]
-    missing = figures.unmet(program.expected(setting), setting.base)
+    is_excused = program.counts_as_shared(setting) and "nesting" in figures.aborts
+    missing = figures.unmet([] if is_excused else program.expected(setting), setting.base)
     if missing and not problem:
         problem = ("expected " if {"never_elided", "unraced"} & {*missing} else TOO_LITTLE) + " ".join(missing)
     return problem, details

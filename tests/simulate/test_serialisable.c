@@ -109,7 +109,7 @@ static void add_accesses(struct trace_builder *builder, uint64_t *seed, uint32_t
 
 static struct trace random_trace(uint64_t seed) {
     static const double holds[] = {0, 20, 300, 5000, 300000};
-    const uint32_t locks = 1 + random_below(&seed, 3);
+    const uint32_t locks = 1 + random_below(&seed, 3) % 3;
     const uint32_t lines = 2 + random_below(&seed, MOST_LINES / 3 - 1);
     const uint32_t updates = 5 + random_below(&seed, 95);
     const uint32_t blocked = random_below(&seed, 2) * 4;

@@ -203,7 +203,7 @@ class WithoutDaemon(Host):
             "policy check ": [],
             "report a --p": ["--pprof"],
             "profile ": [str(worker.pid)],
-            "simulate a --schemes lock,shar": ["lock,shared"],
+            "simulate a --schemes lock,shar": ["lock,shared", "lock,shared-unqueued"],
         }
         for line, words in cases.items():
             self.assertCountEqual(self.complete(line).split(), words)

@@ -1,6 +1,6 @@
-/* A seeded mix of lock kinds, nesting, signals, forks, dlclose and short-lived threads, with more
- * threads than cores. --rounds is the number of sections in all. Every section checks its data, no
- * write or signal is lost, and resident memory stops growing.
+/* A seeded mix of mutexes, rwlocks and spinlocks, nesting, signals, forks, dlclose and short-lived
+ * threads, with more threads than cores. --rounds is the number of sections in all. Every section
+ * checks its data, no write or signal is lost, and resident memory stops growing.
  *
  * expect: elided
  */
