@@ -15,10 +15,14 @@ struct resume express_begin(uint64_t lock, struct shortcut *shortcut, uint64_t u
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     const uint64_t stack = section->checkpoint.stack;
-    if (unlikely(shortcut->credit <= 0 || load_relaxed(shortcut->gate) != shortcut->control.word ||
-                 thread->fault_mask != FAULTS_OPEN || section->logs == NULL ||
-                 regions_serve(section->regions, shortcut->path) || !sandbox_fits(stack) ||
-                 stack + shortcut->span > section->stack.high))
+    /* A shortcut that outlived its plan would hide the one to the real lock. */
+    if (unlikely(load_relaxed(shortcut->gate) != shortcut->control.word)) {
+        shortcut_close(thread, shortcut);
+        shortcut->lock = 0;
+    }
+    if (unlikely(shortcut->credit <= 0 || thread->fault_mask != FAULTS_OPEN ||
+                 section->logs == NULL || regions_serve(section->regions, shortcut->path) ||
+                 !sandbox_fits(stack) || stack + shortcut->span > section->stack.high))
         return elide_begin(lock, 0, unused, op);
     attempt->locks[0].call.lock = lock;
     attempt->locks[0].call.op = op;
