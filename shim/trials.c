@@ -89,6 +89,9 @@ static void judge_trial(uint32_t row, uint64_t now, const struct window *window)
         stint_start_window(row, now, WINDOW_TICKS);
         return;
     }
+    /* Warming up is no excuse for a plan that ends this far behind. */
+    if (4 * window_rate(window) < contest->rate)
+        contest_postpone(contest, plan, TRIAL_SHARE * (chooser->warm_cost + cost), now);
     if (contest->best == PLAN_PLAIN)
         pay_for_trial(chooser->warm_cost + cost, now);
     stint_start(row, contest->best);
