@@ -16,12 +16,13 @@ static struct {
     uint32_t exit_count;
     uint16_t buckets[INDEX_BUCKETS];
     struct block_entry blocks[CACHE_BLOCKS];
-    struct exit exits[CACHE_EXITS];
+    struct exit *exits; /* a library of 2 MiB or more is slower to load */
 } cache;
 
 bool cache_map(void) {
     struct code_memory memory;
-    if (!sys_map_code(&memory, CACHE_BYTES))
+    cache.exits = sys_arena(CACHE_EXITS * sizeof *cache.exits);
+    if (cache.exits == NULL || !sys_map_code(&memory, CACHE_BYTES))
         return false;
     cache.writable = memory.writable;
     cache.runnable = memory.runnable;

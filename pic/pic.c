@@ -32,6 +32,17 @@ static bool has_shadow_stack(void) {
     return pointer != 0;
 }
 
+/* A glibc tunable can hide it from glibc and not from the program. __builtin_cpu_supports() would
+ * run CPUID, which traps in a VM, at the start of every process. */
+static bool has_avx(void) {
+    enum { XMM_AND_YMM = 6 };
+    if (!CPU_FEATURE_PRESENT(AVX) || !CPU_FEATURE_PRESENT(OSXSAVE))
+        return false;
+    uint32_t saved = 0;
+    __asm__ volatile("xgetbv" : "=a"(saved) : "c"(0) : "edx");
+    return (saved & XMM_AND_YMM) == XMM_AND_YMM;
+}
+
 enum shm_status pic_init(const struct pic_client *client) {
     if (has_shadow_stack())
         return STATUS_SHADOW_STACK;
@@ -39,8 +50,7 @@ enum shm_status pic_init(const struct pic_client *client) {
         return STATUS_NO_DECODER;
     if (!cache_map())
         return STATUS_NO_CODE;
-    __builtin_cpu_init();
-    pic.has_avx = __builtin_cpu_supports("avx");
+    pic.has_avx = has_avx();
     pic.client = *client;
     pic.hook_count = 0;
     shelf_reset();

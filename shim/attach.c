@@ -33,9 +33,9 @@ int32_t attach_create_in(const char *folder, uint32_t mode) {
 
 /* The file through which sle-exec reads the statistics, if it wants them. */
 static int32_t create_file(void) {
-    if (settings.segment_dir[0] == '\0' || !attach_may_grow_file(SEGMENT_BYTES))
+    if (places.segment_dir[0] == '\0' || !attach_may_grow_file(SEGMENT_BYTES))
         return NO_DESCRIPTOR;
-    const int32_t file = attach_create_in(settings.segment_dir, 0644);
+    const int32_t file = attach_create_in(places.segment_dir, 0644);
     if (file >= 0 && sys_call3(SYS_ftruncate, (uint64_t)file, SEGMENT_BYTES, 0) == 0)
         return file;
     sys_close_if_open(file);

@@ -1,6 +1,7 @@
 #include "shim/chooser.h"
 
 #include "shim/api/veto.h"
+#include "shim/crowd.h"
 #include "shim/probation.h"
 #include "shim/process.h"
 #include "shim/sandbox.h"
@@ -17,7 +18,7 @@ struct chooser *choosers;
 
 bool chooser_init(void) {
     choosers = sys_arena(SHM_LOCKS * sizeof *choosers);
-    return choosers != NULL && probation_init() && sandbox_init();
+    return choosers != NULL && probation_init() && sandbox_init() && crowd_init();
 }
 
 bool chooser_take(uint32_t row) {

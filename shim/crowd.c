@@ -23,7 +23,12 @@ static struct queue {
     struct {
         alignas(SHM_LINE / 2) _Atomic uint32_t called;
     } turns[TURNS];
-} queues[SHM_LOCKS];
+} * queues;
+
+bool crowd_init(void) {
+    queues = sys_arena(SHM_LOCKS * sizeof *queues);
+    return queues != NULL;
+}
 
 void crowd_pause(uint64_t mean) {
     const uint64_t start = cpu_ticks();

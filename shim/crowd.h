@@ -18,6 +18,8 @@
 
 enum { CROWD_LEAST = 8 };
 
+bool crowd_init(void);
+
 /* Spins for a random time, from half to one and a half times `mean` ticks, so that waiters who
  * began together do not come back together. */
 void crowd_pause(uint64_t mean);

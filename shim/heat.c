@@ -51,8 +51,8 @@ static bool charge(struct gauge *gauge, uint64_t lock, uint64_t ticks, uint64_t 
 }
 
 static bool stats_are_wanted(void) {
-    return door.attached || settings.stats || settings.stats_json[0] != '\0' ||
-           settings.segment_dir[0] != '\0';
+    return door.attached || settings.stats || places.stats_json[0] != '\0' ||
+           places.segment_dir[0] != '\0';
 }
 
 void heat_note(const struct call *call, uint64_t site, uint64_t ticks) {

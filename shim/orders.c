@@ -181,9 +181,9 @@ static void read_files(void) {
     *next++ = "--format=2";
     if (!door.attached && !settings.no_daemon)
         *next++ = "--host";
-    if (settings.policy[0] != '\0') {
+    if (places.policy[0] != '\0') {
         *next++ = "--policy";
-        *next++ = settings.policy;
+        *next++ = places.policy;
     }
     *next++ = "--";
     *next++ = segment->header.program;
@@ -191,7 +191,7 @@ static void read_files(void) {
     for (uint32_t i = 0; i < images && i < SHM_IMAGES; i++)
         *next++ = segment->images[i].path;
     *next = NULL;
-    if (!errand_run(state->arguments, settings.policy[0] == '\0', &state->fresh,
+    if (!errand_run(state->arguments, places.policy[0] == '\0', &state->fresh,
                     sizeof state->fresh)) {
         memset(&state->fresh, 0, sizeof state->fresh);
         state->fresh.program.blacklisted = 1;
@@ -239,8 +239,8 @@ void orders_follow_up(void) {
 
 bool orders_init(void) {
     const bool has_files =
-        settings.policy[0] != '\0' || (!door.attached && !settings.no_daemon &&
-                                       sys_call3(SYS_access, (uint64_t)HOST_POLICY, F_OK, 0) == 0);
+        places.policy[0] != '\0' || (!door.attached && !settings.no_daemon &&
+                                     sys_call3(SYS_access, (uint64_t)HOST_POLICY, F_OK, 0) == 0);
     store_relaxed(&orders_seen, 0);
     state = sys_arena(sizeof *state);
     if (state == NULL)

@@ -26,9 +26,12 @@
 enum { NOT_STARTED, STARTING, STARTED };
 
 struct door door;
-struct settings settings;
+struct places places;
 
-static bool settings_read;
+/* In the one page of data that the loader has written already. A page fault is 1% of what an empty
+ * process costs. */
+struct settings settings = {.asked_mode = MODE_AUTO, .tracing = TRACING_DEFAULT};
+
 static _Atomic enum shm_status verdict = STATUS_ELIDING;
 
 static const char *value_of(const char *entry, const char *name) {
@@ -85,33 +88,31 @@ static void read_setting(const char *entry) {
     } else if ((value = value_of(entry, ENV_PERF_MAP)) != NULL) {
         settings.perf_map = switch_is_on(value);
     } else if ((value = value_of(entry, ENV_STATS_JSON)) != NULL) {
-        copy_path(settings.stats_json, value);
+        copy_path(places.stats_json, value);
     } else if ((value = value_of(entry, ENV_SEGMENT_DIR)) != NULL) {
-        copy_path(settings.segment_dir, value);
+        copy_path(places.segment_dir, value);
     } else if ((value = value_of(entry, ENV_PROFILE)) != NULL) {
-        copy_path(settings.profile, value);
+        copy_path(places.profile, value);
     } else if ((value = value_of(entry, ENV_RING_DIR)) != NULL) {
-        copy_path(settings.ring_dir, value);
+        copy_path(places.ring_dir, value);
     } else if ((value = value_of(entry, ENV_PROFILE_TRACING)) != NULL) {
         tracing_parse(value, &settings.tracing);
     } else if ((value = value_of(entry, ENV_NO_DAEMON)) != NULL) {
         settings.no_daemon = switch_is_on(value);
     } else if ((value = value_of(entry, ENV_SOCKET)) != NULL && value[0] != '\0') {
-        copy_path(settings.socket, value);
+        copy_path(places.socket, value);
+        settings.has_socket = true;
     } else if ((value = value_of(entry, ENV_POLICY)) != NULL) {
-        copy_path(settings.policy, value);
+        copy_path(places.policy, value);
     } else {
         read_tuning(entry);
     }
 }
 
 __attribute__((constructor)) static void read_settings(void) {
-    if (settings_read)
+    if (settings.are_read)
         return;
-    settings_read = true;
-    settings.asked_mode = MODE_AUTO;
-    settings.tracing = TRACING_DEFAULT;
-    memcpy(settings.socket, DEFAULT_SOCKET, sizeof DEFAULT_SOCKET);
+    settings.are_read = true;
     /* The environment of a setuid program is its caller's. */
     for (char **entry = environ; entry != NULL && *entry != NULL; entry++)
         if ((*entry)[0] == 'S' && (*entry)[1] == 'L' && getauxval(AT_SECURE) == 0)
@@ -120,10 +121,20 @@ __attribute__((constructor)) static void read_settings(void) {
     settings.safety = settings.asked_safety;
 }
 
+/* Another library's constructor may get here before the shim's has run. */
+static void use_settings(void) {
+    read_settings();
+    settings.are_used = true;
+    if (!settings.has_socket)
+        memcpy(places.socket, DEFAULT_SOCKET, sizeof DEFAULT_SOCKET);
+}
+
 __attribute__((destructor)) static void report(void) {
+    if (!settings.are_used)
+        return;
     profile_finish();
     store_finish();
-    if ((settings.stats || settings.stats_json[0] != '\0') && door.segment != NULL &&
+    if ((settings.stats || places.stats_json[0] != '\0') && door.segment != NULL &&
         verdict != STATUS_SANDBOXED)
         stats_report();
 }
@@ -221,7 +232,7 @@ void process_start(void) {
         !atomic_compare_exchange_strong(&door.starting, &state, STARTING))
         return;
     const int saved = errno;
-    read_settings();
+    use_settings();
     start();
     errno = saved;
     store_release(&door.starting, STARTED);
@@ -286,9 +297,9 @@ void process_stop(enum shm_status status) {
         return;
     /* The segment for a thread that has yet to start could not be made under the filter. */
     if (status == STATUS_SANDBOXED && load_acquire(&door.starting) == NOT_STARTED) {
-        read_settings();
+        use_settings();
         leave_parent();
-        if (settings.segment_dir[0] != '\0')
+        if (places.segment_dir[0] != '\0')
             attach_segment();
     }
     if (status == STATUS_SANDBOXED)

@@ -16,16 +16,24 @@ struct settings {
     bool no_daemon;
     bool stats;
     bool perf_map;
+    uint32_t tracing; /* see shm/ring.h */
+    bool has_socket;  /* was named, even if it proved too long */
+    bool are_read;
+    bool are_used; /* a segment has been made, or tried for */
+};
+
+/* Apart from the rest, so that a process which is given none touches none of their pages. */
+struct places {
     char stats_json[SHM_PATH];
     char segment_dir[SHM_PATH];
     char profile[SHM_PATH];
     char ring_dir[SHM_PATH];
-    uint32_t tracing; /* see shm/ring.h */
     char socket[SHM_PATH];
     char policy[SHM_PATH];
 };
 
 extern struct settings settings HIDDEN;
+extern struct places places HIDDEN;
 
 /* Modes that elide every lock they can, without measuring. */
 static inline bool mode_is_forced(void) {

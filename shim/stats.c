@@ -132,9 +132,9 @@ static pid_t spawn_reporter(int input) {
     char **next = &arguments[2];
     if (settings.stats)
         *next++ = as_text;
-    if (settings.stats_json[0] != '\0') {
+    if (places.stats_json[0] != '\0') {
         *next++ = as_json;
-        *next = settings.stats_json;
+        *next = places.stats_json;
     }
 
     pid_t child = -1;

@@ -39,10 +39,10 @@ void wire_add_bytes(struct wire_body *body, uint32_t field, const void *bytes, s
 
 static int64_t dial(void) {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    const size_t length = strlen(settings.socket);
+    const size_t length = strlen(places.socket);
     if (settings.no_daemon || length == 0 || length >= sizeof address.sun_path)
         return NO_DESCRIPTOR;
-    memcpy(address.sun_path, settings.socket, length);
+    memcpy(address.sun_path, places.socket, length);
     const int64_t line =
         sys_call3(SYS_socket, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (line < 0 || sys_call3(SYS_connect, (uint64_t)line, (uint64_t)&address, sizeof address) == 0)
@@ -117,7 +117,7 @@ int32_t wire_ask(uint32_t field, const struct wire_body *body, int32_t descripto
 static bool is_trusted(int64_t line) {
     struct ucred peer = {0};
     socklen_t size = sizeof peer;
-    return strcmp(settings.socket, DEFAULT_SOCKET) == 0 ||
+    return strcmp(places.socket, DEFAULT_SOCKET) == 0 ||
            (sys_call(SYS_getsockopt, (uint64_t)line, SOL_SOCKET, SO_PEERCRED, (uint64_t)&peer,
                      (uint64_t)&size, 0) == 0 &&
             (peer.uid == 0 || peer.uid == sys_call3(SYS_geteuid, 0, 0, 0)));

@@ -31,7 +31,7 @@ static struct ring *start_own(void) {
         (int32_t)sys_call3(SYS_memfd_create, (uint64_t) "sle-ring", MFD_CLOEXEC, 0);
     struct ring *ring = map_new(file);
     if (ring != NULL)
-        errand_hand((const char *[]){helper.chars, "--append", settings.profile, NULL}, file);
+        errand_hand((const char *[]){helper.chars, "--append", places.profile, NULL}, file);
     sys_close_if_open(file);
     if (ring == NULL || load_acquire(&ring->heartbeat) != 0)
         return ring;
@@ -40,12 +40,12 @@ static struct ring *start_own(void) {
 }
 
 enum recorder recorder_find(struct ring **ring) {
-    if (settings.profile[0] != '\0') {
+    if (places.profile[0] != '\0') {
         *ring = start_own();
         return *ring != NULL ? RECORDER_OWN : RECORDER_NONE;
     }
     /* A file that stays empty tells the recorder that a process is missing. */
-    const int32_t file = attach_create_in(settings.ring_dir, 0600);
+    const int32_t file = attach_create_in(places.ring_dir, 0600);
     *ring = attach_may_grow_file(sizeof **ring) ? map_new(file) : NULL;
     sys_close_if_open(file);
     return *ring != NULL ? RECORDER_SHARED : RECORDER_NONE;

@@ -124,7 +124,7 @@ bool session_review(void) {
 }
 
 bool profile_is_asked_for(void) {
-    return settings.profile[0] != '\0' || settings.ring_dir[0] != '\0';
+    return places.profile[0] != '\0' || places.ring_dir[0] != '\0';
 }
 
 void profile_start(enum shm_status status) {
