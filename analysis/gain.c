@@ -8,8 +8,10 @@
 /* Less than this is lost in the noise between two runs. */
 static const double least_gain = 1.15;
 
-/* In nanoseconds: to enter any section; and for one that stores, to log and to commit. */
-static const double entry_cost = 20, load_cost = 2, store_cost = 10, commit_cost = 30;
+/* In nanoseconds: to enter a section, and to announce a reader, beyond the lock and unlock that
+ * they replace (analysis/sim/costs.h); and for a section that stores, to log and to commit. */
+static const double entry_cost = 13, reader_cost = 2;
+static const double load_cost = 2, store_cost = 10, commit_cost = 30;
 
 /* To move a cache line, if the profile does not say. */
 static const double usual_transfer = 60;
@@ -47,8 +49,9 @@ static double overhead(const struct findings *findings, const struct figures *fi
     const double writers = ratio(figures->writers, figures->weight);
     const double logging =
         ratio(figures->loads, figures->weight) * load_cost + commit_cost + moves(findings);
-    return figures->sections *
-           (entry_cost + writers * logging + ratio(figures->stores, figures->weight) * store_cost);
+    const double storing = writers * logging + ratio(figures->stores, figures->weight) * store_cost;
+    return figures->sections * (entry_cost + storing) -
+           figures->accompanied_readers * (entry_cost - reader_cost);
 }
 
 static double cost_of(const struct findings *findings, const struct lock *lock) {
