@@ -127,7 +127,7 @@ def mixed(judge: Judge) -> None:
     def shop(seconds: float, basket: int, load: tuple[int, int], seed: int) -> list[str]:
         return [judge.program("verdicts/mixed"), *map(str, (2, seconds, basket, *load, seed))]
 
-    for profiled, *loads in (((3, 1), (2, 0), (2, 5), (5, 0), (5, 5)), ((10, 20), (5, 15), (15, 50))):
+    for profiled, *loads in (((3, 1), (2, 0), (2, 5), (5, 5), (8, 0)), ((10, 20), (5, 15), (15, 50))):
         others = {
             f"{load[0]}% orders, {load[1]}% visits": shop(judge.seconds, 150, load, 2)
             for load in loads
