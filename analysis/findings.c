@@ -30,8 +30,10 @@ static void add_timing(struct figures *figures, const struct profile_timing *tim
     figures->hold += timing->hold;
     figures->elsewhere +=
         timing->asleep + timing->outside * ratio(timing->sections, timing->outside_sections);
-    if (timing->taken == TAKEN_READ)
+    if (timing->taken == TAKEN_READ) {
+        figures->readers += timing->sections;
         figures->accompanied_readers += fmin(timing->queue, timing->sections);
+    }
     histogram_merge(&figures->length, &timing->holds);
 }
 

@@ -20,7 +20,8 @@ struct spot {
 struct figures {
     double sections, contended, queue, wait, hold;
     double elsewhere;           /* in condition waits, and from each unlock to the next lock call */
-    double accompanied_readers; /* sections that took an rwlock to read while another had it */
+    double readers;             /* sections that took an rwlock to read, */
+    double accompanied_readers; /* and while another had it */
     struct histogram length;
 
     uint64_t traced;

@@ -13,6 +13,9 @@ static const double least_gain = 1.15;
 static const double entry_cost = 13, reader_cost = 2;
 static const double load_cost = 2, store_cost = 10, commit_cost = 30;
 
+/* glibc's lock and unlock, with the line at hand. */
+static const double lone_pair = 10;
+
 /* To move a cache line, if the profile does not say. */
 static const double usual_transfer = 60;
 
@@ -31,13 +34,23 @@ static double moves(const struct findings *findings) {
     return 2 * (measured > 0 ? measured : usual_transfer);
 }
 
+/* Lock calls that do not wait still move the lock's line. That is counted where sle-exec would act
+ * on it: for readers, and for a lock whose waits earn it a row (shim/heat.c). Short readers are
+ * seldom seen inside together, so their moves show only as time that is left over. */
+static double moving(const struct findings *findings, const struct figures *figures, double left) {
+    const double each =
+        findings->threads > 1 ? ratio(left, findings->whole.sections) - lone_pair : 0;
+    const bool is_hot = findings_share(findings, figures->wait) * findings->threads > 1.0 / 12;
+    return fmax(figures->accompanied_readers * moves(findings),
+                (is_hot ? figures->sections : figures->readers) * fmin(each, 2 * moves(findings)));
+}
+
 /* Unlocks are not timed, so waking waiters is what is left of the threads' time. It takes no longer
- * than their waits. Readers do not wait for one another, but they do move the lock's line. */
+ * than their waits. */
 double gain_passing(const struct findings *findings, const struct figures *figures) {
     const struct figures *whole = &findings->whole;
     const double left = findings->thread_time - whole->wait - whole->hold - whole->elsewhere;
-    return fmax(figures->wait * fmin(ratio(left, whole->wait), 1),
-                figures->accompanied_readers * moves(findings));
+    return fmax(figures->wait * fmin(ratio(left, whole->wait), 1), moving(findings, figures, left));
 }
 
 /* The chance that two of the lock's sections can both be elided. */
@@ -51,7 +64,7 @@ static double overhead(const struct findings *findings, const struct figures *fi
         ratio(figures->loads, figures->weight) * load_cost + commit_cost + moves(findings);
     const double storing = writers * logging + ratio(figures->stores, figures->weight) * store_cost;
     return figures->sections * (entry_cost + storing) -
-           figures->accompanied_readers * (entry_cost - reader_cost);
+           figures->readers * (entry_cost - reader_cost);
 }
 
 static double cost_of(const struct findings *findings, const struct lock *lock) {
@@ -68,8 +81,7 @@ static double saving(const struct findings *findings, const struct lock *lock) {
     const double abreast =
         figures_useful_threads(figures, cpus != 0 && cpus < lock->threads ? cpus : lock->threads);
     const double most_held = /* sampling can overshoot it */
-        figures->accompanied_readers > 0 ? INFINITY
-                                         : findings->profile->processes[lock->process].duration;
+        figures->readers > 0 ? INFINITY : findings->profile->processes[lock->process].duration;
     const double least =
         lock->threads *
         ratio(fmin(figures->hold, most_held) + overhead(findings, figures), abreast);

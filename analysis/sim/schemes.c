@@ -7,8 +7,8 @@
 
 /* Everything that Levy evaluates or proposes, over one lock. */
 #define LEVY(name, title, kind, headline)                                                          \
-    {{name, "a " title " lock, not elided", false}, model_spinning, .lock = (kind)},               \
-        ELIDED("hle-" name, "plain hardware elision of a " title " lock", headline, kind,          \
+    {{name, "the " title " lock, not elided", false}, model_spinning, .lock = (kind)},             \
+        ELIDED("hle-" name, "plain hardware elision of the " title " lock", headline, kind,        \
                HTM_PLAIN),                                                                         \
         ELIDED("retry-" name, "the same, with Intel's retries", false, kind, HTM_RETRY),           \
         ELIDED("scm-" name, "the same, with aborted threads on an auxiliary lock", false, kind,    \

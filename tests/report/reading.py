@@ -53,13 +53,13 @@ class Made:
         busy = [pb.Thread(id=n, time=SECOND, sections=1, hold=SECOND // 2) for n in threads]
         return self.add(interval=pb.Interval(start=start, end=start + SECOND, threads=busy)).interval
 
-    def site(self, site, accesses, wait=0.5, hold=0.5, count=10**6, lock=LOCK, traced=100, **fields):
+    def site(self, site, accesses, wait=0.5, hold=0.5, count=10**6, lock=LOCK, traced=100, queue=1, **fields):
         """`wait` and `hold` are shares of the time. `accesses` takes a thread's and a section's number."""
         time, access = SECOND * len(self.threads), fields.get("access", pb.MUTEX)
         self.add(path=pb.Path(id=site, frames=[BASE + 0x100 * site]))
         self.interval.timings.add(
             path=site, lock=lock, access=access, sections=count, contended=count if wait else 0,
-            queue=count, wait=int(wait * time), hold=int(hold * time), hold_histogram=[0] * 9 + [count],
+            queue=queue * count, wait=int(wait * time), hold=int(hold * time), hold_histogram=[0] * 9 + [count],
         )  # fmt: skip
         for number in range(traced):
             for index, thread in enumerate(self.threads):

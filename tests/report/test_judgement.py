@@ -103,7 +103,12 @@ class Verdicts(Reading):
 
     def test_readers_that_never_wait(self):
         made = Made().site(1, reads, wait=0, hold=0.2, count=10**7, access=pb.READ)
-        self.judge(made, "gains", "Passing locks from thread to thread costs about 50%")
+        self.judge(made, "gains", "Passing locks from thread to thread costs about 75%")
+
+    def test_readers_too_short_to_be_seen_together(self):
+        for threads, outlook in (2, "gains"), (1, "uncontended"):
+            made = Made(threads=threads).site(1, reads, wait=0, hold=0.05, count=10**7, queue=0, access=pb.READ)
+            self.judge(made, outlook)
 
     def test_conflicts(self):
         self.judge(Made().site(1, counts), "conflicts", "store to 0x90000 in app+0x102 causes 100% of the aborts.")
