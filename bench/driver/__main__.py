@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from . import export, host, micro, real
-from .catalog import LOADS, MEMORY, PLAIN
+from .catalog import LOADS, MEMORY, PLAIN, SIZES
 from .options import Options, parse
 from .report import Report
-from .results import Footprint, Table
+from .results import BASELINE, Footprint, Table
 from .runner import Runner
 from .verdicts import judge
 
@@ -26,6 +26,8 @@ def measure_tables(runner: Runner, options: Options) -> Iterator[Table]:
             yield micro.pair(runner, options.pick(PLAIN))
         elif name == "children":
             yield micro.children(runner, options.pick(PLAIN))
+        elif name == SIZES:
+            yield micro.sizes(runner, options.pick((BASELINE, "stm", "untagged")))
     if options.real:
         yield real.measure(runner, options.real, options.pick((*PLAIN, "lock")))
 

@@ -193,7 +193,12 @@ LOADS = {
 TIME_LIMITS = {"pair": 1.25, "children": 1.2}
 MEMORY = "memory"
 REAL = "real"
-ALL_LOADS = (*LOADS, *TIME_LIMITS, MEMORY)
+SIZES = "sizes"
+ALL_LOADS = (*LOADS, *TIME_LIMITS, SIZES, MEMORY)
+
+# Time counts as linear if a word of the largest section takes at most so many times as long as one
+# of the smallest, which fits in the first-level cache.
+LINEAR_ENOUGH = 2
 
 PROCESS_LIMIT_KIB = 4096
 THREAD_LIMIT_KIB = 128

@@ -3,7 +3,16 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from .catalog import LIBITM, MODES, NO_LOCK, PROCESS_LIMIT_KIB, RIVALS, THREAD_LIMIT_KIB, Load
+from .catalog import (
+    LIBITM,
+    MODES,
+    NO_LOCK,
+    PROCESS_LIMIT_KIB,
+    RIVALS,
+    SIZES,
+    THREAD_LIMIT_KIB,
+    Load,
+)
 from .process import RunError, figure, run
 from .results import BASELINE, Footprint, Table
 from .runner import WHOLE, Outcome, Runner, progress
@@ -97,6 +106,19 @@ def children(runner: Runner, variants: Sequence[str]) -> Table:
 
     rows = runner.compare(f"{CHILDREN:,} empty", job, variants)
     return Table("children", "Child processes", variants, rows)
+
+
+def sizes(runner: Runner, variants: Sequence[str]) -> Table:
+    def job(words: int, _variant: str, launcher: list[str]) -> Outcome:
+        command = [runner.program("sizes"), str(words), f"{runner.seconds:g}"]
+        return timed(runner, [*launcher, *command])
+
+    rows = [
+        row
+        for words in (10**3, 10**4, 10**5, 10**6)
+        for row in runner.compare(f"{words:,}", partial(job, words), variants)
+    ]
+    return Table(SIZES, "Words read and written by each section, one thread", variants, rows)
 
 
 def growth(

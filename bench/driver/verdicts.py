@@ -1,8 +1,9 @@
 """Holds the figures against the targets. A target whose variants did not run is skipped."""
 
+import statistics
 from collections.abc import Iterator, Sequence
 
-from .catalog import LOADS, NO_SLOWER, REAL, TIME_LIMITS, Target
+from .catalog import LINEAR_ENOUGH, LOADS, NO_SLOWER, REAL, SIZES, TIME_LIMITS, Target
 from .results import BASELINE, Footprint, Ratio, Row, Table, Verdict
 
 FAILED = "failed"
@@ -61,6 +62,21 @@ def for_time(table: Table) -> Iterator[Verdict]:
         )
 
 
+def for_sizes(table: Table) -> Iterator[Verdict]:
+    first, last = table.rows[0], table.rows[-1]
+    for variant in table.variants:
+        if variant == BASELINE:
+            continue
+        small, large = first.rates.get(variant), last.rates.get(variant)
+        growth = statistics.median(small) / statistics.median(large) if small and large else None
+        yield Verdict(
+            f"Time for a word in a section of {last.name}, {variant}",
+            FAILED if growth is None else f"{growth:.3f}x",
+            f"at most {LINEAR_ENOUGH:g}x that in one of {first.name}",
+            growth is not None and growth <= LINEAR_ENOUGH,
+        )
+
+
 def gain_from_elision(row: Row) -> float:
     """The gain over the better of glibc and `--mode lock`, which spins but elides nothing."""
     ratio = row.ratio("auto", (BASELINE, "lock"))
@@ -99,6 +115,8 @@ def judge(tables: Sequence[Table], footprints: Sequence[Footprint]) -> list[Verd
     for table in tables:
         if table.name in LOADS:
             verdicts += for_load(table)
+        elif table.name == SIZES:
+            verdicts += for_sizes(table)
         elif "auto" in table.variants:
             verdicts += for_real(table) if table.name == REAL else for_time(table)
     return verdicts + [for_memory(f) for f in footprints if "auto" in f.growth_kib | f.errors]
