@@ -51,5 +51,8 @@ void lower_atomic(struct site *site);
 /* Whether the instruction only adds to its operand, and nothing uses what it finds there. */
 bool adds_blindly(const struct insn *insn);
 
+/* references.c. Whether it is such an add, but for a check that traps if it finds -1. */
+bool takes_reference(const struct insn *add);
+
 /* counters.c */
 void lower_guarded_load(struct site *site);

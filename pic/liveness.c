@@ -3,7 +3,7 @@
 #include "pic/evidence.h"
 #include "pic/images.h"
 #include "pic/pic.h"
-#include "stm/sys.h"
+#include "stm/bytes.h"
 
 enum { QUICK_LOOK = 40, LONG_LOOK = 400, FORKS = 32, BREAKPOINT = 0xcc };
 
@@ -53,7 +53,20 @@ struct search {
     uint32_t fork_count;
     uint32_t budget;
     regset live;
+    bool sees_unlocks;
 };
+
+/* A function in another image may clobber these, and an unlock takes no argument in them. */
+static const regset dead_at_unlock = REG_BIT(RAX) | REG_BIT(RCX) | REG_BIT(RDX) | REG_BIT(RSI) |
+                                     REG_BIT(R8) | REG_BIT(R9) | REG_BIT(R10) | REG_BIT(R11);
+
+/* Whatever the linker binds this slot to in another process takes the same arguments. */
+static bool is_linked_to_unlock(const struct access *slot) {
+    if (!slot->absolute || !images_hold_constant(slot->address, 8))
+        return false;
+    const struct hook *hook = pic_hook_at(bytes_get(slot->address, 8));
+    return hook != NULL && hook->kind == HOOK_UNLOCK;
+}
 
 /* Forks are never removed, so that one which asks nothing new ends a loop. */
 static void add_fork(struct search *search, uint64_t pc, regset open) {
@@ -88,6 +101,8 @@ static void follow(struct search *search, uint64_t pc, regset open) {
         if (insn.target != 0)
             add_fork(search, insn.target, open);
         if (insn.class == INSN_JUMP || insn.class == INSN_CALL || insn.class == INSN_RETURN) {
+            if (search->sees_unlocks && is_linked_to_unlock(&insn.access))
+                open &= ~dead_at_unlock;
             search->live |= insn.target == 0 ? open & ALL_REGS : 0;
             return;
         }
@@ -96,12 +111,20 @@ static void follow(struct search *search, uint64_t pc, regset open) {
     search->live |= open;
 }
 
+static regset run_search(struct search *search, uint64_t pc, regset asked) {
+    add_fork(search, pc, asked);
+    for (uint32_t i = 0; i < search->fork_count; i++)
+        follow(search, search->forks[i].pc, search->forks[i].open);
+    return search->live;
+}
+
 static regset look_ahead(uint64_t pc, regset asked, uint32_t budget) {
-    struct search search = {.budget = budget};
-    add_fork(&search, pc, asked);
-    for (uint32_t i = 0; i < search.fork_count; i++)
-        follow(&search, search.forks[i].pc, search.forks[i].open);
-    return search.live;
+    return run_search(&(struct search){.budget = budget}, pc, asked);
+}
+
+bool liveness_results_unused(uint64_t pc, regset results) {
+    return run_search(&(struct search){.budget = LONG_LOOK, .sees_unlocks = true}, pc, results) ==
+           0;
 }
 
 regset liveness_at(uint64_t pc) {

@@ -16,4 +16,8 @@ void fetch_remember(bool on);
 /* All that may be live just before the instruction at `pc`. */
 regset liveness_at(uint64_t pc);
 
+/* Whether nothing reads these from `pc` on. It looks further, and knows what a call through the
+ * linker's table to an unlock function leaves dead. */
+bool liveness_results_unused(uint64_t pc, regset results);
+
 bool liveness_flags_dead(uint64_t pc);

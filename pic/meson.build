@@ -21,6 +21,7 @@ pic_lib = static_library(
     'operand.c',
     'pack.c',
     'pic.c',
+    'references.c',
     'roster.c',
     'scratch.c',
     'script.c',

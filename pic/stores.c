@@ -148,7 +148,10 @@ void lower_atomic(struct site *site) {
     enum { PREFIX_LOCK = 0xf0, PREFIX_DS = 0x3e };
     struct unit *unit = site->unit;
     struct insn plain = *site->insn;
-    const bool adds = adds_blindly(&plain);
+    const enum barrier_kind kind = adds_blindly(&plain)      ? BARRIER_ADD
+                                   : takes_reference(&plain) ? BARRIER_REFERENCE
+                                                             : BARRIER_CLAIM;
+    const bool adds = kind != BARRIER_CLAIM;
     if ((!unit_logs(unit) && !adds) || site->access->shape != SHAPE_PLAIN ||
         access_looks_private(site->access) || (!adds && plain.effect != EFFECT_SWAP)) {
         unit_end_for(unit, REASON_ATOMIC);
@@ -161,6 +164,6 @@ void lower_atomic(struct site *site) {
         unlocked.insn = &plain;
         unit->fuel += (uint32_t)entry_words(site->access->size);
         emit_trace(unit, &plain);
-        access_slowly(&unlocked, adds ? BARRIER_ADD : BARRIER_CLAIM);
+        access_slowly(&unlocked, kind);
     }
 }

@@ -19,6 +19,14 @@ uint64_t atomics_add(struct section *section, uint64_t address, uint32_t size) {
     return append(section, address, size, WRITE_ATOMIC_ADD, 0);
 }
 
+void atomics_check_reference(struct section *section, uint64_t address) {
+    __asm__ volatile("prefetchw (%0)" ::"r"(address));
+    if ((int32_t)bytes_get(address, 4) <= 0)
+        section_abort(REASON_ATOMIC);
+    if (section->logged)
+        section->atomics.used = section->atomics.referenced = true;
+}
+
 static struct claim *claim_at(struct atomics *atomics, uint64_t address, uint64_t size) {
     for (uint32_t i = 0; i < atomics->claim_count; i++)
         if (range_meets(atomics->claims[i].range, address, size))
@@ -60,6 +68,8 @@ void atomics_vet(struct section *section, bool may_recheck) {
     struct atomics *atomics = &section->atomics;
     atomics->recheck =
         atomics->after_add != NULL && section_read_shared(section, atomics->after_add);
+    if (atomics->referenced && !may_recheck)
+        section_abort(REASON_ATOMIC);
     bool stored = false;
     BUFFER_EACH(write, &section->logs->buffer) {
         struct claim *claim = claim_at(atomics, write_address(write), write_size(write));

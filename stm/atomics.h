@@ -14,6 +14,10 @@
  *   5. That check fails only for a value that changes outside the lock. The adds are then taken
  *      back, and the lock's sections never use 4 again. Under strict safety they never do.
  *
+ * A reference whose count is compared with -1, and only in order to trap, is such an add while the
+ * count is above 0. The trap is missed only if the count goes from there to -1 before the commit,
+ * which takes too many releases or two billion references. As with 4, strict safety forbids it.
+ *
  * A claim is an exchange or a compare-and-swap that a plain store later undoes, as when a program
  * takes and releases a spinlock of its own. It is the silent store of Olszewski, Cutler and
  * Steffan:
@@ -30,6 +34,9 @@
 /* The barriers. They return where the instruction should work. */
 uint64_t atomics_add(struct section *section, uint64_t address, uint32_t size);
 uint64_t atomics_claim(struct section *section, uint64_t address, uint32_t size, uint64_t seen);
+
+/* Comes before the barrier of a reference, in a section of any kind. */
+void atomics_check_reference(struct section *section, uint64_t address);
 
 /* Aborts the section unless its atomics are of these kinds. `may_recheck` allows 4. */
 void atomics_vet(struct section *section, bool may_recheck);

@@ -325,6 +325,10 @@ void barrier_run(union barrier_request request, struct string_registers *string)
     case BARRIER_UPDATE:
         cursor.operand = update(section, address, request.size) - distance;
         break;
+    case BARRIER_REFERENCE:
+        atomics_check_reference(section, address);
+        request.kind = BARRIER_ADD;
+        __attribute__((fallthrough));
     case BARRIER_ADD:
     case BARRIER_COUNT:
     case BARRIER_CLAIM:

@@ -4,20 +4,21 @@
 #include <stdint.h>
 
 enum barrier_kind {
-    BARRIER_KEEP,    /* in place: a store is about to happen; keep the old bytes or abort */
-    BARRIER_LOAD,    /* logged: the result is where to load from */
-    BARRIER_PEEK,    /* logged: the result is the value itself */
-    BARRIER_STORE,   /* logged: the result is where to store */
-    BARRIER_UPDATE,  /* logged: both, for a read-modify-write */
-    BARRIER_COPY,    /* does the whole of a repeated move, and updates the string registers */
-    BARRIER_FILL,    /* likewise for a repeated store */
-    BARRIER_GATHER,  /* does the whole of a gather, on the struct lanes at the operand */
-    BARRIER_SCATTER, /* likewise */
-    BARRIER_ADD,     /* a blind atomic add; the result is where to add */
-    BARRIER_COUNT,   /* in place: the same for a plain one */
-    BARRIER_CLAIM,   /* logged: an atomic exchange; as an update */
-    BARRIER_GUARD,   /* counting: a load is about to happen */
-    BARRIER_REFUEL,  /* logged: the fuel has run out */
+    BARRIER_KEEP,      /* in place: a store is about to happen; keep the old bytes or abort */
+    BARRIER_LOAD,      /* logged: the result is where to load from */
+    BARRIER_PEEK,      /* logged: the result is the value itself */
+    BARRIER_STORE,     /* logged: the result is where to store */
+    BARRIER_UPDATE,    /* logged: both, for a read-modify-write */
+    BARRIER_COPY,      /* does the whole of a repeated move, and updates the string registers */
+    BARRIER_FILL,      /* likewise for a repeated store */
+    BARRIER_GATHER,    /* does the whole of a gather, on the struct lanes at the operand */
+    BARRIER_SCATTER,   /* likewise */
+    BARRIER_ADD,       /* a blind atomic add; the result is where to add */
+    BARRIER_COUNT,     /* in place: the same for a plain one */
+    BARRIER_CLAIM,     /* logged: an atomic exchange; as an update */
+    BARRIER_GUARD,     /* counting: a load is about to happen */
+    BARRIER_REFUEL,    /* logged: the fuel has run out */
+    BARRIER_REFERENCE, /* as an add, if the 32-bit count is above 0 */
 };
 
 /* Which bytes an operand touches. The mask and the bit offset come in cursor.mask. */

@@ -73,8 +73,9 @@ struct claim {
 
 struct atomics {
     bool used;
-    bool recheck; /* shared data is loaded after an add */
-    bool added;   /* the adds have been made, and the section may still abort */
+    bool recheck;    /* shared data is loaded after an add */
+    bool referenced; /* a check for overflow has been passed early */
+    bool added;      /* the adds have been made, and the section may still abort */
     uint32_t claimings;
     uint32_t claim_count;
     uint32_t held_count;

@@ -8,6 +8,7 @@ foreach source : [
     'progress.c',
     'race_report.c',
     'reclaim.c',
+    'references.c',
     'shared_pointer.cc',
     'sizes.c',
     'spinlocks.c',
