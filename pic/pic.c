@@ -17,7 +17,7 @@ enum { HOOKS = 192, HOOK_HASHES = 2039, STACK_BYTES = 1 << 16 };
 static struct {
     struct pic_client client;
     bool has_avx;
-    bool full;
+    _Atomic bool full;
     uint32_t hook_count;
     struct hook hooks[HOOKS];
     bool may_hook[HOOK_HASHES]; /* every instruction is looked up, most of them many times */
@@ -120,6 +120,10 @@ void pic_flush(void) {
     roster_doubt();
     cache_reset(&pic.unit.out);
     pic.full = false;
+}
+
+bool pic_is_full(void) {
+    return load_relaxed(&pic.full);
 }
 
 bool pic_can_abort_at(uint64_t pc) {

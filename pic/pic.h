@@ -93,6 +93,9 @@ void pic_release(void);
 /* Forgets all translations. No thread may be in a section. */
 void pic_flush(void);
 
+/* Whether code has found no room since then. */
+bool pic_is_full(void);
+
 static inline struct resume pic_entry(enum variant variant, uint64_t pc) {
     return (struct resume){pc, load_acquire(&pic_tables[variant][(pc & PIC_BUCKET_MASK) / 8])};
 }

@@ -11,6 +11,7 @@
 #include "shim/races.h"
 #include "shim/readers.h"
 #include "shim/rehearsal.h"
+#include "shim/renewal.h"
 #include "shim/sandbox.h"
 #include "shim/store.h"
 #include "shim/table.h"
@@ -282,6 +283,7 @@ static COLD bool tend_row(struct thread *thread) {
         orders_follow_up();
         chooser_heed_site(attempt->row, call->lock, path);
     }
+    renewal_consider();
     process_catch_up();
     thread->sample_due = true;
     if (plan_sandboxes(attempt->control.plan))

@@ -37,6 +37,7 @@ shim_lib = shared_module(
     'readers.c',
     'real.c',
     'rehearsal.c',
+    'renewal.c',
     'sandbox.c',
     'serial.c',
     'shortcut.c',
