@@ -35,7 +35,7 @@ void emit_range_check(const struct site *site, struct mem low, struct mem high, 
 label begin_store_barrier(struct site *site, uint32_t registers);
 void end_cold_path(const struct site *site, label done);
 
-/* Jumps to `done` if the operand lies in the newest block. */
+/* Jumps to `done` if the operand lies in the block that the cursor names. */
 void emit_new_block_check(const struct site *site, label done);
 
 void access_slowly(struct site *site, enum barrier_kind kind);

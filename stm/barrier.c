@@ -9,7 +9,7 @@
 enum { BARRIER_FRAME = sizeof(struct string_registers) + 24 };
 
 static void keep(struct section *section, uint64_t address, uint64_t size) {
-    if (section_is_scratch(section, address, size))
+    if (section_stores_to_scratch(section, address, size))
         return;
     if (!section_is_private(section, address, size))
         section_abort(REASON_STORE);

@@ -52,7 +52,7 @@ struct cursor {
     uint64_t stack_low;
     uint64_t floor;
     uint64_t private_top;
-    uint64_t block_low; /* the newest block that the section allocated */
+    uint64_t block_low; /* the block of its own that the section last allocated or stored to */
     uint64_t block_high;
 
     uint64_t *log; /* the next entry: see stm/log.h */

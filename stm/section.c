@@ -45,13 +45,28 @@ static bool is_dead_stack(const struct section *section, uint64_t address, uint6
     return range_holds((struct range){section->stack.low, cursor.floor}, address, size);
 }
 
-bool section_is_scratch(const struct section *section, uint64_t address, uint64_t size) {
-    if (is_dead_stack(section, address, size))
-        return true;
+static const struct block *block_at(const struct section *section, uint64_t address,
+                                    uint64_t size) {
     for (uint32_t i = section->block_count; i-- > 0;)
         if (range_holds(section->blocks[i].range, address, size))
-            return true;
-    return false;
+            return &section->blocks[i];
+    return NULL;
+}
+
+bool section_is_scratch(const struct section *section, uint64_t address, uint64_t size) {
+    return is_dead_stack(section, address, size) || block_at(section, address, size) != NULL;
+}
+
+static void favour(struct range block) {
+    cursor.block_low = block.low;
+    cursor.block_high = block.high;
+}
+
+bool section_stores_to_scratch(const struct section *section, uint64_t address, uint64_t size) {
+    const struct block *block = block_at(section, address, size);
+    if (block != NULL)
+        favour(block->range);
+    return block != NULL || is_dead_stack(section, address, size);
 }
 
 static bool is_own(const struct section *section, uint64_t address, uint64_t size) {
@@ -139,8 +154,7 @@ bool section_wrote_shared(const struct section *section) {
 
 void section_add_block(struct section *section, struct range range, release_function *release) {
     section->blocks[section->block_count++] = (struct block){range, release, cursor.writes};
-    cursor.block_low = range.low;
-    cursor.block_high = range.high;
+    favour(range);
     cursor.quick = 0;
 }
 

@@ -171,6 +171,9 @@ static inline void section_begin(struct section *section, uint64_t span, bool lo
 /* Memory that needs no barrier: dead stack, and blocks that the section allocated. */
 bool section_is_scratch(const struct section *section, uint64_t address, uint64_t size);
 
+/* The same, for a store in place. Later ones to its block then pass the inline check. */
+bool section_stores_to_scratch(const struct section *section, uint64_t address, uint64_t size);
+
 /* Memory that only this thread uses but that a restart must leave as it was. */
 bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
 
