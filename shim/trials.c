@@ -34,7 +34,8 @@ static void note_elision(uint32_t row, uint64_t now, const struct window *window
     struct chooser *chooser = &choosers[row];
     const enum plan plan = chooser->running;
     const bool mostly = 2 * window->elided > window->sections;
-    if (mostly || plan <= PLAN_SHARED)
+    /* Readers need no translation, so what stops that is not why they hold the lock. */
+    if (mostly || plan <= (may_run_readers(chooser) ? PLAN_READERS : PLAN_SHARED))
         chooser->reason = mostly ? REASON_NO_GAIN : window->top_reason;
     if (plan_translates(plan))
         stint_set_blacklist(row, stint_calls_for_blacklist(plan, window) ? window->top_reason
