@@ -196,8 +196,8 @@ REAL = "real"
 SIZES = "sizes"
 ALL_LOADS = (*LOADS, *TIME_LIMITS, SIZES, MEMORY)
 
-# Time counts as linear if a word of the largest section takes at most so many times as long as one
-# of the smallest, which fits in the first-level cache.
+# Time counts as linear if, relative to native, a word of the largest section takes at most so many
+# times as long as one of the smallest.
 LINEAR_ENOUGH = 2
 
 PROCESS_LIMIT_KIB = 4096

@@ -1,6 +1,5 @@
 """Holds the figures against the targets. A target whose variants did not run is skipped."""
 
-import statistics
 from collections.abc import Iterator, Sequence
 
 from .catalog import LINEAR_ENOUGH, LOADS, NO_SLOWER, REAL, SIZES, TIME_LIMITS, Target
@@ -67,8 +66,8 @@ def for_sizes(table: Table) -> Iterator[Verdict]:
     for variant in table.variants:
         if variant == BASELINE:
             continue
-        small, large = first.rates.get(variant), last.rates.get(variant)
-        growth = statistics.median(small) / statistics.median(large) if small and large else None
+        small, large = first.ratio(variant), last.ratio(variant)
+        growth = small.median / large.median if small and large else None
         yield Verdict(
             f"Time for a word in a section of {last.name}, {variant}",
             FAILED if growth is None else f"{growth:.3f}x",
