@@ -328,6 +328,13 @@ static bool is_passing(enum reason reason) {
     return reason == REASON_NEW_PATH || reason == REASON_SIGNAL;
 }
 
+/* Under checks even a reader may need the lock to commit, and loses to a thread that has given up.
+ * If it then gave up too, each would keep the other on the lock, and probation would never end. */
+static bool lost_under_checks(const struct attempt *attempt, enum reason reason) {
+    return (reason == REASON_CONFLICT || reason == REASON_BUSY) && attempt->control.checks != 0 &&
+           !plan_sandboxes(attempt->control.plan);
+}
+
 static bool is_overflow(enum reason reason) {
     return reason == REASON_BUDGET || reason == REASON_CAPACITY;
 }
@@ -337,6 +344,10 @@ static void learn(struct thread *thread, enum reason reason, bool logged) {
     struct path *path = attempt->path;
     if (is_passing(reason))
         return;
+    if (lost_under_checks(attempt, reason)) {
+        probation_note_loss(attempt->row, attempt->control, path);
+        return;
+    }
     struct forecast *forecast = forecast_of(thread, logged ? WAY_LOGGED : WAY_IN_PLACE);
     if (logged && is_overflow(reason) && logs_are_large(thread->section.logs))
         forecast_note_waste(forecast);

@@ -60,15 +60,25 @@ void probation_note_sighting(uint32_t row, struct path *path) {
     begin(row, now);
 }
 
-void probation_note_pass(uint32_t row, union shm_control control, struct path *path) {
-    const uint8_t passed = load_relaxed(&path->passed);
-    if (passed < PATH_TRUSTED) {
-        store_relaxed(&path->passed, (uint8_t)(passed + 1));
-    } else if ((control.checks & CHECKS_PROBATION) != 0 &&
-               atomic_fetch_sub(&spells[row].remaining, 1) <= 1) {
+static void count_down(uint32_t row, union shm_control control) {
+    if ((control.checks & CHECKS_PROBATION) != 0 &&
+        atomic_fetch_sub(&spells[row].remaining, 1) <= 1) {
         store_relaxed(&spells[row].ended, cpu_ticks());
         gate_set_checks(row, 0, CHECKS_PROBATION);
     }
+}
+
+void probation_note_pass(uint32_t row, union shm_control control, struct path *path) {
+    const uint8_t passed = load_relaxed(&path->passed);
+    if (passed < PATH_TRUSTED)
+        store_relaxed(&path->passed, (uint8_t)(passed + 1));
+    else
+        count_down(row, control);
+}
+
+void probation_note_loss(uint32_t row, union shm_control control, const struct path *path) {
+    if (load_relaxed(&path->passed) >= PATH_TRUSTED)
+        count_down(row, control);
 }
 
 void probation_note_race(uint32_t row) {

@@ -16,6 +16,10 @@ void probation_note_sighting(uint32_t row, struct path *path);
 /* Counts a checked section that has completed. */
 void probation_note_pass(uint32_t row, union shm_control control, struct path *path);
 
+/* Counts one that lost to another thread. That earns no trust, but a busy writer must not make the
+ * spell last. */
+void probation_note_loss(uint32_t row, union shm_control control, const struct path *path);
+
 /* A value changed under the lock: its sections are checked from now on. */
 void probation_note_race(uint32_t row);
 

@@ -1,7 +1,8 @@
 /* Sections that hold several locks, while other sections take each of those locks alone.
+ * A nest counts as one section if it is elided and as one for each lock if not, so shares look low.
  *
  * cases: any_order hand_over_hand back_off deep
- * expect any_order: elided=50%
+ * expect any_order: elided=30%
  * instead any_order stm strict: elided
  * expect hand_over_hand: elided=50%|nesting
  * expect back_off: elided
