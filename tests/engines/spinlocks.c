@@ -5,7 +5,7 @@
  * expect: atomic
  * instead sandboxed exchange: elided=100
  * instead sandboxed compare: elided=100
- * instead sandboxed apart: elided=50%
+ * instead sandboxed apart: elided=25%
  */
 #define DEFAULT_ROUNDS 16000
 

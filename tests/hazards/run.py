@@ -48,7 +48,8 @@ The terms are:
 
 A run lasts a few time slices. If a thread loses its core while it is setting up a lock or
 translating, the others may finish on the real lock meanwhile. So a run that is correct but shows
-too little is repeated, twice at most. A wrong result, a crash or a hang never is.
+too little is repeated, up to four times, after pauses that outlast a burst of load. A wrong result,
+a crash or a hang never is. With --rounds nothing is repeated.
 """
 
 import argparse
@@ -80,7 +81,7 @@ ROTATION = [name for name in ENGINES if name != "coarse"]  # which stm mode is
 ORDERED = ["striped", "orec", "eager"]
 SAFETIES = ["default", "strict"]
 ENOUGH_ELIDED = 500
-ATTEMPTS = 3
+PAUSES = [0, 0.5, 2, 5]  # seconds before each repeat
 TOO_LITTLE = "shows too little: expected "
 EXIT_SKIP = 77
 NOBODY = 65534
@@ -350,12 +351,13 @@ def run(options, program, setting, folder, results):
 
 
 def run_patiently(options, program, setting, results):
-    for attempts_left in reversed(range(ATTEMPTS if options.rounds is None else 1)):
+    for pause in [*(PAUSES if options.rounds is None else []), None]:
         with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:
             problem, details = run(options, program, setting, Path(folder), results)
-        if not (problem and problem.startswith(TOO_LITTLE) and attempts_left):
+        if not (problem and problem.startswith(TOO_LITTLE) and pause is not None):
             break
         print(f"redo {program.name} {setting}: {problem}", flush=True)
+        time.sleep(pause)
     return problem, details
 
 

@@ -4,7 +4,8 @@
  *
  * cases: handle versioned next deep_binding namespace global
  * expect: elided status=interposed
- * instead global: elided=70%
+ * instead global: elided=40%
+ * instead global shared default: elided=70%
  */
 #include "hazard.h"
 

@@ -2,6 +2,7 @@
  *
  * cases: plain try timed clock prefer_writers
  * expect: elided=50%
+ * instead stm timed: elided=25%
  */
 #include "locks/form.h"
 
