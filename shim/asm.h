@@ -26,6 +26,13 @@
     jne \target
 .endm
 
+/* Only for a call that goes on to wait: tries that failed without end would wrap the word round. */
+.macro grab_spinlock held
+    lock decl (%rdi)
+    jne \held
+    xor %eax, %eax
+.endm
+
 .macro jump_if_watched target, bits=0xff
     mov unlock_watch@gottpoff(%rip), %rax
     testb $\bits, %fs:(%rax)

@@ -1,5 +1,5 @@
 /* A lock call, and what the shim knows of glibc's locks. It reads their words and keeps a cookie in
- * an unused field, but only glibc's own functions ever lock or unlock them. */
+ * an unused field, and leaves locking and unlocking to glibc, except as grab.h describes. */
 #pragma once
 
 #include "shim/openmp/openmp.h"

@@ -20,7 +20,11 @@ exports_begin:
     .long .Lexport\@ - .
     .short \role, \op
     .text
+    .if \role == EXPORT_LOCK || \role == EXPORT_UNLOCK
+    .p2align 6
+    .else
     .p2align 4
+    .endif
     .cfi_startproc
 .Lexport\@:
     .globl export_\name\()_\@
@@ -51,8 +55,18 @@ export_\name\()_\@:
     .endif
     .if ((\op) & OP_FORM) <= OP_TRY && ((\op) & OP_ACCESS) == OP_MUTEX
     jmp enter_mutex
+    .elseif (\op) == OP_SPIN            /* glibc's is so short that even a jump would show */
+    cmpl $0, grab_offset(%rip)
+    je holder_lock
+    grab_spinlock holder_lock
+    jump_if_known holder_settle
+    ret
     .elseif ((\op) & OP_ACCESS) == OP_SPIN
-    jmp enter_spinlock
+    jmp enter_spin_try
+    .elseif ((\op) & OP_FORM) <= OP_TRY && ((\op) & OP_ACCESS) == OP_READ
+    jmp enter_reader
+    .elseif ((\op) & OP_FORM) <= OP_TRY
+    jmp enter_writer
     .else
     jmp holder_lock
     .endif
@@ -80,15 +94,34 @@ export_\name\()_\@:
     ret
 .endm
 
-/* If the thread has elided any read lock, or another may have elided this one. */
-.macro jump_if_readers_elide target
+.macro release_spinlock unusual
+    xor %eax, %eax
+    cmp grab_offset(%rip), %eax
+    je \unusual
+    movl $GRAB_SPIN_FREE, (%rdi)
+    ret
+.endm
+
+/* A real read lock that no writer awaits is released here. Anything else is glibc's business, unless
+ * the thread has elided any read lock, or another may have elided this one. */
+.macro release_rwlock
     mov reader_holds@gottpoff(%rip), %rax
     mov %fs:(%rax), %rdx
     or %fs:8(%rax), %rdx
     or %fs:16(%rax), %rdx
-    jnz \target
-    find_door
-    jump_if_known \target
+    jnz readers_unlock
+    mov (%rdi), %eax
+    lea -GRAB_READER(%rax), %ecx
+    test $GRAB_NOT_READERS, %ecx
+    jnz 5f
+    cmp grab_offset(%rip), %edx
+    je 5f
+    lock cmpxchg %ecx, (%rdi)
+    jne 5f
+    xor %eax, %eax
+    ret
+5:  find_door
+    jump_if_known readers_unlock
 .endm
 
 /* A holder has nothing to do when it leaves, unless it is watched. */
@@ -97,9 +130,11 @@ export_\name\()_\@:
     jump_if_watched 3f
 1:
     .if \kind == UNLOCK_RWLOCK
-    jump_if_readers_elide readers_unlock
+    release_rwlock
     .elseif \kind == UNLOCK_MUTEX
     release_plain_mutex 4f
+    .else
+    release_spinlock 4f
     .endif
 4:  mov real_table + 8 * \which(%rip), %rax
     test %rax, %rax

@@ -4,13 +4,18 @@
 
 #include <string.h>
 
-#define CHECK_OFFSET(field, offset) \
-    _Static_assert(offsetof(struct __pthread_mutex_s, field) == (offset), "assembly uses it")
-CHECK_OFFSET(__count, GRAB_COUNT);
-CHECK_OFFSET(__owner, GRAB_OWNER);
-CHECK_OFFSET(__nusers, GRAB_USERS);
-CHECK_OFFSET(__kind, GRAB_KIND);
-_Static_assert(GRAB_TYPE == MUTEX_TYPE && GRAB_RECURSIVE == PTHREAD_MUTEX_RECURSIVE,
+#define CHECK_OFFSET(type, field, offset) \
+    _Static_assert(offsetof(type, __data.field) == (offset), "assembly uses it")
+CHECK_OFFSET(pthread_mutex_t, __count, GRAB_COUNT);
+CHECK_OFFSET(pthread_mutex_t, __owner, GRAB_OWNER);
+CHECK_OFFSET(pthread_mutex_t, __nusers, GRAB_USERS);
+CHECK_OFFSET(pthread_mutex_t, __kind, GRAB_KIND);
+CHECK_OFFSET(pthread_rwlock_t, __wrphase_futex, GRAB_PHASE_FUTEX);
+CHECK_OFFSET(pthread_rwlock_t, __writers_futex, GRAB_WRITERS_FUTEX);
+CHECK_OFFSET(pthread_rwlock_t, __cur_writer, GRAB_WRITER_ID);
+_Static_assert(GRAB_TYPE == MUTEX_TYPE && GRAB_RECURSIVE == PTHREAD_MUTEX_RECURSIVE &&
+                   GRAB_SPIN_FREE == SPIN_FREE && GRAB_READER == RWLOCK_READER &&
+                   GRAB_WRITE_PHASE == RWLOCK_WRITE_PHASE,
                "assembly uses them");
 
 uint32_t grab_offset;
@@ -35,18 +40,32 @@ static bool agrees(int32_t kind, uint32_t op, uint32_t owner_offset) {
     return same;
 }
 
-static bool reading_agrees(void) {
-    pthread_rwlock_t theirs = PTHREAD_RWLOCK_INITIALIZER, ours = PTHREAD_RWLOCK_INITIALIZER;
-    grab_reader(&ours);
-    return call_real(&(struct call){.lock = (uint64_t)&theirs, .op = OP_READ}) == 0 &&
-           memcmp(theirs.__size, ours.__size, sizeof ours.__size) == 0;
+/* A writer leaves the lock in its write phase, so the second one finds it in another state. */
+static bool rwlock_agrees(uint32_t owner_offset) {
+    static const uint32_t turns[] = {OP_READ, OP_WRITE, OP_WRITE};
+    pthread_rwlock_t theirs = PTHREAD_RWLOCK_INITIALIZER;
+    bool same = true;
+    for (size_t i = 0; same && i < LENGTH(turns); i++) {
+        pthread_rwlock_t ours;
+        memcpy(ours.__size, theirs.__size, sizeof ours.__size);
+        const struct call call = {.lock = (uint64_t)&theirs, .op = turns[i]};
+        if (call_real(&call) != 0)
+            return false;
+        if (call.op == OP_READ)
+            grab_reader(&ours);
+        else
+            grab_writer(&ours, owner_offset);
+        same = memcmp(theirs.__size, ours.__size, sizeof ours.__size) == 0;
+        call_release(&call);
+    }
+    return same;
 }
 
 void grab_init(void) {
-    if (grab_offset != 0 || !real_resolve_all() || !locks_look_right() || !reading_agrees())
+    if (grab_offset != 0 || !real_resolve_all() || !locks_look_right())
         return;
     const struct field *id = (const struct field *)real_find_libc("_thread_db_pthread_tid");
-    if (id == NULL || id->bits != 32 || id->offset >= PAGE)
+    if (id == NULL || id->bits != 32 || id->offset >= PAGE || !rwlock_agrees(id->offset))
         return;
     for (int32_t type = 0; type <= GRAB_TYPE; type++)
         if (!agrees(type, OP_BLOCK, id->offset) || !agrees(type, OP_TRY, id->offset) ||

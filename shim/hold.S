@@ -33,17 +33,8 @@
     incl GRAB_USERS(%rdi)
 .endm
 
-.macro grab_spinlock held
-    mov $1, %eax
-    xor %edx, %edx
-    lock cmpxchg %edx, (%rdi)
-    jne \held
-    xor %eax, %eax
-.endm
-
 /* An rwlock that no writer holds, awaits or has had last. Uses edx, and leaves eax 0. */
 .macro grab_reading unusual
-    prefetchw (%rdi)
     mov (%rdi), %eax
     lea GRAB_READER(%rax), %edx
     test $GRAB_NOT_READERS, %edx
@@ -53,7 +44,36 @@
     xor %eax, %eax
 .endm
 
+/* An rwlock that nobody holds. esi is the owner's offset. Uses edx, and leaves eax 0. */
+.macro grab_writing unusual
+    mov (%rdi), %eax
+    and $GRAB_WRITE_PHASE, %eax
+    mov $GRAB_WRITTEN, %edx
+    lock cmpxchg %edx, (%rdi)
+    jne \unusual
+    movl $1, GRAB_WRITERS_FUTEX(%rdi)
+    test %eax, %eax
+    jnz 9f
+    movl $1, GRAB_PHASE_FUTEX(%rdi)
+9:  mov %fs:(%rsi), %esi
+    mov %esi, GRAB_WRITER_ID(%rdi)
+    xor %eax, %eax
+.endm
+
+.macro prefetch_if_contended
+    cmpb $0, grab_contended(%rip)
+    je 7f
+    prefetchw (%rdi)
+7:
+.endm
+
     .text
+function grab_writer
+    mov %esi, %esi
+    grab_writing 1f
+1:  ret
+end grab_writer
+
 function grab_reader
     grab_reading 1f
 1:  ret
@@ -74,23 +94,50 @@ function enter_mutex, 5
     mov __libc_single_threaded@GOTPCREL(%rip), %rdx
     cmpb $0, (%rdx)
     jne 2f
-    cmpb $0, grab_contended(%rip)
-    je 1f
-    prefetchw (%rdi)
-1:  grab holder_lock, holder_lock
+    prefetch_if_contended
+    grab holder_lock, holder_lock
     jump_if_known holder_settle
     ret
 2:  grab holder_lock, holder_lock, ds   /* a prefix that does nothing: no thread can race */
     ret
 end enter_mutex
 
-function enter_spinlock, 5
+/* A reader that meets another goes on to holder_lock(), so that the lock's heat is counted. */
+function enter_reader, 5
     cmpl $0, grab_offset(%rip)
     je holder_lock
-    grab_spinlock holder_lock
+    prefetch_if_contended
+    cmpl $0, (%rdi)
+    jne holder_lock
+    xor %eax, %eax
+    mov $GRAB_READER, %edx
+    lock cmpxchg %edx, (%rdi)
+    jne holder_lock
     jump_if_known holder_settle
     ret
-end enter_spinlock
+end enter_reader
+
+function enter_writer, 5
+    mov grab_offset(%rip), %esi
+    test %esi, %esi
+    jz holder_lock
+    prefetch_if_contended
+    grab_writing holder_lock
+    jump_if_known holder_settle
+    ret
+end enter_writer
+
+function enter_spin_try, 5
+    cmpl $0, grab_offset(%rip)
+    je holder_lock
+    mov $GRAB_SPIN_FREE, %eax
+    xor %edx, %edx
+    lock cmpxchg %edx, (%rdi)
+    jne holder_lock
+    xor %eax, %eax
+    jump_if_known holder_settle
+    ret
+end enter_spin_try
 
 /* For a lock that may be in the table, when no shortcut leads into a section. If it has one to the
  * real lock, this does what holder_take() does for a call that meets nobody.   r8: the cursor */
@@ -141,8 +188,20 @@ enter_slowly:
     ret
 .Lother:
     cmp $OP_SPIN, %ecx
-    jne .Lopenmp
+    jne .Lreader
     grab_spinlock holder_wait
+    jmp .Lheld
+.Lreader:
+    cmp $OP_READ, %ecx
+    jne .Lwriter
+    prefetchw (%rdi)
+    grab_reading holder_known
+    jmp .Lheld
+.Lwriter:
+    cmp $OP_WRITE, %ecx
+    jne .Lopenmp
+    prefetchw (%rdi)
+    grab_writing holder_wait
     jmp .Lheld
 .Lopenmp:                               /* a blocking call on a simple lock or `critical` */
     mov %ecx, %esi
@@ -187,6 +246,7 @@ function profile_enter, 5
     ret
 1:  cmp $OP_READ, %ecx
     jne 2f
+    prefetchw (%rdi)
     grab_reading .Lpass
     jump_if_known holder_settle
     ret

@@ -93,7 +93,7 @@ def pair(runner: Runner, variants: Sequence[str]) -> Table:
 
     rows = [
         row
-        for case in ("unthreaded", "threaded")
+        for case in ("unthreaded", "threaded", "read", "write", "spinlock")
         for row in runner.compare(case, partial(job, case), variants)
     ]
     return Table("pair", "Uncontended lock and unlock", variants, rows)

@@ -1,5 +1,5 @@
-/* Times an uncontended lock and unlock. glibc leaves out the atomic instructions until a process
- * starts its first thread, so the two cases are measured apart. */
+/* Times an uncontended lock and unlock. For a mutex, glibc leaves out the atomic instructions until
+ * a process starts its first thread, so `unthreaded` measures that case apart. */
 #include <string.h>
 
 #include "common.h"
@@ -7,27 +7,51 @@
 enum { BATCH = 10000 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_rwlock_t rwlock = PTHREAD_RWLOCK_INITIALIZER;
+static pthread_spinlock_t spinlock;
 static uint64_t count;
+
+#define PAIRS(name, take, release, lock)  \
+    static void name(void) {              \
+        for (int i = 0; i < BATCH; i++) { \
+            take(&(lock));                \
+            count++;                      \
+            release(&(lock));             \
+        }                                 \
+    }
+
+PAIRS(mutex_pairs, pthread_mutex_lock, pthread_mutex_unlock, mutex)
+PAIRS(read_pairs, pthread_rwlock_rdlock, pthread_rwlock_unlock, rwlock)
+PAIRS(write_pairs, pthread_rwlock_wrlock, pthread_rwlock_unlock, rwlock)
+PAIRS(spin_pairs, pthread_spin_lock, pthread_spin_unlock, spinlock)
+
+static const struct kind {
+    const char *name;
+    void (*batch)(void);
+} kinds[] = {
+    {"unthreaded", mutex_pairs}, {"threaded", mutex_pairs}, {"read", read_pairs},
+    {"write", write_pairs},      {"spinlock", spin_pairs},
+};
 
 static void *do_nothing(void *argument) {
     return argument;
 }
 
 int main(int argc, char **argv) {
-    if (argc != 3 || (strcmp(argv[1], "unthreaded") != 0 && strcmp(argv[1], "threaded") != 0))
-        bad_usage("unthreaded|threaded SECONDS");
+    const struct kind *kind = kinds;
+    while (argc == 3 && kind < kinds + LENGTH(kinds) && strcmp(kind->name, argv[1]) != 0)
+        kind++;
+    if (argc != 3 || kind == kinds + LENGTH(kinds))
+        bad_usage("unthreaded|threaded|read|write|spinlock SECONDS");
     double seconds = parse_number(argv[2], 0.001, 3600);
-    if (strcmp(argv[1], "threaded") == 0)
+    pthread_spin_init(&spinlock, PTHREAD_PROCESS_PRIVATE);
+    if (strcmp(kind->name, "unthreaded") != 0)
         pthread_join(start_thread(do_nothing, NULL), NULL);
 
     uint64_t batches = 0;
     double start = now();
     do {
-        for (int i = 0; i < BATCH; i++) {
-            pthread_mutex_lock(&mutex);
-            count++;
-            pthread_mutex_unlock(&mutex);
-        }
+        kind->batch();
         batches++;
     } while (now() - start < seconds);
     double elapsed = now() - start;

@@ -44,6 +44,7 @@ hazard_sources = {
         'read_lock_handover.c',
         'reader_preference.c',
         'rwlock_forms.c',
+        'same_bytes.c',
         'spinlock_forms.c',
         'symbol_versions.c',
         'unlock_free.c',
