@@ -73,14 +73,16 @@ export_\name\()_\@:
     .cfi_endproc
 .endm
 
-/* glibc's commonest case, which is here for the reason given in grab.h. */
-.macro release_plain_mutex unusual
-    testl $~(GRAB_KINDS & ~GRAB_TYPE), GRAB_KIND(%rdi)
-    jnz \unusual
+/* glibc's commonest cases, which are here for the reason given in grab.h. */
+.macro release_mutex unusual
     xor %eax, %eax
-    cmp grab_offset(%rip), %eax
-    je \unusual
-    mov __libc_single_threaded@GOTPCREL(%rip), %rdx
+    mov grab_offset(%rip), %ecx
+    test %ecx, %ecx
+    jz \unusual
+    mov GRAB_KIND(%rdi), %edx
+    and $~(GRAB_KINDS & ~GRAB_TYPE), %edx
+    jnz 7f
+6:  mov __libc_single_threaded@GOTPCREL(%rip), %rdx
     mov %eax, GRAB_OWNER(%rdi)
     decl GRAB_USERS(%rdi)
     cmp (%rdx), %al
@@ -91,6 +93,14 @@ export_\name\()_\@:
     xor %eax, %eax
     ret
 5:  mov %eax, (%rdi)
+    ret
+7:  cmp $GRAB_RECURSIVE, %edx
+    jne \unusual
+    mov %fs:(%rcx), %ecx
+    cmp GRAB_OWNER(%rdi), %ecx
+    jne \unusual
+    decl GRAB_COUNT(%rdi)
+    jz 6b
     ret
 .endm
 
@@ -132,7 +142,7 @@ export_\name\()_\@:
     .if \kind == UNLOCK_RWLOCK
     release_rwlock
     .elseif \kind == UNLOCK_MUTEX
-    release_plain_mutex 4f
+    release_mutex 4f
     .else
     release_spinlock 4f
     .endif

@@ -13,9 +13,9 @@ CHECK_OFFSET(pthread_mutex_t, __kind, GRAB_KIND);
 CHECK_OFFSET(pthread_rwlock_t, __wrphase_futex, GRAB_PHASE_FUTEX);
 CHECK_OFFSET(pthread_rwlock_t, __writers_futex, GRAB_WRITERS_FUTEX);
 CHECK_OFFSET(pthread_rwlock_t, __cur_writer, GRAB_WRITER_ID);
-_Static_assert(GRAB_TYPE == MUTEX_TYPE && GRAB_RECURSIVE == PTHREAD_MUTEX_RECURSIVE &&
-                   GRAB_SPIN_FREE == SPIN_FREE && GRAB_READER == RWLOCK_READER &&
-                   GRAB_WRITE_PHASE == RWLOCK_WRITE_PHASE,
+_Static_assert(GRAB_TYPE == MUTEX_TYPE && GRAB_HINTS == MUTEX_HINTS &&
+                   GRAB_RECURSIVE == PTHREAD_MUTEX_RECURSIVE && GRAB_SPIN_FREE == SPIN_FREE &&
+                   GRAB_READER == RWLOCK_READER && GRAB_WRITE_PHASE == RWLOCK_WRITE_PHASE,
                "assembly uses them");
 
 uint32_t grab_offset;

@@ -14,6 +14,7 @@
 #define GRAB_KIND 16
 #define GRAB_TYPE 3
 #define GRAB_RECURSIVE 1
+#define GRAB_HINTS 0x300
 #define GRAB_KINDS (GRAB_TYPE | 0x200) /* private, and not elided by glibc */
 #define GRAB_SPIN_FREE 1
 #define GRAB_READER 8

@@ -10,8 +10,9 @@
 
 #define shortcut_at(field) THREAD_SHORTCUTS + SHORTCUT_##field(%rax)
 
-/* See grab.h. esi is the owner's offset. Uses edx, and leaves eax 0. */
-.macro grab unusual, held, prefix=lock
+/* See grab.h. esi is the owner's offset. Uses edx, and leaves eax 0.
+ * `own` is for a recursive mutex that the caller holds. */
+.macro grab unusual, own, held, prefix=lock
     mov GRAB_KIND(%rdi), %edx
     test $~GRAB_KINDS, %edx
     jnz \unusual
@@ -22,7 +23,7 @@
     mov $0, %eax
     jne 8f
     cmp GRAB_OWNER(%rdi), %esi
-    je \unusual
+    je \own
     \prefix cmpxchg %edx, (%rdi)
     jne \held
     mov %edx, GRAB_COUNT(%rdi)
@@ -81,7 +82,7 @@ end grab_reader
 
 function grab_mutex, 5
     mov %esi, %esi
-    grab 1f, 1f
+    grab 1f, 1f, 1f
 1:  ret
 end grab_mutex
 
@@ -95,11 +96,24 @@ function enter_mutex, 5
     cmpb $0, (%rdx)
     jne 2f
     prefetch_if_contended
-    grab holder_lock, holder_lock
+    grab .Lunusual, .Lown, holder_lock
     jump_if_known holder_settle
     ret
-2:  grab holder_lock, holder_lock, ds   /* a prefix that does nothing: no thread can race */
+2:  grab .Lunusual, .Lown, holder_lock, ds  /* a prefix that does nothing: no thread can race */
     ret
+.Lown:
+    mov GRAB_COUNT(%rdi), %edx
+    inc %edx
+    jz holder_lock
+    mov %edx, GRAB_COUNT(%rdi)
+    ret
+.Lunusual:                              /* a kind that never enters the table needs no second look */
+    test $~(GRAB_TYPE | GRAB_HINTS), %edx
+    jz holder_lock
+    cmpl $0, (%rdi)
+    jne holder_lock
+    lea real_table(%rip), %rax
+    jmp *(%rax, %rcx, 8)
 end enter_mutex
 
 /* A reader that meets another goes on to holder_lock(), so that the lock's heat is counted. */
@@ -179,7 +193,7 @@ enter_slowly:
     test $OP_ACCESS, %ecx
     jnz .Lother
     prefetchw (%rdi)
-    grab holder_known, holder_wait
+    grab holder_known, holder_known, holder_wait
 .Lheld:
     incw (%r11)
     xor (%r8), %r9
@@ -241,7 +255,7 @@ function profile_enter, 5
     test $~OP_C11, %ecx
     jnz 1f
     mov %r10d, %esi
-    grab .Lpass, .Lwait
+    grab .Lpass, .Lpass, .Lwait
     jump_if_known holder_settle
     ret
 1:  cmp $OP_READ, %ecx

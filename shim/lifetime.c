@@ -4,7 +4,8 @@
 #include "shim/hardware/hardware.h"
 #include "shim/table.h"
 
-int lifetime_call(uint64_t lock, uint64_t first, uint64_t second, uint64_t third, uint32_t which) {
+static __attribute__((noinline)) int renew(uint64_t lock, uint64_t first, uint64_t second,
+                                           uint64_t third, uint32_t which) {
     if (hardware_is_running())
         hardware_before_renewal(lock);
     const int result = (int)real(which)(lock, first, second, third);
@@ -17,4 +18,12 @@ int lifetime_call(uint64_t lock, uint64_t first, uint64_t second, uint64_t third
                          which == REAL_SPIN_DESTROY)))
         veto_drop(lock);
     return result;
+}
+
+int lifetime_call(uint64_t lock, uint64_t first, uint64_t second, uint64_t third, uint32_t which) {
+    real_function *function = load_relaxed(&real_table[which]);
+    if (unlikely(function == NULL || door_may_know(lock) || hardware_is_running() ||
+                 load_relaxed(&veto_used)))
+        return renew(lock, first, second, third, which);
+    return (int)function(lock, first, second, third);
 }

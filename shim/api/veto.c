@@ -10,7 +10,7 @@ enum { SLOT_BITS = 16, SLOTS = 1 << SLOT_BITS, PROBES = 64, DROPPED = 1 };
 
 /* Not an arena, because a forked child keeps the vetoes. */
 static _Atomic uint64_t slots[SLOTS];
-static _Atomic bool used;
+_Atomic bool veto_used;
 static _Atomic bool overflowed; /* and so every lock stays real */
 
 static _Atomic uint64_t *slot_at(uint64_t lock, uint32_t probe) {
@@ -21,7 +21,7 @@ static _Atomic uint64_t *slot_at(uint64_t lock, uint32_t probe) {
 }
 
 static _Atomic uint64_t *find(uint64_t lock) {
-    for (uint32_t probe = 0; atomic_load(&used) && probe < PROBES; probe++) {
+    for (uint32_t probe = 0; atomic_load(&veto_used) && probe < PROBES; probe++) {
         const uint64_t found = atomic_load(slot_at(lock, probe));
         if (found == lock)
             return slot_at(lock, probe);
@@ -38,7 +38,7 @@ bool veto_covers(uint64_t lock, enum lock_kind kind) {
 }
 
 static bool insert(uint64_t lock) {
-    atomic_store(&used, true);
+    atomic_store(&veto_used, true);
     for (uint32_t probe = 0; probe < PROBES; probe++) {
         uint64_t found = atomic_load(slot_at(lock, probe));
         if (found <= DROPPED && atomic_compare_exchange_strong(slot_at(lock, probe), &found, lock))

@@ -2,8 +2,12 @@
 #pragma once
 
 #include "shm/segment.h"
+#include "stm/sys.h"
 
 #include <stdbool.h>
+
+/* Whether any lock was ever added. */
+extern _Atomic bool veto_used HIDDEN;
 
 /* For the chooser: whether this lock must stay real. */
 bool veto_covers(uint64_t lock, enum lock_kind kind);

@@ -1,7 +1,7 @@
 /* A lock that nobody else wants is left byte for byte as the C library would leave it, and each
  * call returns the same. One of two twin locks is used through the library's own handle.
  *
- * cases: mutex spinlock rwlock prefer_writers
+ * cases: mutex recursive error_checking process_shared spinlock rwlock prefer_writers
  * modes: native auto
  * expect all: status=interposed
  */
@@ -20,16 +20,26 @@ union lock {
 
 typedef int lock_function(union lock *);
 
+static const char *const mutex[ACTIONS] = {"mutex_lock",
+                                           "mutex_trylock", [RELEASE] = "mutex_unlock"};
+static const char *const spinlock[ACTIONS] = {"spin_lock",
+                                              "spin_trylock", [RELEASE] = "spin_unlock"};
+static const char *const rwlock[ACTIONS] = {"rwlock_wrlock", "rwlock_trywrlock", "rwlock_rdlock",
+                                            "rwlock_tryrdlock", "rwlock_unlock"};
+
 static const struct family {
     const char *name;
-    const char *functions[ACTIONS];
+    const char *const *functions;
+    bool knows_owner;
+    union lock initial;
 } families[] = {
-    {"mutex", {"mutex_lock", "mutex_trylock", NULL, NULL, "mutex_unlock"}},
-    {"spinlock", {"spin_lock", "spin_trylock", NULL, NULL, "spin_unlock"}},
-    {"rwlock",
-     {"rwlock_wrlock", "rwlock_trywrlock", "rwlock_rdlock", "rwlock_tryrdlock", "rwlock_unlock"}},
-    {"prefer_writers",
-     {"rwlock_wrlock", "rwlock_trywrlock", "rwlock_rdlock", "rwlock_tryrdlock", "rwlock_unlock"}},
+    {"mutex", mutex, false, {.mutex = PTHREAD_MUTEX_INITIALIZER}},
+    {"recursive", mutex, true, {.mutex = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP}},
+    {"error_checking", mutex, true, {.mutex = PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP}},
+    {"process_shared", mutex, false, {.bytes = {0}}},
+    {"spinlock", spinlock, false, {.bytes = {0}}},
+    {"rwlock", rwlock, true, {.rwlock = PTHREAD_RWLOCK_INITIALIZER}},
+    {"prefer_writers", rwlock, true, {.rwlock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP}},
 };
 
 static lock_function *find(void *library, const char *function) {
@@ -41,20 +51,25 @@ static lock_function *find(void *library, const char *function) {
 }
 
 static void make(union lock *lock) {
+    memcpy(lock->bytes, PICK(families)->initial.bytes, sizeof lock->bytes);
     if (is_case("spinlock"))
         OK(pthread_spin_init(&lock->spinlock, PTHREAD_PROCESS_PRIVATE));
-    if (is_case("prefer_writers"))
-        lock->rwlock = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+    if (is_case("process_shared")) {
+        pthread_mutexattr_t attributes;
+        OK(pthread_mutexattr_init(&attributes));
+        OK(pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
+        OK(pthread_mutex_init(&lock->mutex, &attributes));
+    }
 }
 
-/* Calls that are refused are welcome, but not those that would wait for ever. */
-static bool is_possible(enum action action, long readers, bool held) {
-    const bool is_rwlock = PICK(families)->functions[READ] != NULL;
+/* Calls that are refused are welcome, but not those that are undefined or would wait for ever. */
+static bool is_possible(enum action action, long holds, bool reading) {
+    const struct family *family = PICK(families);
     if (action == RELEASE)
-        return held || readers > 0;
+        return holds > 0 || (family->knows_owner && family->functions == mutex);
     if (action == TAKE)
-        return is_rwlock ? readers == 0 : !held;
-    return action == TRY || (is_rwlock && readers < 2);
+        return holds == 0 || (family->knows_owner && !reading);
+    return family->functions[action] != NULL;
 }
 
 static void member(int id) {
@@ -64,11 +79,11 @@ static void member(int id) {
     CHECK(libc);
     make(&ours);
     make(&theirs);
-    long readers = 0;
-    bool held = false;
+    long holds = 0;
+    bool reading = false;
     for (long round = 0; round < rounds; round++) {
-        const enum action action = random_below(2) ? RELEASE : random_below(RELEASE);
-        if (!is_possible(action, readers, held))
+        const enum action action = random_below(3) ? RELEASE : random_below(RELEASE);
+        if (!is_possible(action, holds, reading))
             continue;
         const char *function = PICK(families)->functions[action];
         const int result = find(libc, function)(&theirs);
@@ -76,8 +91,8 @@ static void member(int id) {
         CHECK(memcmp(ours.bytes, theirs.bytes, sizeof ours.bytes) == 0);
         if (result != 0)
             continue;
-        readers += (action == READ || action == TRY_READ) - (action == RELEASE && !held);
-        held = action == TAKE || action == TRY;
+        holds += action == RELEASE ? -1 : 1;
+        reading = action == RELEASE ? reading : action >= READ;
     }
 }
 
