@@ -111,7 +111,7 @@ if openmp.found()
 endif
 
 # This build folder is searched for headers, so no program may have the name of one, as in <memory>.
-foreach name : ['children', 'empty', 'footprint', 'latency', 'pair', 'sizes']
+foreach name : ['children', 'empty', 'footprint', 'latency', 'pair', 'polling', 'sizes']
     executable(name, 'overhead' / name + '.c', link_with: bench_common, kwargs: ordinary)
 endforeach
 

@@ -11,6 +11,7 @@
 
 #define IDLE_TICKS MILLISECONDS(100)
 #define TICK_GAP MICROSECONDS(20)
+#define POLLED_TICKS MILLISECONDS(1000)
 
 enum { LARGEST_FLOOR = 255, FORCED_BATCH = 1024, BLACKLIST_SECTIONS = 2048 };
 
@@ -102,6 +103,7 @@ bool chooser_reconsider(uint32_t row, bool afresh) {
 
 void chooser_start(uint32_t row, uint32_t op) {
     store_relaxed(&choosers[row].users, 0);
+    store_relaxed(&choosers[row].polled_until, 0);
     store_relaxed(&choosers[row].has_readers, (op & OP_ACCESS) == OP_READ);
     chooser_reconsider(row, true);
 }
@@ -173,6 +175,23 @@ static int16_t next_batch(struct thread *thread, int16_t wanted, uint64_t now) {
     return (int16_t)(wanted > thread->least_batch ? wanted : thread->least_batch);
 }
 
+static struct range frames_of(const struct thread *thread) {
+    return (struct range){thread->section.stack.low, thread->first_frame};
+}
+
+/* Whether the thread's next call should come here too, to be compared with this one. */
+static bool looks_for_polling(struct thread *thread, uint32_t row, uint32_t op) {
+    return plan_favours_pollers(gate_read(&door.segment->locks[row]).plan) &&
+           !is_forced(&choosers[row]) && (op & OP_ACCESS) != OP_READ &&
+           polling_look(&thread->poll_watch, row, &thread->section.checkpoint, frames_of(thread));
+}
+
+static void judge_polling(struct thread *thread, uint32_t row) {
+    if (polling_look_again(&thread->poll_watch, &thread->section.checkpoint, frames_of(thread)) &&
+        load_relaxed(&door.open))
+        store_relaxed(&choosers[row].polled_until, cpu_ticks() + POLLED_TICKS);
+}
+
 bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
     struct chooser *chooser = &choosers[row];
     struct shm_tally *tally = &thread->tallies[row];
@@ -185,6 +204,11 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
         atomic_fetch_or(&chooser->users, thread->member);
     if ((op & OP_ACCESS) == OP_READ && !load_relaxed(&chooser->has_readers))
         store_relaxed(&chooser->has_readers, true);
+    if (polling_awaits(&thread->poll_watch, row)) {
+        judge_polling(thread, row);
+        tally->countdown = thread->poll_countdown;
+        return true;
+    }
 
     bool keep = true;
     const uint64_t now = load_relaxed(&door.open) ? cpu_ticks() : 0;
@@ -195,7 +219,11 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
         store_tick(now, !keep);
     }
     tally->countdown = next_batch(thread, load_relaxed(&chooser->batch), now);
-    if (!keep)
+    if (!keep) {
         table_rest(lock);
+    } else if (looks_for_polling(thread, row, op)) {
+        thread->poll_countdown = tally->countdown;
+        tally->countdown = 0;
+    }
     return keep;
 }

@@ -31,6 +31,7 @@ shim_lib = shared_module(
     'nest.c',
     'orders.c',
     'paths.c',
+    'polling.c',
     'probation.c',
     'process.c',
     'races.c',

@@ -12,6 +12,7 @@ struct chooser {
     _Atomic uint64_t users; /* as shm_lock.members, for threads that have a tally */
     _Atomic int16_t batch;
     _Atomic bool has_readers;
+    _Atomic uint64_t polled_until; /* while the lock counts as polled: see shim/polling.h */
 
     alignas(SHM_LINE) latch busy;
     _Atomic uint64_t waited;

@@ -106,6 +106,7 @@ static void adopt(struct thread *thread, struct range stack, struct range locals
             shortcut_close(thread, &thread->shortcuts[i]);
     thread->tallies = door.segment->tallies[index];
     thread->section.stack = stack;
+    thread->first_frame = stack.high;
     thread->section.locals = locals;
     thread->section.stack_shared = false;
     count_granules(stack, 1);
@@ -137,6 +138,7 @@ static void *run_thread(void *claimed) {
     const uint64_t top = thread_pointer();
     adopt(thread, (struct range){top + DESCRIPTOR_ROOM - thread->stack_size, top},
           (struct range){0});
+    thread->first_frame = (uint64_t)__builtin_frame_address(0);
     return thread->start(thread->argument);
 }
 

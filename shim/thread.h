@@ -5,6 +5,7 @@
 #include "shim/calls.h"
 #include "shim/door.h"
 #include "shim/forecast.h"
+#include "shim/polling.h"
 #include "shim/shortcut.h"
 #include "stm/presence.h"
 #include "stm/section.h"
@@ -76,6 +77,8 @@ struct thread {
     volatile enum fault_mask fault_mask;
     int16_t least_batch;
     uint64_t last_tick;
+    struct poll_watch poll_watch;
+    int16_t poll_countdown;     /* of the watched row, while that awaits a second call */
     uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
     struct forecast forecasts[PATHS][WAY_COUNT];
     struct postponed postponed;
@@ -84,6 +87,7 @@ struct thread {
     void *(*start)(void *);
     void *argument;
     uint64_t stack_size;
+    uint64_t first_frame; /* thread-local data may lie above it */
 };
 
 static inline struct thread *thread_self(void) {

@@ -121,10 +121,29 @@ static uint32_t allowed_plans(const struct chooser *chooser) {
            (hardware_is_tried() ? 1U << PLAN_HTM : 0);
 }
 
+static bool is_polled(const struct chooser *chooser, uint64_t now) {
+    return now < load_relaxed(&chooser->polled_until);
+}
+
+static uint32_t trusted_plans(const struct chooser *chooser, uint64_t now) {
+    uint32_t plans = 0;
+    for (uint32_t plan = 0; plan < PLAN_COUNT; plan++)
+        plans |= (uint32_t)(!plan_favours_pollers(plan) || !is_polled(chooser, now)) << plan;
+    return plans;
+}
+
+/* What was measured is worthless, so the contest starts again. */
+static void discard_contest(uint32_t row) {
+    struct chooser *chooser = &choosers[row];
+    chooser->contest = (struct contest){0};
+    chooser->reason = chooser->mode == MODE_LOCK ? REASON_POLICY : REASON_NO_GAIN;
+    stint_start(row, PLAN_PLAIN);
+}
+
 /* The plan that won at the lock's site in an earlier run is the first to be tried. */
 static enum plan next_rival(uint32_t row, uint64_t now) {
     const struct chooser *chooser = &choosers[row];
-    const uint32_t allowed = allowed_plans(chooser);
+    const uint32_t allowed = allowed_plans(chooser) & trusted_plans(chooser, now);
     const enum plan rival = contest_next(&chooser->contest, allowed, now);
     if (rival == PLAN_PLAIN || chooser->contest.best != PLAN_PLAIN || chooser->mode == MODE_LOCK)
         return rival;
@@ -218,6 +237,11 @@ static void size_batch(struct chooser *chooser, const struct window *window) {
 
 bool trials_step(uint32_t row, uint64_t now, const struct window *window) {
     struct chooser *chooser = &choosers[row];
+    if (is_polled(chooser, now) &&
+        (plan_favours_pollers(chooser->running) || plan_favours_pollers(chooser->contest.best))) {
+        discard_contest(row);
+        return true;
+    }
     /* A rival that is far behind may take long to finish even a few sections. */
     const bool crawls = chooser->running != chooser->contest.best && window->sections != 0 &&
                         window->sections < FEWEST_SECTIONS &&

@@ -31,6 +31,11 @@ static inline bool plan_elides(uint32_t plan) {
     return plan >= PLAN_READERS;
 }
 
+/* Whether a thread that polls under the lock can run more sections at the others' cost. */
+static inline bool plan_favours_pollers(uint32_t plan) {
+    return plan > PLAN_SPIN && plan != PLAN_READERS;
+}
+
 static inline bool plan_translates(uint32_t plan) {
     return plan >= PLAN_SHARED;
 }

@@ -24,6 +24,8 @@ def measure_tables(runner: Runner, options: Options) -> Iterator[Table]:
                 yield micro.measure(runner, name, load)
         elif name == "pair":
             yield micro.pair(runner, options.pick(PLAIN))
+        elif name == "polling":
+            yield micro.polling(runner, options.pick((*PLAIN, "lock")))
         elif name == "children":
             yield micro.children(runner, options.pick(PLAIN))
         elif name == SIZES:

@@ -190,7 +190,7 @@ LOADS = {
 }
 
 # Loads with programs of their own, and the most time that each may take relative to native.
-TIME_LIMITS = {"pair": 1.25, "children": 1.2}
+TIME_LIMITS = {"pair": 1.25, "children": 1.2, "polling": 1.03}
 MEMORY = "memory"
 REAL = "real"
 SIZES = "sizes"

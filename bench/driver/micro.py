@@ -99,6 +99,19 @@ def pair(runner: Runner, variants: Sequence[str]) -> Table:
     return Table("pair", "Uncontended lock and unlock", variants, rows)
 
 
+def polling(runner: Runner, variants: Sequence[str]) -> Table:
+    def job(work: int, _variant: str, launcher: list[str]) -> Outcome:
+        program = runner.program("polling")
+        return timed(runner, [*launcher, program, str(work), f"{runner.seconds:g}"])
+
+    rows = [
+        row
+        for work in (0, 60, 300)
+        for row in runner.compare(f"{work} rounds an item", partial(job, work), variants)
+    ]
+    return Table("polling", "A queue that both threads poll", variants, rows)
+
+
 def children(runner: Runner, variants: Sequence[str]) -> Table:
     def job(_variant: str, launcher: list[str]) -> Outcome:
         command = [runner.program("children"), str(CHILDREN), runner.program("empty")]

@@ -6,6 +6,7 @@ units = {
     'log': [],
     'marks': [],
     'paths': ['../../shim/paths.c'],
+    'polling': ['../../shim/polling.c'],
     'presence': [],
     'section': [],
 }
