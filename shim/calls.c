@@ -101,12 +101,30 @@ static bool is_valid_time(const struct timespec *time) {
     return time == NULL || (uint64_t)time->tv_nsec < NANOSECONDS;
 }
 
+static bool is_before(const struct timespec *a, const struct timespec *b) {
+    return a->tv_sec < b->tv_sec || (a->tv_sec == b->tv_sec && a->tv_nsec < b->tv_nsec);
+}
+
 bool call_is_valid(const struct call *call) {
     if (call_form(call) < OP_TIMED)
         return true;
     /* A mutex looks at the time only if it has to wait. */
     return (clock_of(call) == CLOCK_REALTIME || clock_of(call) == CLOCK_MONOTONIC) &&
            (call_access(call) == OP_MUTEX || is_valid_time(deadline_of(call)));
+}
+
+bool call_is_patient(const struct call *call) {
+    enum { MILLISECOND = NANOSECONDS / 1000 };
+    if (call_form(call) < OP_TIMED)
+        return call_form(call) == OP_BLOCK;
+    const struct timespec *deadline = deadline_of(call);
+    if (deadline == NULL || !call_is_valid(call) || !is_valid_time(deadline))
+        return false;
+    struct timespec soon;
+    clock_gettime(clock_of(call), &soon);
+    soon.tv_sec += (soon.tv_nsec + MILLISECOND) / NANOSECONDS;
+    soon.tv_nsec = (soon.tv_nsec + MILLISECOND) % NANOSECONDS;
+    return is_before(&soon, deadline);
 }
 
 int call_refusal(const struct call *call) {
@@ -120,8 +138,7 @@ int call_refusal(const struct call *call) {
         return c11 ? thrd_error : EINVAL;
     struct timespec now;
     clock_gettime(clock_of(call), &now);
-    if (now.tv_sec < deadline->tv_sec ||
-        (now.tv_sec == deadline->tv_sec && now.tv_nsec < deadline->tv_nsec))
+    if (is_before(&now, deadline))
         return 0;
     return c11 ? thrd_timedout : ETIMEDOUT;
 }

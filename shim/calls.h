@@ -103,6 +103,9 @@ bool lock_is_private(uint64_t lock, enum lock_kind kind);
 /* Whether glibc would grant the call if the lock were free. */
 bool call_is_valid(const struct call *call);
 
+/* Whether the call would certainly go on waiting for another millisecond. */
+bool call_is_patient(const struct call *call);
+
 /* What a call that cannot have the lock yet should return now, or 0 if it should keep waiting. */
 int call_refusal(const struct call *call);
 

@@ -135,7 +135,7 @@ static int acquire_contended(struct thread *thread, const struct call *call, uin
     thread->tallies[row].counters[COUNTER_CONTENDED]++;
     if (!load_relaxed(&door.open))
         return call_real(call);
-    if (plan != PLAN_PLAIN && call_form(call) == OP_BLOCK)
+    if (plan != PLAN_PLAIN && call_is_patient(call))
         return acquire_spinning(call, thread->id, plan == PLAN_BACKOFF);
     uint64_t waited = 0;
     const int result = acquire_timed(call, &waited);
