@@ -1,11 +1,8 @@
 #include "shim/crowd.h"
 
+#include "shim/cpus.h"
 #include "shim/holder.h"
 #include "shim/stint.h"
-
-#include <errno.h>
-#include <sched.h>
-#include <unistd.h>
 
 #define LEAST_PATIENCE MICROSECONDS(40)
 #define PATIENCE_EACH MICROSECONDS(1)
@@ -52,19 +49,6 @@ bool crowd_spin(const struct call *call, uint64_t patience) {
     return false;
 }
 
-/* Those of the main thread, since a worker may have been pinned to one. */
-static uint32_t cpu_count(void) {
-    static _Atomic uint32_t known;
-    if (load_relaxed(&known) == 0) {
-        const int saved = errno;
-        cpu_set_t set;
-        const bool told = sched_getaffinity(getpid(), sizeof set, &set) == 0;
-        store_relaxed(&known, told ? (uint32_t)CPU_COUNT(&set) : 1);
-        errno = saved;
-    }
-    return load_relaxed(&known);
-}
-
 uint32_t crowd_count(uint32_t row) {
     const struct shm_lock *state = &door.segment->locks[row];
     const enum plan plan = gate_read(state).plan;
@@ -75,7 +59,7 @@ uint32_t crowd_count(uint32_t row) {
         load_relaxed(plan_sandboxes(plan) ? &choosers[row].users : &state->members));
     if (count == MEMBER_BITS)
         count = load_relaxed(&door.segment->header.slots_used);
-    return count >= CROWD_LEAST && count <= cpu_count() ? count : 0;
+    return count >= CROWD_LEAST && count <= cpus_count() ? count : 0;
 }
 
 static bool has_patience(uint64_t start, uint32_t size) {

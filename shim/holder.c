@@ -2,6 +2,7 @@
 
 #include "shim/api/escape.h"
 #include "shim/chooser.h"
+#include "shim/cpus.h"
 #include "shim/crowd.h"
 #include "shim/exports.h"
 #include "shim/gate.h"
@@ -19,6 +20,8 @@
 #define BACKOFF_TICKS MICROSECONDS(250)
 #define FIRST_BACKOFF MICROSECONDS(8)
 #define LONGEST_BACKOFF MICROSECONDS(16)
+#define YIELD_TICKS MICROSECONDS(20)
+#define SLEEP_COST MICROSECONDS(20)
 
 /* Returns false if nobody can be announced on the lock. */
 static bool make_query(struct presence_query *query, uint64_t lock, enum presence_words words,
@@ -90,6 +93,17 @@ static int settle(const struct call *call) {
     }
 }
 
+/* A spinlock's holder may be waiting for the very CPU that the caller would spin on. */
+static int wait_real(const struct call *call) {
+    while (call->op == OP_SPIN && load_relaxed(&door.open) && cpus_are_overbooked()) {
+        if (crowd_spin(call, YIELD_TICKS))
+            return 0;
+        if (load_relaxed(&door.open))
+            sys_call3(SYS_sched_yield, 0, 0, 0);
+    }
+    return call_real(call);
+}
+
 /* Backing off lets one thread run many sections while the data stays in its cache. */
 static bool spin_backing_off(const struct call *call) {
     const struct vacancy vacancy = vacancy_for(call);
@@ -108,7 +122,7 @@ static __attribute__((noinline)) int acquire_spinning(const struct call *call, i
                                                       bool backs_off) {
     const bool holds = lock_owner(call->lock, op_kind(call->op)) != self &&
                        (backs_off ? spin_backing_off(call) : crowd_spin(call, SPIN_TICKS));
-    return holds ? 0 : call_real(call);
+    return holds ? 0 : wait_real(call);
 }
 
 static void count_wait(struct thread *thread, uint32_t row, uint64_t ticks) {
@@ -123,10 +137,13 @@ static __attribute__((noinline)) int acquire_timed(const struct call *call, uint
         store_relaxed(&slot->awaited_since, start);
         store_relaxed(&slot->awaited, call->lock);
     }
-    const int result = call_real(call);
+    const int result = wait_real(call);
     if (slot != NULL)
         store_relaxed(&slot->awaited, 0);
     *waited = load_relaxed(&door.open) ? cpu_ticks() - start : 0;
+    /* An OpenMP runtime may have spun all that time. */
+    if (unlikely(*waited > SLEEP_COST) && !op_is_openmp(call->op) && cpus_are_saturated())
+        *waited = SLEEP_COST;
     return result;
 }
 

@@ -14,6 +14,7 @@ shim_lib = shared_module(
     'commit.c',
     'contest.c',
     'counting.c',
+    'cpus.c',
     'crowd.c',
     'elide.c',
     'enter.S',

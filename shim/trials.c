@@ -2,6 +2,7 @@
 
 #include "shim/chooser.h"
 #include "shim/counting.h"
+#include "shim/cpus.h"
 #include "shim/heat.h"
 #include "shim/probation.h"
 #include "shim/process.h"
@@ -176,7 +177,7 @@ static bool is_busy(uint32_t row, const struct window *window) {
     /* Readers wait for no one, but pass the lock's cache line to and fro. */
     if (load_relaxed(&chooser->has_readers) && (users & (users - 1)) != 0)
         chooser->waiting += window->sections * TRANSFER_TICKS;
-    if (!waits_matter(chooser) && starves_a_thread(row, chooser->started))
+    if (!waits_matter(chooser) && starves_a_thread(row, chooser->started) && !cpus_are_saturated())
         chooser->waiting += window->ticks;
     return waits_matter(chooser);
 }
