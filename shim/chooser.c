@@ -13,7 +13,7 @@
 #define TICK_GAP MICROSECONDS(20)
 #define POLLED_TICKS MILLISECONDS(1000)
 
-enum { LARGEST_FLOOR = 255, FORCED_BATCH = 1024, BLACKLIST_SECTIONS = 2048 };
+enum { LARGEST_FLOOR = 255, FORCED_BATCH = 1024, BLACKLIST_SECTIONS = 2048, SAMPLE_GAP = 128 };
 
 struct chooser *choosers;
 
@@ -175,6 +175,17 @@ static int16_t next_batch(struct thread *thread, int16_t wanted, uint64_t now) {
     return (int16_t)(wanted > thread->least_batch ? wanted : thread->least_batch);
 }
 
+/* A batch starts with a checked section. But a batch of long sections may have only one, and checks
+ * make a section several times slower. */
+static void plan_sample(struct thread *thread, uint32_t row, int16_t batch) {
+    uint8_t *left = &thread->until_sample[row];
+    if (*left == 0) {
+        thread->sample_due = true;
+        *left = SAMPLE_GAP;
+    }
+    *left = (uint8_t)(*left > batch ? *left - batch - 1 : 0);
+}
+
 static struct range frames_of(const struct thread *thread) {
     return (struct range){thread->section.stack.low, thread->first_frame};
 }
@@ -219,6 +230,7 @@ bool chooser_tick(struct thread *thread, uint32_t row, uint32_t op) {
         store_tick(now, !keep);
     }
     tally->countdown = next_batch(thread, load_relaxed(&chooser->batch), now);
+    plan_sample(thread, row, tally->countdown);
     if (!keep) {
         table_rest(lock);
     } else if (looks_for_polling(thread, row, op)) {

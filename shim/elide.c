@@ -285,7 +285,6 @@ static COLD bool tend_row(struct thread *thread) {
     }
     renewal_consider();
     process_catch_up();
-    thread->sample_due = true;
     if (plan_sandboxes(attempt->control.plan))
         signals_doubt_mask(); /* a syscall instruction changes it unseen */
     return chooser_tick(thread, attempt->row, call->op);
@@ -342,12 +341,8 @@ static bool is_overflow(enum reason reason) {
 static void learn(struct thread *thread, enum reason reason, bool logged) {
     struct attempt *attempt = &thread->attempt;
     struct path *path = attempt->path;
-    if (is_passing(reason))
+    if (is_passing(reason) || lost_under_checks(attempt, reason))
         return;
-    if (lost_under_checks(attempt, reason)) {
-        probation_note_loss(attempt->row, attempt->control, path);
-        return;
-    }
     struct forecast *forecast = forecast_of(thread, logged ? WAY_LOGGED : WAY_IN_PLACE);
     if (logged && is_overflow(reason) && logs_are_large(thread->section.logs))
         forecast_note_waste(forecast);
@@ -391,6 +386,8 @@ struct resume elide_restart(struct abort_report report) {
     if (attempt->shortcut != NULL)
         shortcut_close(thread, attempt->shortcut);
     commit_let_go(attempt);
+    if (logged && lost_under_checks(attempt, report.reason))
+        probation_note_loss(attempt->row, attempt->control, attempt->path);
     section_end(section, false);
     phase_set(PHASE_ENTERING);
     if (report.span != 0) {

@@ -2,11 +2,13 @@
 
 #include "shim/gate.h"
 #include "shim/process.h"
+#include "stm/section.h"
 
 #define LONGEST_RESPITE MILLISECONDS(64)
 
 enum {
     SPELL_SECTIONS = 256, /* of paths that are already trusted */
+    LONG_WORDS = 512,     /* of its log, for which a section counts once more */
     RESPITE_FACTOR = 16,  /* the time between spells, in lengths of the last */
     FIRST_SPELL = 16,     /* sightings */
     LONGEST_PAUSE = 1 << 16,
@@ -61,8 +63,9 @@ void probation_note_sighting(uint32_t row, struct path *path) {
 }
 
 static void count_down(uint32_t row, union shm_control control) {
+    const int32_t weight = 1 + (int32_t)((cursor.log - cursor.section->logs->reads) / LONG_WORDS);
     if ((control.checks & CHECKS_PROBATION) != 0 &&
-        atomic_fetch_sub(&spells[row].remaining, 1) <= 1) {
+        atomic_fetch_sub(&spells[row].remaining, weight) <= weight) {
         store_relaxed(&spells[row].ended, cpu_ticks());
         gate_set_checks(row, 0, CHECKS_PROBATION);
     }

@@ -13,7 +13,7 @@ void probation_start(uint32_t row);
  * for it. No unchecked section can overlap that start. */
 void probation_note_sighting(uint32_t row, struct path *path);
 
-/* Counts a checked section that has completed. */
+/* Counts the running checked section as it completes. */
 void probation_note_pass(uint32_t row, union shm_control control, struct path *path);
 
 /* Counts one that lost to another thread. That earns no trust, but a busy writer must not make the

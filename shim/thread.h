@@ -78,8 +78,9 @@ struct thread {
     int16_t least_batch;
     uint64_t last_tick;
     struct poll_watch poll_watch;
-    int16_t poll_countdown;     /* of the watched row, while that awaits a second call */
-    uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
+    int16_t poll_countdown;          /* of the watched row, while that awaits a second call */
+    uint32_t waited[SHM_LOCKS];      /* ticks since the tally was last flushed */
+    uint8_t until_sample[SHM_LOCKS]; /* sections before the next may be a sample */
     struct forecast forecasts[PATHS][WAY_COUNT];
     struct postponed postponed;
     struct race race;

@@ -22,6 +22,7 @@
 
 enum {
     FEWEST_SECTIONS = 24,
+    WARM_SECTIONS = 256,
     LARGEST_BATCH = 4096,
     MARKING_SHARE = 100, /* of the sections, above which the counting engine is still learning */
     BUSY_SHARE = 20,     /* a lock is busy if its waits add up to this fraction of the time */
@@ -212,13 +213,19 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
     return true;
 }
 
+/* Probation takes a number of sections, however long they are. */
+static uint64_t warm_allowance(const struct contest *contest) {
+    const uint64_t section_ticks = (UINT64_C(1) << RATE_SHIFT) / max_u64(contest->rate, 1);
+    return max_u64(DEAREST_WARM, min_u64(WARM_SECTIONS * section_ticks, LONGEST_WARM));
+}
+
 /* Translation, probation and marking counters are one-off costs, and are not held against a plan.
  */
 static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
     const struct chooser *chooser = &choosers[row];
     if (!plan_translates(chooser->running) ||
         now - chooser->switched > max_u64(LONGEST_WARM, 32 * window->ticks) ||
-        chooser->warm_cost > DEAREST_WARM)
+        chooser->warm_cost > warm_allowance(&chooser->contest))
         return false;
     return load_relaxed(&door.segment->header.translations) != chooser->translations ||
            (uint64_t)(counting_progress(row) - chooser->marked) * MARKING_SHARE >
