@@ -71,6 +71,33 @@ static inline bool admit(struct thread *thread, uint64_t word) {
            sandbox_admit(thread);
 }
 
+/* The lock has been held for longer than is worth spinning. If the caller then held it as long, so
+ * would the next, for good. So it queues for the lock, gives it straight back, and starts again. */
+static COLD struct resume begin_after_holder(struct thread *thread) {
+    const struct call call = thread->attempt.locks[0].call;
+    const enum lock_kind kind = op_kind(call.op);
+    const bool has_queued = thread->has_queued;
+    thread->has_queued = false;
+    if (load_relaxed(&door.suspended) != 0)
+        return take_real(thread, REASON_UNAVAILABLE);
+    if (has_queued || call_form(&call) != OP_BLOCK || kind == KIND_RWLOCK ||
+        lock_is_vacant(call.lock, vacancy_of(call.op)) || lock_owner(call.lock, kind) == thread->id)
+        return take_real(thread, REASON_BUSY);
+
+    /* Signal handlers run meanwhile, and may run sections, fork, or excuse the thread. */
+    const struct checkpoint checkpoint = thread->section.checkpoint;
+    elide_go_idle();
+    holder_pass_through(&call);
+    if (thread_self_checked() == NULL || cursor.phase != PHASE_IDLE)
+        return (struct resume){.value = (uint32_t)holder_lock(call.lock, 0, 0, call.op)};
+    phase_set(PHASE_ENTERING);
+    thread->section.checkpoint = checkpoint;
+    thread->has_queued = true;
+    const struct resume resume = elide_begin(call.lock, 0, 0, call.op);
+    thread->has_queued = false;
+    return resume;
+}
+
 /* `word` is what the section announces, or SANDBOXED. */
 static inline struct resume launch(struct thread *thread, uint64_t word, enum variant variant,
                                    enum counter counter) {
@@ -82,8 +109,7 @@ static inline struct resume launch(struct thread *thread, uint64_t word, enum va
     if (unlikely(stack < cursor.stack_low || stack + span > section->stack.high))
         return take_real(thread, REASON_STACK);
     if (unlikely(!admit(thread, word)))
-        return take_real(thread,
-                         load_relaxed(&door.suspended) != 0 ? REASON_UNAVAILABLE : REASON_BUSY);
+        return begin_after_holder(thread);
 
     section_begin(section, span, variant_logs(variant));
     cursor.marks = (variant & VARIANT_COUNTING) != 0 ? counting_marks(attempt->row) : NULL;

@@ -125,6 +125,11 @@ static __attribute__((noinline)) int acquire_spinning(const struct call *call, i
     return holds ? 0 : wait_real(call);
 }
 
+void holder_pass_through(const struct call *call) {
+    if (wait_real(call) == 0)
+        call_release(call);
+}
+
 static void count_wait(struct thread *thread, uint32_t row, uint64_t ticks) {
     thread->waited[row] = (uint32_t)min_u64(thread->waited[row] + ticks, UINT32_MAX);
 }

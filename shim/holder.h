@@ -23,3 +23,6 @@ int holder_settle(uint64_t lock, uint64_t first, uint64_t second, uint32_t op);
 /* For a caller that has just got the real lock. Returns false if sections of these kinds are still
  * inside after about `patience` ticks. */
 bool holder_drain(uint64_t lock, enum presence_words words, uint64_t patience);
+
+/* Waits for the real lock and releases it at once, so it drains nobody. */
+void holder_pass_through(const struct call *call);

@@ -73,6 +73,7 @@ struct thread {
     int32_t id;
     uint32_t slot;
     bool sample_due;
+    bool has_queued; /* the lock call that is beginning has waited for a holder once */
     uint8_t counter_reads;
     volatile enum fault_mask fault_mask;
     int16_t least_batch;
