@@ -161,6 +161,9 @@ LOADS = {
     "rwlock": Load("rwlock, 10% updates", (*PLAIN, "lock"), (Target(3),), lock="rwlock"),
     "spinlock": Load("Spinlock, 10% updates", (*PLAIN, "lock"), (Target(1.3),), lock="spin"),
     "crowd": Load("Mutex, 10% updates, 8 threads", (*PLAIN, "lock"), (Target(1.5),), threads=8),
+    "spinlock-crowd": Load(
+        "Spinlock, 10% updates, 8 threads", (*PLAIN, "lock"), (NO_SLOWER,), lock="spin", threads=8
+    ),
     "papers": Load(
         "Mutex, 2^19 keys, 25% inserts and erases",
         (*FORCED, "spin"),
