@@ -168,7 +168,8 @@ class Program:
         if setting.mode == "htm":
             return []
         if self.counts_as_shared(setting):
-            return [] if self.has_rwlocks else self.expected(Setting(setting.case, "shared", setting.safety))
+            terms = self.expected(Setting(setting.case, "shared", setting.safety))
+            return [term for term in terms if not self.has_rwlocks or term.startswith("status=")]
         expected = []
         for verb, when, terms in self.directives:
             applies = setting.base in ELIDING_MODES or when & {"all", setting.mode}
