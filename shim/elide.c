@@ -44,7 +44,7 @@ static COLD struct resume take_real_untrusted(struct thread *thread, struct path
 __attribute__((noinline)) bool elide_await(uint64_t lock, struct vacancy vacancy) {
     const struct thread *thread = thread_self();
     const struct call *call = &thread->attempt.locks[0].call;
-    if (call_form(call) != OP_BLOCK || lock_owner(lock, op_kind(call->op)) == thread->id)
+    if (!call_is_patient(call) || lock_owner(lock, op_kind(call->op)) == thread->id)
         return false;
     for (const uint64_t start = cpu_ticks(); cpu_ticks() - start < AWAIT_TICKS; cpu_relax()) {
         if (lock_is_vacant(lock, vacancy))

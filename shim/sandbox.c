@@ -30,8 +30,10 @@ static bool is_vacant(const struct call *call) {
     return lock_is_vacant(call->lock, vacancy_of(call->op));
 }
 
+/* A timed call's deadline may be gone by the time that its section needs this. */
 static bool await_vacancy(const struct call *call) {
-    return likely(is_vacant(call)) || elide_await(call->lock, vacancy_of(call->op));
+    return likely(is_vacant(call)) ||
+           (call_form(call) == OP_BLOCK && elide_await(call->lock, vacancy_of(call->op)));
 }
 
 /* Whether nobody else has held the real lock since the section began. */

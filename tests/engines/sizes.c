@@ -7,7 +7,7 @@
  * expect: elided=100 fallbacks=new_path
  * instead too_many_writes: elided=100 capacity capacity<3
  * instead too_many_reads: elided=100 budget budget<3
- * instead counting: store
+ * instead counting default: store
  */
 #define DEFAULT_ROUNDS 2
 

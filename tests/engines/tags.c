@@ -14,7 +14,7 @@
  * expect: elided=100
  * expect alone: new_path<100
  * only published: strict
- * instead counting: store
+ * instead counting default: store
  */
 #define DEFAULT_ROUNDS 400
 
