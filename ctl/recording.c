@@ -2,10 +2,10 @@
  * program has started; and then it gives the signal that killed the program, or 0. */
 #include "ctl/recording.h"
 
+#include "base/syscall.h"
 #include "ctl/layout.h"
 #include "ctl/text.h"
 #include "shm/ring.h"
-#include "stm/sys.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

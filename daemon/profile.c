@@ -1,11 +1,11 @@
 #include "daemon/profile.h"
 
+#include "base/syscall.h"
 #include "ctl/text.h"
 #include "daemon/changes.h"
 #include "daemon/log.h"
 #include "daemon/process.h"
 #include "shm/ring.h"
-#include "stm/sys.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "htm/spin.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 enum { SPINS = 512 };
 

@@ -1,9 +1,9 @@
 #include "pic/decode.h"
 
+#include "base/syscall.h"
 #include "pic/classify.h"
 #include "pic/describe.h"
 #include "stm/bytes.h"
-#include "stm/sys.h"
 
 #include <dlfcn.h>
 

@@ -1,7 +1,7 @@
 #include "pic/evidence.h"
 
+#include "base/syscall.h"
 #include "pic/images.h"
-#include "stm/sys.h"
 
 static struct evidence *gathered;
 

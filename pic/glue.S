@@ -1,5 +1,5 @@
 /* The crossings between native and translated code. */
-#include "pic/asm.h"
+#include "base/asm.h"
 #include "pic/glue.h"
 #include "stm/cursor.h"
 

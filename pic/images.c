@@ -1,6 +1,6 @@
 #include "pic/images.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 #include <dlfcn.h>
 #include <string.h>

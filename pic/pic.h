@@ -5,8 +5,8 @@
  * never runs with the program's registers live, and no failure path needs to preserve anything. */
 #pragma once
 
+#include "base/syscall.h"
 #include "shm/segment.h"
-#include "stm/sys.h"
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,7 +1,7 @@
 #include "pic/roster.h"
 
+#include "base/syscall.h"
 #include "pic/images.h"
-#include "stm/sys.h"
 #include "store/entry.h"
 
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Assembler macros for the start of a lock call. The lock is in rdi. */
 #pragma once
 
-#include "pic/asm.h"
+#include "base/asm.h"
 #include "shim/door.h"
 #include "shim/profile/profile.h"
 

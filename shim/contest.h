@@ -7,8 +7,8 @@
  * has changed, and brings the rivals forward. */
 #pragma once
 
+#include "base/syscall.h"
 #include "shm/segment.h"
-#include "stm/sys.h"
 
 enum { RATE_SHIFT = 32 }; /* rates are sections per 2^32 ticks */
 

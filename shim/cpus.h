@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 uint32_t cpus_count(void);
 

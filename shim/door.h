@@ -7,8 +7,8 @@
 
 #ifndef __ASSEMBLER__
 
+#include "base/syscall.h"
 #include "shm/segment.h"
-#include "stm/sys.h"
 
 enum { DOOR_SLOTS = 1 << (32 - DOOR_SHIFT) };
 

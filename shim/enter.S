@@ -1,6 +1,6 @@
 /* The start of a lock call that may be elided. rdi, rsi and rdx are the program's arguments and ecx
  * is the operation. */
-#include "pic/asm.h"
+#include "base/asm.h"
 #include "pic/glue.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"

@@ -4,8 +4,8 @@
  * Above the threshold each abort sends twice as many sections straight to the next resort. */
 #pragma once
 
+#include "base/syscall.h"
 #include "shm/reason.h"
-#include "stm/sys.h"
 
 enum way { WAY_IN_PLACE, WAY_LOGGED, WAY_COUNT };
 

@@ -27,7 +27,7 @@
 
 #ifndef __ASSEMBLER__
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 #include <pthread.h>
 extern uint32_t grab_offset HIDDEN;

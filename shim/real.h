@@ -69,7 +69,7 @@
 
 #ifndef __ASSEMBLER__
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 /* Every one of them takes at most four integers or pointers, as far as the shim passes them on. */
 typedef int64_t real_function(uint64_t, uint64_t, uint64_t, uint64_t);

@@ -21,8 +21,8 @@
 
 #ifndef __ASSEMBLER__
 
+#include "base/syscall.h"
 #include "shm/segment.h"
-#include "stm/sys.h"
 
 enum { CURSOR_SPILLS = 5, CURSOR_WINDOWS = 4 };
 

@@ -1,6 +1,6 @@
 #include "stm/log.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 uint64_t *log_append(uint64_t *end, uint64_t address, uint64_t size) {
     *end++ = address | size << LOG_SIZE_SHIFT;

@@ -15,8 +15,8 @@
  * place, and changes with each logged section. The rest are read locks held by native code. */
 #pragma once
 
+#include "base/syscall.h"
 #include "shm/segment.h"
-#include "stm/sys.h"
 
 enum { PRESENCE_SHIFT = 48 };
 

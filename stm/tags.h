@@ -7,7 +7,7 @@
  * path. Roy's belongs to an allocation site, which would need a wrapper round every malloc. */
 #pragma once
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 enum tag { TAG_PRIVATE, TAG_SHARED_RO, TAG_SHARED_RW };
 

@@ -1,6 +1,6 @@
 #include "store/entry.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 #include <errno.h>
 #include <fcntl.h>

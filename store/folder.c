@@ -1,7 +1,7 @@
 /* Files are named UID-KEY.pic in hexadecimal. A draft has a further suffix. */
 #include "store/folder.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 #include <dirent.h>
 #include <errno.h>

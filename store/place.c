@@ -1,7 +1,7 @@
 /* Finding and opening a folder that only its owner can have written. */
 #include "store/folder.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 #include <errno.h>
 #include <fcntl.h>

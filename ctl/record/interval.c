@@ -1,8 +1,8 @@
 #include "ctl/record/interval.h"
 
+#include "base/syscall.h"
 #include "ctl/record/ticks.h"
 #include "ctl/text.h"
-#include "stm/sys.h"
 
 #include <search.h>
 #include <stdlib.h>

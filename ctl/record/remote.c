@@ -1,13 +1,13 @@
 #include "ctl/record/remote.h"
 
 #include "analysis/sim/calibrate.h"
+#include "base/syscall.h"
 #include "ctl/output.h"
 #include "ctl/record/source.h"
 #include "ctl/record/ticks.h"
 #include "ctl/recording.h"
 #include "ctl/slectl/ask.h"
 #include "ctl/text.h"
-#include "stm/sys.h"
 
 #include <poll.h>
 #include <signal.h>

@@ -5,10 +5,10 @@
  *                   stdin is a socket: see ctl/recording.c.
  *   --append FILE   for the shim: stdout is its ring. Goes on in the background. */
 #include "analysis/sim/calibrate.h"
+#include "base/syscall.h"
 #include "ctl/record/folder.h"
 #include "ctl/record/ticks.h"
 #include "ctl/text.h"
-#include "stm/sys.h"
 
 #include <fcntl.h>
 #include <libgen.h>

@@ -1,9 +1,9 @@
 #include "ctl/record/source.h"
 
+#include "base/syscall.h"
 #include "ctl/record/ticks.h"
 #include "ctl/text.h"
 #include "proto/frame.h"
-#include "stm/sys.h"
 
 #include <search.h>
 #include <signal.h>

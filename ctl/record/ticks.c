@@ -1,6 +1,6 @@
 #include "ctl/record/ticks.h"
 
-#include "stm/sys.h"
+#include "base/syscall.h"
 
 enum { BASELINE_NS = 1000000, READINGS = 5 };
 

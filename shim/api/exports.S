@@ -1,6 +1,6 @@
 /* The functions of <sle.h> that mean something under sle-exec. Their version is not the default, so
  * only a program that was linked against the library finds them. */
-#include "pic/asm.h"
+#include "base/asm.h"
 
 .macro export name, target
     function api_\name

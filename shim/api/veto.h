@@ -1,8 +1,8 @@
 /* Locks that the program, or its OpenMP runtime, rules out of elision. */
 #pragma once
 
+#include "base/syscall.h"
 #include "shm/segment.h"
-#include "stm/sys.h"
 
 #include <stdbool.h>
 

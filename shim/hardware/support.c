@@ -1,7 +1,7 @@
 #include "shim/hardware/support.h"
 
+#include "base/syscall.h"
 #include "htm/rtm.h"
-#include "stm/sys.h"
 
 static _Atomic uint8_t probed; /* 1 + enum rtm_support */
 static _Atomic bool tried;

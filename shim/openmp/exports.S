@@ -2,7 +2,7 @@
  *
  * Sections run through this code translated, as they do through a program's own lock wrappers. The
  * translator takes `bindings` for constants, so a section that is empty still reads nothing. */
-#include "pic/asm.h"
+#include "base/asm.h"
 #include "shim/openmp/runtime.h"
 
 #define NAME_INDEX(name) .set NAME_##name, NAME_COUNT; .set NAME_COUNT, NAME_COUNT + 1;

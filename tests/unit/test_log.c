@@ -1,6 +1,6 @@
 /* The log as an undo log and as a read log, against copies of memory. */
+#include "base/syscall.h"
 #include "stm/log.h"
-#include "stm/sys.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>
