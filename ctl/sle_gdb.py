@@ -21,8 +21,8 @@ import gdb.unwinder
 SHIM = "libsle.so"
 CHECKPOINT_REGISTERS = ("rbx", "rbp", "r12", "r13", "r14", "r15")
 ADDRESS_BITS = 48
-# The parts of pic/glue.S that run inside a section, where no static rule can unwind them.
-GLUE = re.compile(r"<glue_(abort|barrier)[+>]")
+# The parts of pic/cache/trampolines.S that run inside a section. No static rule can unwind them.
+TRAMPOLINE = re.compile(r"<trampoline_(abort|barrier)[+>]")
 
 
 class Eliding(gdb.Parameter):
@@ -97,7 +97,7 @@ def is_translated(pc: int) -> bool:
     start = int(shim_value("cache")["runnable"])
     if start != 0 and 0 <= pc - start < int(shim_value("CACHE_BYTES")):
         return True
-    return is_shim(gdb.solib_name(pc)) and GLUE.search(gdb.format_address(pc)) is not None
+    return is_shim(gdb.solib_name(pc)) and TRAMPOLINE.search(gdb.format_address(pc)) is not None
 
 
 def thread_on_stack(sp: int) -> gdb.Value:

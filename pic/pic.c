@@ -1,30 +1,31 @@
 /* The translator at run time: hooks, recovery from an abort, and translation on demand. */
 #include "pic/pic.h"
 
-#include "pic/glue.h"
-#include "pic/images.h"
-#include "pic/liveness.h"
-#include "pic/roster.h"
-#include "pic/shelf.h"
-#include "pic/unit.h"
+#include "pic/cache/trampolines.h"
+#include "pic/lower/unit.h"
+#include "pic/program/image_table.h"
+#include "pic/program/images.h"
+#include "pic/scan/liveness.h"
+#include "pic/store/persist.h"
 #include "store/entry.h"
 
 #include <sys/auxv.h>
 #include <sys/platform/x86.h>
 
-enum { HOOKS = 192, HOOK_HASHES = 2039, STACK_BYTES = 1 << 16 };
+enum { STACK_BYTES = 1 << 16 };
 
 static struct {
     struct pic_client client;
     bool has_avx;
     _Atomic bool full;
-    uint32_t hook_count;
-    struct hook hooks[HOOKS];
-    bool may_hook[HOOK_HASHES]; /* every instruction is looked up, most of them many times */
-    latch busy;                 /* guards the cache and all below */
+    latch busy; /* guards the cache and all below */
     struct unit unit;
     alignas(16) uint8_t stack[STACK_BYTES];
 } pic;
+
+/* Only pic/cache/trampolines.S calls these. */
+struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) HIDDEN;
+int pic_left(void) HIDDEN;
 
 static bool has_shadow_stack(void) {
     uint64_t pointer = 0;
@@ -52,33 +53,18 @@ enum shm_status pic_init(const struct pic_client *client) {
         return STATUS_NO_CODE;
     pic.has_avx = has_avx();
     pic.client = *client;
-    pic.hook_count = 0;
-    shelf_reset();
+    hooks_reset();
+    persist_reset();
     latch_release(&pic.busy);
     images_exclude(getauxval(AT_SYSINFO_EHDR), REASON_SYSCALL);
     pic_flush();
     return STATUS_ELIDING;
 }
 
-void pic_add_hook(struct hook hook) {
-    if (hook.address != 0 && pic.hook_count < HOOKS)
-        pic.hooks[pic.hook_count++] = hook;
-    pic.may_hook[hook.address % HOOK_HASHES] = true;
-}
-
-const struct hook *pic_hook_at(uint64_t pc) {
-    if (!pic.may_hook[pc % HOOK_HASHES])
-        return NULL;
-    for (uint32_t i = 0; i < pic.hook_count; i++)
-        if (pic.hooks[i].address == pc)
-            return &pic.hooks[i];
-    return NULL;
-}
-
 static uint64_t hash_place(uint64_t address, uint64_t hash) {
-    const struct member *member = roster_at(address);
-    const uint64_t place[] = {member != NULL ? member->identity : 0,
-                              address - (member != NULL ? member->base : 0)};
+    const struct image_record *image = image_table_at(address);
+    const uint64_t place[] = {image != NULL ? image->identity : 0,
+                              address - (image != NULL ? image->base : 0)};
     return store_hash(place, sizeof place, hash);
 }
 
@@ -100,7 +86,9 @@ uint64_t pic_fingerprint(void) {
         const struct cpuid_feature *features = __x86_get_cpuid_feature_leaf(leaf);
         hash = store_hash(features->active_array, sizeof features->active_array, hash);
     }
-    for (const struct hook *hook = pic.hooks; hook < &pic.hooks[pic.hook_count]; hook++) {
+    uint32_t hook_count = 0;
+    const struct hook *hooks = hooks_list(&hook_count);
+    for (const struct hook *hook = hooks; hook < &hooks[hook_count]; hook++) {
         const uint32_t role[] = {hook->kind, hook->argument};
         hash = hash_place(hook->address, hash_place((uint64_t)hook->handler, hash));
         hash = store_hash(role, sizeof role, hash);
@@ -117,7 +105,7 @@ void pic_release(void) {
 }
 
 void pic_flush(void) {
-    roster_doubt();
+    image_table_invalidate();
     cache_reset(&pic.unit.out);
     pic.full = false;
 }
@@ -128,7 +116,7 @@ bool pic_is_full(void) {
 
 bool pic_can_abort_at(uint64_t pc) {
     return cache_holds(pc) ||
-           (pc >= (uint64_t)glue_abortable_begin && pc < (uint64_t)glue_abortable_end);
+           (pc >= (uint64_t)trampoline_abortable_begin && pc < (uint64_t)trampoline_abortable_end);
 }
 
 static void announce(uint64_t pc, bool loaded) {
@@ -147,10 +135,10 @@ static struct block_entry *block_for(uint64_t pc, enum variant variant) {
     struct block_entry *block = cache_find(pc, variant);
     if (block != NULL || pic.full)
         return block;
-    block = shelf_load(&pic.unit.out, pc, variant, announce_loaded);
+    block = persist_load(&pic.unit.out, pc, variant, announce_loaded);
     if (block != NULL)
         return block;
-    block = shelf_translate(&pic.unit, pc, variant);
+    block = persist_translate(&pic.unit, pc, variant);
     pic.full = block == NULL;
     if (block != NULL)
         announce(pc, false);
@@ -158,7 +146,7 @@ static struct block_entry *block_for(uint64_t pc, enum variant variant) {
 }
 
 /* Makes `pc` a target that indirect transfers can reach. Returns why not, or REASON_NEW_PATH. */
-static enum reason admit(uint64_t pc, enum variant variant) {
+static enum reason add_indirect_target(uint64_t pc, enum variant variant) {
     uint64_t available = 0;
     /* Generated code could otherwise fill the cache with stops. */
     if (images_check_code(pc, &available) == REASON_FOREIGN_CODE && pic_hook_at(pc) == NULL)
@@ -174,7 +162,7 @@ static enum reason admit(uint64_t pc, enum variant variant) {
 }
 
 static enum reason link_indirect(struct exit *exit, uint64_t target) {
-    const enum reason reason = admit(target, exit->variant);
+    const enum reason reason = add_indirect_target(target, exit->variant);
     /* Another thread may have got here first, and the jump and its literal must stay a pair. */
     if (reason == REASON_NEW_PATH && exit->jump != 0) {
         cache_redirect(exit->jump, cache_find(target, exit->variant)->head);
@@ -185,9 +173,9 @@ static enum reason link_indirect(struct exit *exit, uint64_t target) {
     return reason;
 }
 
-static uint32_t supply(uint64_t target, uint32_t cause) {
+static uint32_t handle_miss(uint64_t target, uint32_t cause) {
     if (cause < CAUSE_EXIT)
-        return admit(target, cause - CAUSE_LOOKUP);
+        return add_indirect_target(target, cause - CAUSE_LOOKUP);
     struct exit *exit = cache_exit(cause - CAUSE_EXIT);
     if (exit->pc == 0)
         return link_indirect(exit, target);
@@ -218,9 +206,10 @@ struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {
         const uint64_t span = detail - section->checkpoint.stack;
         report.span = span <= SECTION_SPAN && span % 8 == 0 ? (uint32_t)span : 0;
         report.by_return = cause == CAUSE_RETURN;
-    } else if (cause != CAUSE_NONE && !shelf_is_awaited() && pic_hold()) {
+    } else if (cause != CAUSE_NONE && !persist_is_awaited() && pic_hold()) {
         /* The section is still announced, so the cache cannot have been flushed. */
-        report.reason = glue_call_on_stack(detail, cause, supply, &pic.stack[STACK_BYTES]);
+        report.reason =
+            trampoline_call_on_stack(detail, cause, handle_miss, &pic.stack[STACK_BYTES]);
         pic_release();
     }
     return pic.client.restart(report);

@@ -6,48 +6,12 @@
 #pragma once
 
 #include "base/syscall.h"
+#include "pic/cache/variant.h"
+#include "pic/program/hooks.h"
 #include "shm/segment.h"
 
 #include <stdbool.h>
 #include <stdint.h>
-
-/* The same code is translated once for each set of these under which it is reached. */
-enum variant {
-    VARIANT_IN_PLACE = 0,
-    VARIANT_FRESH = 1,    /* nothing shared has been read since the last lock call */
-    VARIANT_FUELLED = 2,  /* loops burn fuel */
-    VARIANT_WATCHED = 4,  /* fuelled, loads are logged, and no store has been buffered yet */
-    VARIANT_BUFFERED = 5, /* fuelled, loads are logged and look in the buffer */
-    VARIANT_TRACED = 6,   /* the same, and every access goes through the slow barriers */
-    VARIANT_TAGGED = 7, /* as buffered, and accesses to the section's regions go to their copies */
-    VARIANT_COUNTING = 8, /* in place, with the barriers of stm/marks.h; may be fresh or fuelled */
-    VARIANT_COUNT = 12,
-};
-
-static inline bool variant_logs(enum variant variant) {
-    return (variant & VARIANT_WATCHED) != 0;
-}
-
-enum hook_kind {
-    HOOK_CALL,   /* the handler stands in for the function */
-    HOOK_LOCK,   /* likewise, and an inner critical section begins */
-    HOOK_UNLOCK, /* the handler returns 1 if it ended the section, and the function returns 0 */
-    HOOK_STOP,   /* `argument` is the reason */
-};
-
-/* Added to the argument of a lock or unlock hook that is reached in a fresh variant. */
-enum { HOOK_FRESH = 1 << 8 };
-
-/* Gets the function's first three arguments, then the hook's. It may abort the section. */
-typedef uint64_t hook_handler(uint64_t, uint64_t, uint64_t, uint32_t);
-
-/* A function that translated code does not enter. */
-struct hook {
-    uint64_t address;
-    enum hook_kind kind;
-    uint32_t argument;
-    hook_handler *handler;
-};
 
 /* What a lock call does next: with no code it returns `value`, else it runs the code for `value`.
  */
@@ -72,15 +36,8 @@ struct pic_client {
     void (*translated)(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
 };
 
-enum { PIC_BUCKETS = 2048, PIC_BUCKET_MASK = 8 * (PIC_BUCKETS - 1) };
-
-extern const _Atomic uint64_t (*pic_tables)[PIC_BUCKETS] HIDDEN;
-
 /* Call where dlopen() is safe, with no other thread in the translator; again in a forked child. */
 enum shm_status pic_init(const struct pic_client *client);
-
-void pic_add_hook(struct hook hook);
-const struct hook *pic_hook_at(uint64_t pc);
 
 /* A hash of all that shapes every translation: this library's code, the decoder, the hooks and the
  * CPU. The caller holds the translator. */

@@ -1,6 +1,6 @@
 #include "shim/calls.h"
 
-#include "pic/images.h"
+#include "pic/program/images.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 /* The start of a lock call that may be elided. rdi, rsi and rdx are the program's arguments and ecx
  * is the operation. */
 #include "base/asm.h"
-#include "pic/glue.h"
+#include "pic/cache/trampolines.h"
 #include "shim/shortcut.h"
 #include "stm/cursor.h"
 
@@ -78,7 +78,7 @@ enter_quickly:
     mov %r9, %r11
     movb $0, cursor_at(FLOAT_SAVED)
     movb $PHASE_RUNNING, cursor_at(PHASE)
-    jmp glue_start
+    jmp trampoline_start
 
 .Lframes:
     mov SHORTCUT_CALLER(%rsi), %edx

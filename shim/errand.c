@@ -1,7 +1,7 @@
 #include "shim/errand.h"
 
 #include "base/syscall.h"
-#include "pic/images.h"
+#include "pic/program/images.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,5 +1,5 @@
 /* Calls that take away something that elision relies on. */
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/exports.h"
 #include "shim/process.h"
 #include "shim/signals.h"

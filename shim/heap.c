@@ -1,7 +1,7 @@
 #include "shim/heap.h"
 
-#include "pic/images.h"
 #include "pic/pic.h"
+#include "pic/program/images.h"
 #include "shim/real.h"
 #include "stm/section.h"
 

@@ -1,6 +1,6 @@
 #include "shim/orders.h"
 
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/attach.h"
 #include "shim/chooser.h"
 #include "shim/errand.h"

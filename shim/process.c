@@ -1,7 +1,7 @@
 #include "shim/process.h"
 
 #include "htm/names.h"
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/api/hooks.h"
 #include "shim/attach.h"
 #include "shim/chooser.h"

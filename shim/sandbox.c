@@ -125,9 +125,9 @@ void coarse_settle(struct thread *thread, const struct exemptions *locks, bool w
 void emitted_settle(struct thread *thread, const struct exemptions *locks, bool writes) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
-    struct script *script = &sandbox_rows->scripts[thread->slot];
+    struct commit_code *script = &sandbox_rows->scripts[thread->slot];
     if (!writes || attempt->checked || attempt->lock_count > 1 || section->atomics.used ||
-        regions_are_open(section) || !script_write(script, section)) {
+        regions_are_open(section) || !commit_code_write(script, section)) {
         coarse_settle(thread, locks, writes);
         return;
     }

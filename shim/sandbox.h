@@ -1,7 +1,7 @@
 /* Sections that run while others commit. stm/engine.h has the argument. */
 #pragma once
 
-#include "pic/script.h"
+#include "pic/emit/commit_code.h"
 #include "shim/elide.h"
 
 #define MANY_VISITORS UINT32_MAX
@@ -17,7 +17,7 @@ struct sandbox_rows {
         alignas(SHM_LINE) _Atomic uint32_t marked;
     } venues[SHM_LOCKS];
     struct orec_table tables[SHM_LOCKS];
-    struct script scripts[SHM_THREADS];
+    struct commit_code scripts[SHM_THREADS];
 };
 
 extern struct sandbox_rows *sandbox_rows HIDDEN;

@@ -1,6 +1,6 @@
 #include "shim/stats.h"
 
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/errand.h"
 #include "shim/process.h"
 #include "shim/table.h"

@@ -1,7 +1,7 @@
 #include "shim/store.h"
 
-#include "pic/roster.h"
-#include "pic/shelf.h"
+#include "pic/program/image_table.h"
+#include "pic/store/persist.h"
 #include "shim/door.h"
 #include "shim/store_lessons.h"
 #include "shim/store_source.h"
@@ -36,7 +36,7 @@ void store_init(void) {
     const bool on = source_init();
     store_relaxed(&store.stage, on ? STAGE_CLOSED : STAGE_OFF);
     if (on)
-        shelf_await();
+        persist_await();
 }
 
 /* No image is unloaded, and no seccomp filter installed, until leave(). */
@@ -65,7 +65,7 @@ static struct store_id own_id(void) {
 
 static void fetch_entry(void) {
     const char *program = door.segment->header.program;
-    const struct member *member = roster_at(getauxval(AT_PHDR));
+    const struct image_record *member = image_table_at(getauxval(AT_PHDR));
     store.image = member != NULL ? member->identity : 0;
     store.key = store_hash(program, strnlen(program, SHM_PATH), pic_fingerprint());
     const struct store_header *entry = source_fetch(own_id());
@@ -75,8 +75,8 @@ static void fetch_entry(void) {
         entry = NULL;
     }
     lessons_open(entry);
-    shelf_open(entry);
-    store.roster = roster_version() - 1;
+    persist_open(entry);
+    store.roster = image_table_version() - 1;
     store_relaxed(&store.additions, 0);
     store_relaxed(&store.last, cpu_ticks());
     store_relaxed(&store.pause, FIRST_PAUSE);
@@ -86,9 +86,9 @@ static void fetch_entry(void) {
 
 /* The caller holds the translator. */
 static void apply_lessons(void) {
-    if (store.roster != roster_version())
+    if (store.roster != image_table_version())
         lessons_apply();
-    store.roster = roster_version();
+    store.roster = image_table_version();
 }
 
 /* Opens the store if need be, and applies what is known of images that have since been met. */
@@ -98,7 +98,7 @@ static void consult(uint64_t address) {
     if (pic_hold()) {
         if (load_relaxed(&store.stage) == STAGE_CLOSED)
             fetch_entry();
-        roster_at(address);
+        image_table_at(address);
         apply_lessons();
         pic_release();
     }
@@ -106,7 +106,7 @@ static void consult(uint64_t address) {
 }
 
 void store_note_miss(void) {
-    if (load_relaxed(&store.stage) == STAGE_CLOSED || store.roster != roster_version())
+    if (load_relaxed(&store.stage) == STAGE_CLOSED || store.roster != image_table_version())
         consult(0);
 }
 
@@ -135,9 +135,9 @@ void store_note_winner(const struct path *path, enum plan plan) {
 static struct store_header *compose(void) {
     apply_lessons();
     const bool learnt = lessons_gather();
-    if (!learnt && shelf_additions() == load_relaxed(&store.additions))
+    if (!learnt && persist_additions() == load_relaxed(&store.additions))
         return NULL;
-    store_relaxed(&store.additions, shelf_additions());
+    store_relaxed(&store.additions, persist_additions());
     struct store_header *entry = sys_arena(STORE_ENTRY_BYTES);
     if (entry == NULL)
         return NULL;
@@ -147,7 +147,7 @@ static struct store_header *compose(void) {
     entry->uid = own_id().uid;
     memcpy(entry->program, door.segment->header.program, STORE_PATH - 1);
     lessons_write(entry);
-    shelf_write(entry);
+    persist_write(entry);
     return entry;
 }
 
@@ -172,7 +172,7 @@ static bool save(void) {
 
 static bool is_due(uint64_t now, bool last) {
     uint64_t pause = load_relaxed(&store.pause);
-    if (shelf_additions() != load_relaxed(&store.additions))
+    if (persist_additions() != load_relaxed(&store.additions))
         pause = last ? 0 : min_u64(pause, LONGEST_PAUSE_FOR_CODE);
     return now >= load_relaxed(&store.last) + max_u64(pause, load_relaxed(&store.least_pause));
 }

@@ -2,7 +2,7 @@
  * no bytes to check it against, and so a lesson names its images by the stamps of their files. */
 #include "shim/store_lessons.h"
 
-#include "pic/roster.h"
+#include "pic/program/image_table.h"
 #include "shim/paths.h"
 #include "stm/section.h"
 
@@ -39,7 +39,7 @@ void lessons_open(const struct store_header *entry) {
 static struct path *path_of(const struct store_lesson *lesson) {
     struct path *path = NULL;
     for (uint32_t i = 0; i < lesson->frame_count && (i == 0 || path != NULL); i++) {
-        const struct member *member = roster_find_stamp(lesson->frames[i].stamp);
+        const struct image_record *member = image_table_find_stamp(lesson->frames[i].stamp);
         const uint64_t address = member != NULL ? member->base + lesson->frames[i].offset : 0;
         if (address == 0 || address >> 48 != 0)
             return NULL;
@@ -80,8 +80,8 @@ static bool describe(struct store_lesson *lesson, const struct path *path) {
     const struct path *chain[SHM_FRAMES];
     lesson->frame_count = (uint8_t)path_chain(path, chain);
     for (uint32_t i = 0; i < lesson->frame_count; i++) {
-        struct member *member = roster_at(path_address(chain[i]));
-        if (member == NULL || roster_stamp(member) == 0)
+        struct image_record *member = image_table_at(path_address(chain[i]));
+        if (member == NULL || image_table_stamp(member) == 0)
             return false;
         lesson->frames[i].stamp = member->stamp;
         lesson->frames[i].offset = path_address(chain[i]) - member->base;

@@ -5,7 +5,7 @@
 #include "stm/regions.h"
 #include "stm/shadow.h"
 
-/* From the string registers up to the red zone: see pic/glue.S. */
+/* From the string registers up to the red zone: see pic/cache/trampolines.S. */
 enum { BARRIER_FRAME = sizeof(struct string_registers) + 24 };
 
 static void keep(struct section *section, uint64_t address, uint64_t size) {
@@ -274,8 +274,9 @@ static __attribute__((noinline)) void run_string(struct section *section,
     string->count = once ? string->count : 0;
 }
 
-static __attribute__((noinline)) void
-run_lanes(struct section *section, union barrier_request request, struct lanes *lanes) {
+static __attribute__((noinline)) void run_gather_scatter(struct section *section,
+                                                         union barrier_request request,
+                                                         struct vsib_operands *lanes) {
     for (uint32_t i = 0; i < request.lanes; i++) {
         if ((cursor.mask >> i & 1) == 0)
             continue;
@@ -348,7 +349,7 @@ void barrier_run(union barrier_request request, struct string_registers *string)
     case BARRIER_GATHER:
     case BARRIER_SCATTER:
         section->barrier_top = (uint64_t)string + BARRIER_FRAME;
-        run_lanes(section, request, (struct lanes *)address);
+        run_gather_scatter(section, request, (struct vsib_operands *)address);
         break;
     }
 }

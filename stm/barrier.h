@@ -11,7 +11,7 @@ enum barrier_kind {
     BARRIER_UPDATE,    /* logged: both, for a read-modify-write */
     BARRIER_COPY,      /* does the whole of a repeated move, and updates the string registers */
     BARRIER_FILL,      /* likewise for a repeated store */
-    BARRIER_GATHER,    /* does the whole of a gather, on the struct lanes at the operand */
+    BARRIER_GATHER,    /* does the whole of a gather, on the struct vsib_operands at the operand */
     BARRIER_SCATTER,   /* likewise */
     BARRIER_ADD,       /* a blind atomic add; the result is where to add */
     BARRIER_COUNT,     /* in place: the same for a plain one */
@@ -27,7 +27,7 @@ enum shape {
     SHAPE_MASKED, /* an element for each bit that is set; a broadcast goes round them again */
     SHAPE_PACKED, /* as many elements, from the first on, as there are bits set */
     SHAPE_BITS,   /* a word at a distance given in bits */
-    SHAPE_LANES,  /* an element at its own address for each bit that is set */
+    SHAPE_VSIB,   /* an element at its own address for each bit that is set */
     SHAPE_OPAQUE, /* unknown, so there is no barrier for it */
 };
 
@@ -48,7 +48,7 @@ union barrier_request {
 };
 
 /* The registers of a gather or scatter. */
-struct lanes {
+struct vsib_operands {
     uint8_t indices[64];
     uint8_t values[64];
     uint64_t base;

@@ -3,7 +3,7 @@
  *
  *   serial    The section is announced, so nobody writes while it runs. See shim/commit.c.
  *   coarse    It takes the real lock, checks its reads by value, and makes its stores.
- *   emitted   The same, by code that is written for the one commit. See pic/script.h.
+ *   emitted   The same, by code that is written for the one commit. See pic/emit/commit_code.h.
  *   striped   It marks the stripes that it writes and takes a ticket. It checks its reads by value
  *             while earlier tickets commit, and makes its stores in its turn. See stm/orec.h.
  *   orec      The same, but a read whose record has an old version needs no other check, and a

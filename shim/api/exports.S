@@ -37,7 +37,7 @@ function return_to_section
     ret
 1:  mov %rax, %r11
     find_cursor %r8
-    jmp glue_start
+    jmp trampoline_start
 end return_to_section
 
     .section .note.GNU-stack, "", @progbits

@@ -1,6 +1,6 @@
 #include "shim/openmp/kmp.h"
 
-#include "pic/images.h"
+#include "pic/program/images.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* The real locks, and lock calls inside a section. */
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/elide.h"
 #include "shim/exports.h"
 #include "shim/openmp/callers.h"

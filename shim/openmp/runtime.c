@@ -2,7 +2,7 @@
  */
 #include "shim/openmp/runtime.h"
 
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/openmp/callers.h"
 #include "shim/openmp/gomp.h"
 #include "shim/openmp/kmp.h"

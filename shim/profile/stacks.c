@@ -2,7 +2,7 @@
  * lock and does not allocate. It costs microseconds, which is why stacks are cached. */
 #include "shim/profile/stacks.h"
 
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "shim/profile/session.h"
 #include "shim/thread.h"
 

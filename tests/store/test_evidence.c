@@ -1,6 +1,6 @@
 /* A stored unit is loaded only if all that its translation looked at is unchanged. */
-#include "pic/images.h"
-#include "pic/shelf.h"
+#include "pic/program/images.h"
+#include "pic/store/persist.h"
 #include "tests/translator/canvas.h"
 
 #include <gnu/libc-version.h>
@@ -62,9 +62,9 @@ static enum reason veto(uint64_t pc) {
 static int store_first_design(void **state) {
     vetoed = 0;
     images_veto = veto;
-    shelf_open(NULL);
+    persist_open(NULL);
     assert_true(translates((struct design){0}, REASON_NONE));
-    shelve();
+    save_and_reload();
     assert_false(translates((struct design){0}, REASON_NONE));
     return 0;
 }
@@ -82,23 +82,23 @@ static void nor_may_one_that_was_only_looked_at(void **state) {
 }
 
 static void a_refuted_unit_is_not_saved_again(void **state) {
-    const uint32_t before = shelve()->unit_count;
+    const uint32_t before = save_and_reload()->unit_count;
     assert_true(translates((struct design){.run = 1}, REASON_NONE));
-    assert_int_equal(shelve()->unit_count, before);
+    assert_int_equal(save_and_reload()->unit_count, before);
     assert_false(translates((struct design){.run = 1}, REASON_NONE));
 }
 
 static void an_unused_unit_is_dropped_in_the_end(void **state) {
-    shelve();
+    save_and_reload();
     for (uint32_t i = 0; i < STORE_IDLE_RUNS; i++)
-        assert_int_not_equal(shelve()->unit_count, 0);
-    assert_int_equal(shelve()->unit_count, 0);
+        assert_int_not_equal(save_and_reload()->unit_count, 0);
+    assert_int_equal(save_and_reload()->unit_count, 0);
 }
 
 static void forbidden_code_is_not_loaded(void **state) {
     vetoed = run_at;
     assert_true(translates((struct design){0}, REASON_POLICY));
-    shelve();
+    save_and_reload();
     assert_false(translates((struct design){0}, REASON_POLICY));
     vetoed = 0;
     assert_false(translates((struct design){0}, REASON_NONE));
@@ -106,7 +106,7 @@ static void forbidden_code_is_not_loaded(void **state) {
 
 /* Nothing is live at a stop, so the unit has taken registers that the code there may need. */
 static void a_stop_that_was_looked_at_must_remain(void **state) {
-    shelf_open(NULL);
+    persist_open(NULL);
     vetoed = ahead_at;
     assert_true(translates((struct design){0}, REASON_NONE));
     vetoed = 0;

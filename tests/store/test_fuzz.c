@@ -1,7 +1,7 @@
 /* Damages an entry of real translations, mends its checksum, and gives it to all that reads one.
  * Nothing that is loaded is run. Usage: test_fuzz [SEED [COUNT]] */
-#include "pic/roster.h"
-#include "pic/shelf.h"
+#include "pic/program/image_table.h"
+#include "pic/store/persist.h"
 #include "shim/paths.h"
 #include "shim/store_lessons.h"
 #include "store/entry.h"
@@ -29,7 +29,7 @@ static struct store_header *compose(void) {
     *entry = (struct store_header){.size = sizeof *entry};
     lessons_gather();
     lessons_write(entry);
-    shelf_write(entry);
+    persist_write(entry);
     entry_seal(entry);
     assert_true(entry_is_sound(entry, entry->size, (struct store_id){0}));
     return entry;
@@ -38,8 +38,8 @@ static struct store_header *compose(void) {
 static int translate_some_of_libc(void **state) {
     assert_int_equal(pic_init(&(struct pic_client){0}), STATUS_ELIDING);
     assert_true(paths_init());
-    shelf_await();
-    shelf_open(NULL);
+    persist_await();
+    persist_open(NULL);
     lessons_open(NULL);
     starts[0] = (struct exit){.pc = (uint64_t)tdelete, .variant = VARIANT_WATCHED};
     for (uint32_t i = 0, exit = 0; i < UNITS; i++) {
@@ -47,7 +47,7 @@ static int translate_some_of_libc(void **state) {
             assert_true(exit < cache_next_exit());
             starts[i] = *cache_exit(exit++);
         }
-        assert_non_null(shelf_translate(&unit, starts[i].pc, starts[i].variant));
+        assert_non_null(persist_translate(&unit, starts[i].pc, starts[i].variant));
         path_widen(path_get(starts[i].pc), (struct abort_report){.span = 8 + 8 * i});
     }
     const struct store_header *entry = compose();
@@ -60,12 +60,12 @@ static int translate_some_of_libc(void **state) {
 static void read_all(const struct store_header *entry) {
     pic_flush();
     paths_forget();
-    shelf_open(entry);
+    persist_open(entry);
     lessons_open(entry);
     lessons_apply();
     for (uint32_t i = UNITS; i-- > 0;)
         if (cache_find(starts[i].pc, starts[i].variant) == NULL)
-            shelf_load(&unit.out, starts[i].pc, starts[i].variant, count_load);
+            persist_load(&unit.out, starts[i].pc, starts[i].variant, count_load);
     compose();
 }
 

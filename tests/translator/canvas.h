@@ -4,7 +4,7 @@
 
 #include "tests/translator/compare.h"
 
-#include "pic/x86.h"
+#include "pic/decode/x86.h"
 
 enum { CANVAS_BYTES = 1 << 18 };
 

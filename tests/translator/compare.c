@@ -1,6 +1,6 @@
 #include "tests/translator/compare.h"
 
-#include "pic/shelf.h"
+#include "pic/store/persist.h"
 #include "stm/marks.h"
 #include "store/entry.h"
 
@@ -184,15 +184,15 @@ static bool compare_engines(struct tally *tally, const struct program *program,
     return !stopped;
 }
 
-struct store_header *shelve(void) {
+struct store_header *save_and_reload(void) {
     static alignas(8) uint8_t bytes[2][STORE_ENTRY_BYTES];
     static size_t turn;
     struct store_header *entry = (struct store_header *)bytes[turn++ % 2];
     *entry = (struct store_header){.size = sizeof *entry};
-    shelf_write(entry);
+    persist_write(entry);
     entry_seal(entry);
     assert_true(entry_is_sound(entry, entry->size, (struct store_id){0}));
-    shelf_open(entry);
+    persist_open(entry);
     return entry;
 }
 
@@ -201,10 +201,10 @@ bool compare_runs(struct tally *tally, const struct program *program, const stru
                   bool step) {
     if (!step)
         return compare_engines(tally, program, start, false);
-    shelf_open(NULL);
+    persist_open(NULL);
     if (!compare_engines(tally, program, start, true))
         return false;
-    shelve();
+    save_and_reload();
     struct tally again = {0};
     client_translations = client_loads = 0;
     if (compare_engines(&again, program, start, false) && client_translations == 0 &&

@@ -28,7 +28,7 @@ bool compare_runs(struct tally *tally, const struct program *program, const stru
                   bool step);
 
 /* Writes the shelf to an entry, and opens that in its place. */
-struct store_header *shelve(void);
+struct store_header *save_and_reload(void);
 
 /* Prints the tally. Fails the test if any program differed or too few were compared. */
 void tally_check(const struct tally *tally);

@@ -1,7 +1,7 @@
 /* Instructions found by decoding random bytes, so that no list limits which are tried. */
 #pragma once
 
-#include "pic/describe.h"
+#include "pic/decode/describe.h"
 
 enum family { FAMILY_LEGACY, FAMILY_VEX, FAMILY_EVEX };
 

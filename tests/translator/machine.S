@@ -1,4 +1,4 @@
-#include "pic/glue.h"
+#include "pic/cache/trampolines.h"
 #include "tests/translator/machine.h"
 
 .macro function name
@@ -68,7 +68,7 @@ function machine_run
 function machine_abandon
     depart %rsi
     fxrstor (%rdi)
-    mov $GLUE_REASON_SIGNAL, %edi
+    mov $TRAMPOLINE_REASON_SIGNAL, %edi
     jmp section_abort
 
 function machine_restarted

@@ -85,7 +85,7 @@ static void put_small_indices(const struct vectors *vectors, bool evex) {
 static void aim_at(ZydisEncoderOperand *operand, const struct access *access, uint64_t address,
                    bool may_be_relative) {
     regset taken = REG_BIT(RSP) | (access->shape == SHAPE_BITS ? REG_BIT(access->bit_offset) : 0);
-    if (access->shape != SHAPE_LANES) {
+    if (access->shape != SHAPE_VSIB) {
         operand->mem = (struct ZydisEncoderOperandMem_){.size = operand->mem.size};
         if (one_in(4) && (may_be_relative || address == (uint64_t)(int32_t)address)) {
             operand->mem.base = may_be_relative ? ZYDIS_REGISTER_RIP : ZYDIS_REGISTER_NONE;
@@ -111,11 +111,11 @@ static void aim(ZydisEncoderRequest *request, ZydisEncoderOperand *operand,
     const uint64_t aligned = -(uint64_t)alignment_of(encoding);
     const int32_t frame_room = around->frame_high - around->frame_low - access->size;
     enum region region = regions[random_below(LENGTH(regions))];
-    if (access->shape == SHAPE_LANES)
+    if (access->shape == SHAPE_VSIB)
         put_small_indices(&access->vectors, !access->sign_mask);
     if (access->shape == SHAPE_BITS)
         canvas_set(access->bit_offset, random_below(512) - 256L);
-    if (access->shape == SHAPE_LANES || access->shape == SHAPE_BITS)
+    if (access->shape == SHAPE_VSIB || access->shape == SHAPE_BITS)
         region = PICK(REGION_DATA, REGION_OUTER);
 
     request->prefixes &= ~ZYDIS_ATTRIB_HAS_SEGMENT;

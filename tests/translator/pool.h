@@ -1,7 +1,7 @@
 /* Random instructions that are known to run on this CPU, to be strung into sequences. */
 #pragma once
 
-#include "pic/x86.h"
+#include "pic/decode/x86.h"
 
 /* Where the next instruction may find its memory operand, and which flags it must not read. */
 struct surroundings {

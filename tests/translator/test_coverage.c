@@ -1,6 +1,6 @@
 /* Decodes every function of some libraries, and counts the instructions that every variant can run.
  * Usage: test_coverage [LIBRARY...] */
-#include "pic/images.h"
+#include "pic/program/images.h"
 #include "stm/bytes.h"
 #include "tests/translator/compare.h"
 #include "tests/translator/encoding.h"
@@ -61,7 +61,7 @@ static uint32_t count_instruction(struct census *census, uint64_t pc, uint64_t e
     const bool touches = access->present && (access->reads || access->writes);
     if (!insn->atomic && insn->class != INSN_STOP && !(touches && access->shape == SHAPE_OPAQUE)) {
         census->handled++;
-        if (touches && access->shape != SHAPE_LANES)
+        if (touches && access->shape != SHAPE_VSIB)
             check_rebase(&encoding, (insn_bases(insn) & REG_BIT(R9)) && pc % 2 ? R9 : RSI);
     } else if (must_stop(&encoding)) {
         census->must_stop++;

@@ -18,7 +18,7 @@ static uint64_t place; /* of the memory operand, or 0 */
 static void limit_offsets(const struct access *access) {
     if (access->shape == SHAPE_BITS)
         registers[access->bit_offset] = (uint64_t)random_below(1024) - 512;
-    if (access->shape != SHAPE_LANES)
+    if (access->shape != SHAPE_VSIB)
         return;
     const struct vectors *vectors = &access->vectors;
     for (uint32_t at = 0; at < 64; at += vectors->index_size)

@@ -1,5 +1,5 @@
 /* What ends speculation, for which reason, and that it does no harm. */
-#include "pic/liveness.h"
+#include "pic/scan/liveness.h"
 #include "tests/translator/canvas.h"
 
 struct stop {

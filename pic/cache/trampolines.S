@@ -1,0 +1,175 @@
+/* The crossings between native and translated code. */
+#include "base/asm.h"
+#include "pic/cache/trampolines.h"
+#include "stm/cursor.h"
+
+/* Returns 0 from the unlock call. The CPU saw that call only if it is a tail call from a function
+ * that was entered before the section began. `section` is a register that points to the section. */
+.macro return_from_unlock section
+    xor %eax, %eax
+    cmp CHECKPOINT_STACK(\section), %rsp
+    jb 1f
+    ret
+1:  pop %r11
+    .cfi_def_cfa_offset 0
+    .cfi_register %rip, %r11
+    jmp *%r11
+    .cfi_def_cfa_offset 8
+    .cfi_offset %rip, -8
+.endm
+
+    .text
+
+function section_abort
+    xor %edx, %edx
+    jmp trampoline_abort
+end section_abort
+
+/* edi: the reason; rsi: a detail; edx: its cause. Rebuilds the state at the start of the lock call. */
+function trampoline_abort
+    .cfi_undefined %rip
+    find_cursor %rax
+    mov %fs:CURSOR_SECTION(%rax), %rax
+    mov 0(%rax), %rbx
+    mov 8(%rax), %rbp
+    mov 16(%rax), %r12
+    mov 24(%rax), %r13
+    mov 32(%rax), %r14
+    mov 40(%rax), %r15
+    mov CHECKPOINT_STACK(%rax), %rsp
+    push CHECKPOINT_RESUME(%rax)
+    lea pic_recover(%rip), %r11
+    jmp decide
+end trampoline_abort
+
+function pic_begin
+    find_cursor %rax
+    movb $PHASE_ENTERING, %fs:CURSOR_PHASE(%rax)
+    mov %fs:CURSOR_SECTION(%rax), %rax
+    mov %rbx, 0(%rax)
+    mov %rbp, 8(%rax)
+    mov %r12, 16(%rax)
+    mov %r13, 24(%rax)
+    mov %r14, 32(%rax)
+    mov %r15, 40(%rax)
+    lea 8(%rsp), %r8
+    mov (%rsp), %r9
+    mov %r8, CHECKPOINT_STACK(%rax)
+    mov %r9, CHECKPOINT_RESUME(%rax)
+decide:
+    save %rax
+    call *%r11
+    restore %rcx
+    test %rdx, %rdx
+    jnz 1f
+    ret
+1:  mov %rax, %r11
+    find_cursor %r8
+    .globl trampoline_abortable_begin
+    .hidden trampoline_abortable_begin
+trampoline_abortable_begin:
+/* Returns from the lock call into the translated code at rdx. That return is mispredicted, but it
+ * keeps the CPU's stack of return addresses in step, which spares each of the program's next ones.
+ * From the check on, a signal aborts the section by itself. r8: the cursor; r11: the real address. */
+    .globl trampoline_start
+    .hidden trampoline_start
+trampoline_start:
+    .cfi_undefined %rip
+    xor %eax, %eax
+    mov %rdx, (%rsp)
+    cmpb $0, %fs:CURSOR_INTERRUPTED(%r8)
+    jne interrupted
+    ret
+enter:
+    find_cursor %rcx
+    cmpb $0, %fs:CURSOR_INTERRUPTED(%rcx)
+    jne interrupted
+    jmp *%rdx
+interrupted:
+    mov $TRAMPOLINE_REASON_SIGNAL, %edi
+    jmp section_abort
+end pic_begin
+
+/* Called below the red zone with a barrier request pushed. Preserves every register and flag. */
+function trampoline_barrier
+    .cfi_undefined %rip
+    push %rbp
+    mov %rsp, %rbp
+    push %rax                   /* these four are a struct string_registers */
+    push %rcx
+    push %rdi
+    push %rsi
+    mov %rsp, %rsi
+    push %rdx
+    push %r8
+    push %r9
+    push %r10
+    push %r11
+    lahf
+    seto %al
+    push %rax
+    and $-16, %rsp
+    mov 16(%rbp), %edi
+    call barrier_run
+    find_cursor %rax
+    cmpb $0, %fs:CURSOR_INTERRUPTED(%rax)
+    jne interrupted
+    lea -80(%rbp), %rsp
+    pop %rax
+    add $127, %al
+    sahf
+    pop %r11
+    pop %r10
+    pop %r9
+    pop %r8
+    pop %rdx
+    pop %rsi
+    pop %rdi
+    pop %rcx
+    pop %rax
+    pop %rbp
+    ret
+end trampoline_barrier
+    .globl trampoline_abortable_end
+    .hidden trampoline_abortable_end
+trampoline_abortable_end:
+
+/* Jumped to as the unlock function, when there is nothing to do but withdraw. */
+function trampoline_leave
+    find_cursor %rcx
+    mov %fs:CURSOR_SLOT(%rcx), %rax
+    movq $0, (%rax)
+    movb $PHASE_IDLE, %fs:CURSOR_PHASE(%rcx)
+    mov %fs:CURSOR_SECTION(%rcx), %rdx
+    movzbl %fs:CURSOR_INTERRUPTED(%rcx), %ecx
+    or SLOT_SLEEPERS(%rax), %ecx
+    jnz pic_left
+    return_from_unlock %rdx
+end trampoline_leave
+
+/* Jumped to as the unlock function. r10: the handler; r11: where translated code goes on if the
+ * section does. The handler must not return into the cache, which may be flushed once it is done. */
+function trampoline_unlock
+    save %r11
+    call *%r10
+    restore %rdx
+    test %eax, %eax
+    jz enter
+    find_cursor %rcx
+    mov %fs:CURSOR_SECTION(%rcx), %rdx
+    return_from_unlock %rdx
+end trampoline_unlock
+
+function trampoline_call_on_stack
+    save %rbp
+    .cfi_offset %rbp, -16
+    mov %rsp, %rbp
+    .cfi_def_cfa_register %rbp
+    mov %rcx, %rsp
+    call *%rdx
+    leave
+    .cfi_def_cfa %rsp, 8
+    ret
+end trampoline_call_on_stack
+
+    .section .note.GNU-stack, "", @progbits

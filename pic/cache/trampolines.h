@@ -1,0 +1,38 @@
+/* What trampolines.S and the C side of the translator share. */
+#pragma once
+
+#define CHECKPOINT_STACK 48
+#define CHECKPOINT_RESUME 56
+#define TRAMPOLINE_REASON_SIGNAL 16
+
+#ifndef __ASSEMBLER__
+
+#include "pic/cache/variant.h"
+#include "stm/section.h"
+
+_Static_assert(offsetof(struct section, checkpoint.stack) == CHECKPOINT_STACK, "assembly uses it");
+_Static_assert(offsetof(struct section, checkpoint.resume) == CHECKPOINT_RESUME,
+               "assembly uses it");
+_Static_assert(REASON_SIGNAL == TRAMPOLINE_REASON_SIGNAL, "assembly uses it");
+
+/* What the detail of an abort means. */
+enum cause {
+    CAUSE_NONE,
+    CAUSE_FRAME,                               /* the stack pointer that the section needed */
+    CAUSE_RETURN,                              /* the same, after a return */
+    CAUSE_LOOKUP,                              /* + variant: an address that is not in its table */
+    CAUSE_EXIT = CAUSE_LOOKUP + VARIANT_COUNT, /* + exit number: its target, if it is indirect */
+};
+
+/* These are jumped to or called from translated code. trampolines.S gives their conventions. */
+void trampoline_abort(void) HIDDEN;
+void trampoline_barrier(void) HIDDEN;
+void trampoline_leave(void) HIDDEN;
+void trampoline_unlock(void) HIDDEN;
+extern const char trampoline_abortable_begin[] HIDDEN;
+extern const char trampoline_abortable_end[] HIDDEN;
+
+uint32_t trampoline_call_on_stack(uint64_t first, uint32_t second,
+                                  uint32_t (*function)(uint64_t, uint32_t), void *stack_top) HIDDEN;
+
+#endif

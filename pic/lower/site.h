@@ -1,0 +1,41 @@
+/* The steps that the lowerings of a memory operand share. */
+#pragma once
+
+#include "pic/lower/unit.h"
+
+/* What one lowering works with. */
+struct site {
+    struct unit *unit;
+    struct emitter *out;
+    const struct insn *insn;
+    const struct access *access;
+    struct scratch scratch;
+    enum reg address;
+    enum reg other;
+    enum reg third;
+};
+
+/* Whether the operand is loaded into r11, in place of running the instruction. */
+static inline bool loads_r11(const struct insn *insn) {
+    return insn->class != INSN_PLAIN || insn->loads_stack;
+}
+
+/* Borrows the first few of the site's registers. */
+void site_open(struct site *site, uint32_t registers, bool needs_flags);
+
+void emit_address(const struct site *site, enum reg reg);
+
+/* Puts the mask or the bit offset in cursor.mask, if the operand has one. */
+void emit_mask(const struct site *site);
+
+/* Hands the address to the slow half of a barrier, and replaces it with the result. */
+void emit_slow_barrier(const struct site *site, enum barrier_kind kind);
+
+/* Runs the instruction, on [address] if `redirected`, and gives back what was borrowed. */
+void site_close(const struct site *site, bool redirected);
+
+/* For barriers that only inspect the address, and may have overwritten it. */
+void site_close_unmoved(const struct site *site);
+
+/* lanes.c: a gather or a scatter. */
+void lower_gather_scatter(struct site *site);

@@ -1,0 +1,117 @@
+/* One translation in progress: a run of the program's code with one entry and many exits. It goes
+ * on past conditional branches, and through forward jumps, calls and their returns. */
+#pragma once
+
+#include "pic/cache/cache.h"
+#include "pic/decode/decode.h"
+#include "pic/emit/emit.h"
+#include "pic/program/hooks.h"
+#include "stm/barrier.h"
+#include "stm/cursor.h"
+
+enum { UNIT_EXITS = 64, UNIT_CALLS = 6, SCRATCH_MOST = 3, RED_ZONE = 128 };
+
+/* Who uses which of the cursor's spill words. */
+enum spill { SPILL_TARGET, SPILL_SCRATCH, SPILL_RAX = SPILL_SCRATCH + SCRATCH_MOST };
+_Static_assert(SPILL_RAX + 1 == CURSOR_SPILLS, "each has a word");
+
+struct pending_exit {
+    uint64_t pc;
+    enum variant variant;
+    label jump;
+    label expected;
+    label other;
+    label lookup;
+    label numbered; /* just after the number in its stub */
+};
+
+struct unit {
+    uint64_t start;
+    enum variant start_variant;
+    label head;
+
+    uint64_t pc; /* of the next instruction */
+    enum variant variant;
+    bool ended;
+    bool float_saved;
+    bool backwards;    /* the program has set the direction flag */
+    int64_t slack;     /* the floor is known to be at least this far above rsp */
+    uint32_t headroom; /* logged: rsp may fall this far with no check */
+    uint32_t fuel;     /* the most log words that one pass appends */
+    uint32_t call_depth;
+    uint64_t returns[UNIT_CALLS];
+    uint32_t exit_count;
+    struct pending_exit exits[UNIT_EXITS];
+    struct emitter out;
+};
+
+#define CURSOR(field) mem_fs((int32_t)((uint64_t)&cursor.field - thread_pointer()))
+
+static inline bool unit_logs(const struct unit *unit) {
+    return variant_logs(unit->variant);
+}
+
+static inline bool unit_counts(const struct unit *unit) {
+    return (unit->variant & VARIANT_COUNTING) != 0;
+}
+
+/* The variant in which a logged unit's stores are buffered. */
+static inline enum variant unit_buffering(const struct unit *unit) {
+    return unit->variant == VARIANT_WATCHED ? VARIANT_BUFFERED : unit->variant;
+}
+
+static inline void unit_read_shared(struct unit *unit) {
+    if (!unit_logs(unit))
+        unit->variant &= ~(uint32_t)VARIANT_FRESH;
+}
+
+static inline label unit_stop(struct unit *unit, enum reason reason) {
+    return label_in_cache(&unit->out, stubs.stop[reason]);
+}
+
+/* translate.c. Returns null if the cache is full. */
+struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant variant);
+
+/* scratch.c: registers and flags borrowed from the program, and saved only if it needs them. */
+struct scratch {
+    enum reg regs[SCRATCH_MOST];
+    uint32_t count;
+    regset spilled;
+    bool flags_saved;
+};
+
+/* Borrows registers just before the instruction at `pc`. The first is one of `first`. None is in
+ * `keep`, unless it is dead. */
+struct scratch scratch_take(struct unit *unit, uint64_t pc, uint32_t count, regset first,
+                            regset keep, bool needs_flags);
+struct scratch scratch_take_flags(struct unit *unit, uint64_t pc);
+void scratch_restore_flags(struct unit *unit, const struct scratch *scratch);
+void scratch_restore_registers(struct unit *unit, const struct scratch *scratch);
+
+/* frame.c: keeps rsp at or below the floor. */
+void frame_settle(struct unit *unit, uint64_t pc);
+void frame_check(struct unit *unit, enum reg stack, bool returned);
+void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes);
+void frame_prepare(struct unit *unit, const struct insn *insn);
+void frame_advance(struct unit *unit, const struct insn *insn);
+
+/* access.c. Emits the instruction with its barrier. For an indirect transfer or a load of rsp, it
+ * emits a load of the operand into r11 instead. */
+void lower_access(struct unit *unit, const struct insn *insn);
+
+/* site.c */
+void emit_barrier_call(struct unit *unit, union barrier_request request);
+
+/* In a traced unit, sets cursor.pc. */
+void emit_trace(struct unit *unit, const struct insn *insn);
+
+/* strings.c */
+void lower_string(struct unit *unit, const struct insn *insn);
+void lower_backwards(struct unit *unit, const struct insn *insn);
+
+/* branch.c */
+void lower_transfer(struct unit *unit, const struct insn *insn);
+void lower_hook(struct unit *unit, const struct hook *hook);
+void emit_exit(struct unit *unit, enum condition condition, uint64_t pc, enum variant variant);
+void unit_end_at(struct unit *unit, uint64_t pc, enum variant variant);
+void unit_end_for(struct unit *unit, enum reason reason);

@@ -1,0 +1,40 @@
+/* Between a unit in the cache and its stored form. */
+#pragma once
+
+#include "pic/lower/unit.h"
+#include "pic/scan/dependencies.h"
+
+_Static_assert((int)STORE_STREAMS == STREAM_COUNT && (int)STORE_STREAM_BYTES == STREAM_BYTES &&
+                   (int)STORE_VARIANTS == VARIANT_COUNT && (int)STORE_UNIT_EXITS == UNIT_EXITS,
+               "the format follows the translator");
+
+enum {
+    PACKED_MOST = sizeof(struct store_unit) + STORE_UNIT_IMAGES * sizeof(uint64_t) +
+                  STORE_UNIT_LINES * sizeof(struct store_line) +
+                  STORE_UNIT_NOTES * sizeof(struct store_note) +
+                  STORE_UNIT_EXITS * sizeof(struct store_exit) +
+                  (size_t)STORE_STREAMS * STORE_STREAM_BYTES
+};
+
+/* pack.c. For a unit that has just been installed, and room for PACKED_MOST bytes. Returns false if
+ * no other process could use it. */
+bool pack(struct store_unit *stored, const struct unit *unit,
+          const struct dependencies *dependencies);
+
+/* unpack.c */
+struct bases {
+    uint64_t of[BASE_IMAGE + STORE_UNIT_IMAGES];
+};
+
+enum fit {
+    FIT_NOW,
+    FIT_LATER, /* an image is missing, or other code is ruled out than was then */
+    FIT_NEVER, /* the program's bytes have changed */
+};
+
+/* Finds the unit's bases in this process, and checks all its dependencies. */
+enum fit unpack_check(const struct store_unit *stored, struct bases *bases);
+
+/* The blocks that it links to must be in the cache. Returns null if there is no room. */
+struct block_entry *unpack(const struct store_unit *stored, const struct bases *bases,
+                           struct emitter *out);
