@@ -40,6 +40,12 @@ guest = strict + ['-fvisibility=hidden', '-fno-stack-protector', '-fcf-protectio
 # Relative to the prefix. The build tree has the library in shim/ instead.
 shim_dir = 'lib' / 'sle'
 
+# Code that runs in our own processes.
+tool_args = strict + [
+    '-DSLE_VERSION="@0@"'.format(meson.project_version()),
+    '-DSHIM_DIR="@0@"'.format(shim_dir),
+]
+
 subdir('shm')
 subdir('stm')
 subdir('htm')
@@ -47,12 +53,11 @@ subdir('store')
 subdir('pic')
 subdir('shim')
 subdir('proto')
-subdir('ctl')
+subdir('util')
 subdir('policy')
 subdir('analysis')
-subdir('analysis/sim')
 subdir('daemon')
-subdir('ctl/slectl')
+subdir('ctl')
 subdir('man')
 subdir('packaging')
 subdir('tests')

@@ -6,6 +6,7 @@ endif
 
 policy_deps = [inih, dependency('libdw'), dependency('libxxhash')]
 policy_sources = files(
+    'evaluate.c',
     'keys.c',
     'names.c',
     'parse.c',
@@ -16,12 +17,11 @@ policy_sources = files(
     'site.c',
     'source.c',
     'tunables.c',
-    'verdicts.c',
 )
 policy_lib = static_library(
     'policy',
     policy_sources,
-    c_args: ctl_args + policy_options,
+    c_args: tool_args + policy_options,
     include_directories: root,
     dependencies: policy_deps,
     link_with: [report_lib, htm_lib],
@@ -31,7 +31,7 @@ policy_dep = declare_dependency(link_with: policy_lib, include_directories: root
 sle_orders = executable(
     'sle-orders',
     'sle-orders.c',
-    c_args: ctl_args,
+    c_args: tool_args,
     dependencies: policy_dep,
     install: true,
     install_dir: shim_dir,

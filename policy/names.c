@@ -1,7 +1,7 @@
 #include "policy/names.h"
 
-#include "ctl/demangle.h"
-#include "ctl/text.h"
+#include "util/symbols/demangle.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <string.h>

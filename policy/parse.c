@@ -2,8 +2,8 @@
  * bytes and at the first ], and a path, a glob or a C++ name can exceed either. */
 #include "policy/parse.h"
 
-#include "ctl/text.h"
 #include "policy/site.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <ini.h>

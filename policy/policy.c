@@ -1,8 +1,8 @@
 #include "policy/policy.h"
 
-#include "ctl/text.h"
 #include "policy/parse.h"
 #include "shm/settings.h"
+#include "util/text.h"
 
 #include <dirent.h>
 #include <errno.h>

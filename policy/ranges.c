@@ -1,6 +1,6 @@
 #include "policy/ranges.h"
 
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,10 +2,10 @@
  * a sorted table of what is wanted. Where a name could mean several stretches, all are taken. */
 #include "policy/resolve.h"
 
-#include "ctl/caller.h"
-#include "ctl/text.h"
 #include "policy/names.h"
 #include "policy/site.h"
+#include "util/symbols/caller.h"
+#include "util/text.h"
 
 #include <dwarf.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 #include "policy/rules.h"
 
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <fnmatch.h>
 #include <stdlib.h>

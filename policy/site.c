@@ -1,7 +1,7 @@
 #include "policy/site.h"
 
-#include "ctl/text.h"
 #include "policy/rules.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -4,9 +4,9 @@
  *
  * A shim that was running before an upgrade names no format, and gets the first, which ends
  * before `hardware`. */
-#include "ctl/text.h"
+#include "policy/evaluate.h"
 #include "policy/policy.h"
-#include "policy/verdicts.h"
+#include "util/text.h"
 
 #include <fcntl.h>
 #include <getopt.h>

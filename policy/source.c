@@ -1,6 +1,6 @@
 #include "policy/source.h"
 
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <fcntl.h>

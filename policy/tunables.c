@@ -1,7 +1,7 @@
 #include "policy/tunables.h"
 
-#include "ctl/text.h"
 #include "shm/settings.h"
+#include "util/text.h"
 
 #include <arpa/inet.h>
 #include <ctype.h>

@@ -1,7 +1,7 @@
 #include "analysis/sim/simulate.h"
 
-#include "analysis/sim/load.h"
-#include "analysis/sim/models.h"
+#include "analysis/sim/schemes/models.h"
+#include "analysis/sim/trace/load.h"
 
 #include <pthread.h>
 #include <sched.h>

@@ -1,4 +1,4 @@
-/* Measures, one at a time and with no contention, the costs in analysis/sim/costs.h.
+/* Measures, one at a time and with no contention, the costs in analysis/sim/machine/costs.h.
  *
  *     costs mutex|read LOADS STORES   one section, on a thread that has the lock to itself
  *     costs mixed LOADS STORES        the same, in turn with one that only loads

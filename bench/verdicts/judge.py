@@ -22,7 +22,7 @@ from driver.process import figure, run
 from driver.results import BASELINE, Row
 from driver.runner import Job, Runner
 
-GAIN = 1.15  # as in analysis/gain.c
+GAIN = 1.15  # as in analysis/model/gain.c
 ELIDING = ("shared", "stm")
 USUAL_LOADS = (
     "lookups,updates,wrapper,rwlock,spinlock,crowd,strings,papers,long,stripes,single,conflict,"

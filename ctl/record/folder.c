@@ -1,6 +1,6 @@
 #include "ctl/record/folder.h"
 
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

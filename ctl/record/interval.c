@@ -2,7 +2,7 @@
 
 #include "base/syscall.h"
 #include "ctl/record/ticks.h"
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <search.h>
 #include <stdlib.h>

@@ -2,13 +2,13 @@
  * neither sle-exec nor the user's process has to load protobuf-c.
  *
  *   --dir DIR NAME  for sle-exec: records the rings in DIR to stdout, which is the file NAME.
- *                   stdin is a socket: see ctl/recording.c.
+ *                   stdin is a socket: see ctl/launch/recording.c.
  *   --append FILE   for the shim: stdout is its ring. Goes on in the background. */
-#include "analysis/sim/calibrate.h"
 #include "base/syscall.h"
 #include "ctl/record/folder.h"
 #include "ctl/record/ticks.h"
-#include "ctl/text.h"
+#include "util/line_transfer.h"
+#include "util/text.h"
 
 #include <fcntl.h>
 #include <libgen.h>

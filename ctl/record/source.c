@@ -2,8 +2,8 @@
 
 #include "base/syscall.h"
 #include "ctl/record/ticks.h"
-#include "ctl/text.h"
 #include "proto/frame.h"
+#include "util/text.h"
 
 #include <search.h>
 #include <signal.h>

@@ -1,8 +1,8 @@
 #include "ctl/record/writer.h"
 
-#include "ctl/cpu.h"
-#include "ctl/text.h"
 #include "proto/frame.h"
+#include "util/cpu.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <stdlib.h>

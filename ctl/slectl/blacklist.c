@@ -1,10 +1,10 @@
 /* slectl blacklist list. The table is drawn from the JSON, so the two always agree. */
-#include "ctl/slectl/ask.h"
 #include "ctl/slectl/command.h"
-#include "ctl/slectl/document.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/request.h"
 #include "ctl/slectl/table.h"
-#include "ctl/symbols.h"
 #include "proto/figures.h"
+#include "util/symbols/symbols.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

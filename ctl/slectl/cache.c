@@ -1,8 +1,8 @@
 /* slectl cache. It covers the daemon's store, and the user's own folder, which serves runs that
  * have no daemon. */
-#include "ctl/slectl/ask.h"
 #include "ctl/slectl/command.h"
-#include "ctl/slectl/document.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/request.h"
 #include "ctl/slectl/table.h"
 #include "store/folder.h"
 

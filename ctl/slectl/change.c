@@ -1,10 +1,10 @@
 /* The commands that change what the daemon orders. */
-#include "ctl/slectl/ask.h"
 #include "ctl/slectl/command.h"
-#include "ctl/slectl/document.h"
-#include "ctl/text.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/request.h"
 #include "policy/rules.h"
 #include "policy/site.h"
+#include "util/text.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* slectl metrics: the daemon's OpenMetrics text, or its samples as JSON. */
-#include "ctl/slectl/ask.h"
 #include "ctl/slectl/command.h"
-#include "ctl/slectl/document.h"
-#include "ctl/text.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/request.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <string.h>

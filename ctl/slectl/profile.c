@@ -1,9 +1,9 @@
 #include "ctl/slectl/profile.h"
 
-#include "ctl/record/remote.h"
-#include "ctl/slectl/document.h"
-#include "ctl/slectl/draft.h"
-#include "ctl/text.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/output_file.h"
+#include "ctl/slectl/record_remote.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>

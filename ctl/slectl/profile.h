@@ -1,7 +1,7 @@
 /* What the commands that read a profile share. */
 #pragma once
 
-#include "analysis/findings.h"
+#include "analysis/model/findings.h"
 #include "ctl/slectl/command.h"
 
 #include <jansson.h>

@@ -1,10 +1,10 @@
-#include "analysis/dot.h"
-#include "analysis/html/page.h"
-#include "analysis/pprof.h"
-#include "ctl/slectl/document.h"
-#include "ctl/slectl/draft.h"
+#include "analysis/render/dot.h"
+#include "analysis/render/html/page.h"
+#include "analysis/render/pprof.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/output_file.h"
 #include "ctl/slectl/profile.h"
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
 /* The report as JSON. slectl(1) lists its members. */
-#include "analysis/verdict.h"
-#include "analysis/words.h"
-#include "ctl/slectl/document.h"
+#include "analysis/render/format.h"
+#include "analysis/render/verdict.h"
+#include "ctl/slectl/json.h"
 #include "ctl/slectl/profile.h"
-#include "ctl/text.h"
+#include "util/text.h"
 
 #include <inttypes.h>
 

@@ -1,6 +1,6 @@
 /* The report for a terminal. */
-#include "analysis/verdict.h"
-#include "analysis/words.h"
+#include "analysis/render/format.h"
+#include "analysis/render/verdict.h"
 #include "ctl/slectl/profile.h"
 #include "ctl/slectl/table.h"
 

@@ -1,10 +1,10 @@
-#include "analysis/html/page.h"
-#include "analysis/sim/calibrate.h"
-#include "analysis/words.h"
-#include "ctl/slectl/document.h"
-#include "ctl/slectl/draft.h"
+#include "analysis/render/format.h"
+#include "analysis/render/html/page.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/output_file.h"
 #include "ctl/slectl/profile.h"
 #include "ctl/slectl/table.h"
+#include "util/line_transfer.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* slectl: shows and steers the programs that sled serves. See slectl(1). */
 #include "ctl/slectl/command.h"
-#include "ctl/text.h"
 #include "shm/settings.h"
+#include "util/text.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,11 +1,11 @@
 #include "ctl/slectl/stat.h"
 
-#include "ctl/report_json.h"
-#include "ctl/slectl/ask.h"
 #include "ctl/slectl/command.h"
-#include "ctl/slectl/document.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/request.h"
 #include "ctl/slectl/table.h"
 #include "proto/figures.h"
+#include "util/stats/report_json.h"
 
 #include <stdlib.h>
 #include <time.h>

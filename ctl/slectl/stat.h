@@ -1,8 +1,8 @@
 /* One report of `slectl stat`, as tables. */
 #pragma once
 
-#include "ctl/symbols.h"
 #include "proto/sle.pb-c.h"
+#include "util/symbols/symbols.h"
 
 /* The daemon's answer, which may have come in several pages. */
 struct snapshot {

@@ -1,9 +1,9 @@
-#include "ctl/figures.h"
-#include "ctl/labels.h"
 #include "ctl/slectl/stat.h"
 #include "ctl/slectl/table.h"
 #include "proto/figures.h"
 #include "proto/frame.h"
+#include "util/stats/figures.h"
+#include "util/stats/labels.h"
 
 #include <inttypes.h>
 #include <stdio.h>

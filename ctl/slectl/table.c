@@ -1,6 +1,6 @@
 #include "ctl/slectl/table.h"
 
-#include "analysis/words.h"
+#include "analysis/render/format.h"
 
 #include <libsmartcols.h>
 #include <pwd.h>

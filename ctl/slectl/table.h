@@ -1,7 +1,7 @@
 /* Aligned tables on stdout, in colour if that is a terminal. */
 #pragma once
 
-#include "ctl/text.h"
+#include "util/text.h"
 
 enum tint { TINT_NONE, TINT_GOOD, TINT_WARNING, TINT_BAD };
 

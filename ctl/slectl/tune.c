@@ -1,8 +1,8 @@
 /* Writes HyAcq's choices as a policy file. */
-#include "analysis/hyacq.h"
-#include "analysis/words.h"
-#include "ctl/slectl/document.h"
-#include "ctl/slectl/draft.h"
+#include "analysis/model/hyacq.h"
+#include "analysis/render/format.h"
+#include "ctl/slectl/json.h"
+#include "ctl/slectl/output_file.h"
 #include "ctl/slectl/profile.h"
 #include "ctl/slectl/table.h"
 #include "policy/policy.h"

@@ -1,4 +1,4 @@
-foreach name : ['report', 'spool', 'text']
+foreach name : ['report', 'run_dir', 'text']
     test(
         'ctl-' + name,
         executable(
@@ -6,7 +6,7 @@ foreach name : ['report', 'spool', 'text']
             'test_' + name + '.c',
             include_directories: root,
             dependencies: cmocka,
-            link_with: report_lib,
+            link_with: [launch_lib, report_lib],
         ),
         suite: 'ctl',
     )

@@ -22,7 +22,7 @@ class Docs(unittest.TestCase):
         self.assertEqual(table("| Reason | The section |"), reasons)
 
     def test_statuses(self):
-        source = (SOURCE / "ctl/labels.c").read_text()
+        source = (SOURCE / "util/stats/labels.c").read_text()
         statuses = re.findall(r'\[STATUS_\w+\] = \{"(\w+)",\s+"(.+)"\}', source)
         self.assertEqual(table("| Status | Elision was off because |"), statuses)
 
@@ -30,7 +30,7 @@ class Docs(unittest.TestCase):
         plans = re.findall(r'X\(\w+, "(\w+)"\)', (SOURCE / "shm/plan.h").read_text())
         rows = table("| Plan | Sections that only read | Sections that write |")
         self.assertEqual([key for key, _ in rows], plans)
-        kinds = re.findall(r'\[KIND_\w+\] = "(\w+)"', (SOURCE / "ctl/labels.c").read_text())
+        kinds = re.findall(r'\[KIND_\w+\] = "(\w+)"', (SOURCE / "util/stats/labels.c").read_text())
         self.assertIn("mutex", kinds)
         self.assertEqual([kind for kind in kinds if f"`{kind}`" not in PAGE], [])
 

@@ -1,7 +1,7 @@
-#include "ctl/labels.h"
-#include "ctl/report_json.h"
-#include "ctl/report_text.h"
-#include "ctl/text.h"
+#include "util/stats/labels.h"
+#include "util/stats/report_json.h"
+#include "util/stats/report_text.h"
+#include "util/text.h"
 
 #include <jansson.h>
 #include <setjmp.h>

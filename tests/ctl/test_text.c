@@ -1,5 +1,5 @@
-#include "ctl/demangle.h"
-#include "ctl/text.h"
+#include "util/symbols/demangle.h"
+#include "util/text.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

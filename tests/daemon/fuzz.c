@@ -3,7 +3,7 @@
  *     fuzz [ROUNDS [SEED]]    seeded inputs
  *
  * With -DWITH_LIBFUZZER it has no main; docs/protocol.md has the command. */
-#include "daemon/segment.h"
+#include "daemon/support/segment.h"
 #include "proto/figures.h"
 #include "proto/frame.h"
 #include "shm/publish.h"

@@ -19,7 +19,7 @@ daemon_readers = static_library(
 daemon_fuzzer = executable(
     'fuzz',
     'fuzz.c',
-    '../../daemon/segment.c',
+    '../../daemon/support/segment.c',
     dependencies: proto_dep,
     link_whole: daemon_readers,
     kwargs: daemon_sanitized,
@@ -32,7 +32,7 @@ sanitized_sled = executable(
     sled_sources,
     dependencies: sled_deps,
     link_whole: daemon_readers,
-    link_with: [ctl_lib, shm_lib],
+    link_with: [util_lib, shm_lib],
     kwargs: daemon_sanitized,
 )
 

@@ -1,6 +1,6 @@
 test(
-    'policy-verdicts',
-    executable('test_verdicts', 'test_verdicts.c', dependencies: [cmocka, policy_dep]),
+    'policy-evaluate',
+    executable('test_evaluate', 'test_evaluate.c', dependencies: [cmocka, policy_dep]),
     suite: 'policy',
 )
 

@@ -1,9 +1,9 @@
 /* Damaged policy files are read or refused, and whatever is read can be looked up in an ELF file.
  * The build compiles the library into this test with sanitizers, where the compiler has them. */
-#include "ctl/text.h"
+#include "policy/evaluate.h"
 #include "policy/policy.h"
 #include "policy/site.h"
-#include "policy/verdicts.h"
+#include "util/text.h"
 
 #include <fcntl.h>
 #include <setjmp.h>

@@ -1,11 +1,11 @@
 /* Reads any bytes as a profile, and makes every report of them. test_files.py gives it files, and
  * docs/profiler.md says how to run it under libFuzzer. */
-#include "analysis/dot.h"
-#include "analysis/html/page.h"
-#include "analysis/hyacq.h"
-#include "analysis/pprof.h"
-#include "analysis/verdict.h"
-#include "ctl/text.h"
+#include "analysis/model/hyacq.h"
+#include "analysis/render/dot.h"
+#include "analysis/render/html/page.h"
+#include "analysis/render/pprof.h"
+#include "analysis/render/verdict.h"
+#include "util/text.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -17,6 +17,7 @@ report_parts = [
 report_fuzzer = executable(
     'fuzz',
     'fuzz.c',
+    '../../util/index.c',
     reader_sources,
     analysis_sources,
     c_args: daemon_sanitizers + ['-O0', '-fsanitize=float-cast-overflow'],

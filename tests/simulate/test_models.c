@@ -1,7 +1,7 @@
 /* What each scheme must do on traces whose answer can be worked out. All times are simulated. */
 #include "workload.h"
 
-#include "analysis/sim/load.h"
+#include "analysis/sim/trace/load.h"
 #include "shm/segment.h"
 
 #include <stdio.h>

@@ -3,8 +3,8 @@
  * finish exactly once, and a second run must be the same as the first. */
 #include "workload.h"
 
-#include "analysis/index.h"
-#include "analysis/sim/body.h"
+#include "analysis/sim/replay/body.h"
+#include "util/index.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Traces made up for tests. */
 #pragma once
 
-#include "analysis/sim/models.h"
+#include "analysis/sim/schemes/models.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -11,7 +11,7 @@ import unittest
 from patients import PATIENT, UNOPTIMISED, elided_sections, running, skip_all
 from support import BUILD, SLE_EXEC, SOURCE, Case, run, sle
 
-SCRIPT = ("-x", SOURCE / "ctl/sle_gdb.py")
+SCRIPT = ("-x", SOURCE / "ctl/gdb/sle_gdb.py")
 MODES = ("shared", "stm")
 ROUNDS = 1000
 THREADS = 2

@@ -1,0 +1,31 @@
+/* Builds the abort graph of Chakrabarti and others, "The Runtime Abort Graph and its Application to
+ * Software Transactional Memory Optimization", from pairs of traced sections. */
+#pragma once
+
+#include "analysis/model/footprint.h"
+#include "analysis/model/naming.h"
+
+/* Two accesses to one place, or to one cache line. */
+struct clash {
+    const struct profile_access *store;  /* null if there is none */
+    const struct profile_access *victim; /* the first that the other section's stores would hit */
+    bool is_false;
+};
+
+/* A load of stored bytes comes first, then a store to them, and then false sharing. */
+struct clash graph_find_clash(const struct footprint *aborter, const struct footprint *victim);
+
+struct graph;
+
+struct graph *graph_new(struct findings *findings, struct naming *naming);
+
+/* Notes that sections of two threads were at one lock at the same time. Only sites that have met
+ * get an edge, so that phases which the program keeps apart have none. */
+void graph_meet(struct graph *graph, uint32_t site, uint32_t other);
+
+/* Adds a pair whose clash may be empty. `weight` is how many pairs it stands for. */
+void graph_add(struct graph *graph, const struct footprint *aborter, const struct footprint *victim,
+               struct clash clash, double weight);
+
+/* Gives the findings their edges, and frees the graph. */
+void graph_finish(struct graph *graph);

@@ -1,0 +1,73 @@
+#include "analysis/sim/schemes/attempt.h"
+
+#include "analysis/sim/replay/body.h"
+#include "analysis/sim/schemes/real_lock.h"
+
+#define PARK_TICKS US(40)
+#define DRAIN_TICKS US(2000)
+
+bool attempt_is_worthwhile(struct worker *worker, uint32_t first) {
+    for (uint32_t i = first; i < worker->section->claim_count; i++)
+        if (worker->rows[i]->homeless)
+            return false;
+    return worker->rows[first]->elidable &&
+           forecast_allows(&worker->forecasts[worker->section->path]);
+}
+
+bool attempt_restart(struct worker *worker, uint32_t first, enum sim_abort cause) {
+    forecast_note_abort(&worker->forecasts[worker->section->path], REASON_CONFLICT);
+    count_abort(worker, cause);
+    holder_withdraw(worker, first);
+    core_work(worker->core, COST_RESTART);
+    return false;
+}
+
+enum sim_abort attempt_run_logged(struct worker *worker, ticks overhead) {
+    const struct traced *section = worker->section;
+    /* A section whose only lock is a read lock may not store. */
+    const bool may_store = worker->kinds[0] != CLAIM_READ || section->claim_count > 1;
+    const uint32_t stop =
+        (uint32_t)sooner(may_store ? WHOLE : section->store_at, blocked_at(section));
+    struct pace pace = pace_of(worker, overhead + body_logging(worker), stop);
+    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;)
+        body_log(worker, touch);
+    return stop == WHOLE ? NO_ABORT : section->blocked ? SIM_ABORT_UNELIDABLE : SIM_ABORT_STORE;
+}
+
+ticks attempt_prefetch(struct worker *worker, ticks overhead) {
+    struct core *core = worker->core;
+    body_prefetch(worker);
+    /* They are not stores, so an atomic instruction does not wait for them. */
+    const ticks arrival = core->stores_done;
+    core->stores_done = 0;
+    core_work(core, overhead);
+    return arrival;
+}
+
+uint32_t attempt_crowd(const struct worker *worker) {
+    return worker->kinds[0] != CLAIM_READ ? shifts_crowd(worker, 0) : 0;
+}
+
+bool attempt_take(struct worker *worker, uint32_t index) {
+    struct real_lock *lock = &worker->rows[index]->real;
+    const uint32_t crowd = index == 0 ? attempt_crowd(worker) : 0;
+    const uint64_t ticket = crowd != 0 ? shifts_queue(worker, index, crowd) : 0;
+    const bool holds = real_try(worker->core, lock, worker->kinds[index]) ||
+                       holder_spin(worker, index, PARK_TICKS);
+    worker->taken |= (uint32_t)holds << index;
+    if (crowd != 0)
+        shifts_pass(worker, index, ticket, holds);
+    return holds;
+}
+
+bool attempt_drain(struct worker *worker, uint32_t index) {
+    return holder_drain(worker, index, worker->core->now + DRAIN_TICKS);
+}
+
+void attempt_let_go(struct worker *worker) {
+    holder_withdraw(worker, 0);
+    for (uint32_t i = worker->section->claim_count; i-- > 0;)
+        if ((worker->taken >> i & 1) != 0)
+            real_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
+    worker->taken = 0;
+}

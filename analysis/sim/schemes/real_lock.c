@@ -1,0 +1,164 @@
+#include "analysis/sim/schemes/real_lock.h"
+
+#include "analysis/sim/replay/body.h"
+
+#define AWAIT_TICKS US(40)
+#define SPIN_TICKS US(60)
+#define BACKOFF_TICKS US(250)
+#define FIRST_BACKOFF US(8)
+#define LONGEST_BACKOFF US(16)
+#define FIRST_PAUSE (US(1) / 16)
+#define LONGEST_PAUSE US(8)
+
+enum { ADMISSION_TRIES = 8 };
+
+static void name(struct worker *worker, uint32_t index, const struct row *row) {
+    cell_write(worker->core, &worker->slot);
+    worker->named[index] = row;
+    cell_changed(worker->core, &worker->slot);
+}
+
+bool holder_await(struct worker *worker, uint32_t index) {
+    return real_await(worker->core, &worker->rows[index]->real, worker->kinds[index],
+                      worker->core->now + AWAIT_TICKS);
+}
+
+bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
+    struct core *core = worker->core;
+    struct row *row = worker->rows[index];
+    const enum claim_kind kind = worker->kinds[index];
+    for (uint32_t tries = 0; tries < ADMISSION_TRIES; tries++) {
+        if (waits)
+            shifts_await(worker, index);
+        cell_read(core, &row->real.cell);
+        if (!real_is_vacant(&row->real, kind)) {
+            if (!waits || !holder_await(worker, index))
+                return false;
+            /* It has been prefetching its slot. */
+            line_fetch(core, &worker->slot.line, true, SIM_ABORT_LOCK);
+        }
+        if ((row->members & core_bit(core)) == 0)
+            cell_write(core, &row->gate);
+        row->members |= core_bit(core);
+        name(worker, index, row);
+        cell_read(core, &row->gate);
+        if (!row->shut) {
+            cell_read(core, &row->real.cell);
+            if (real_is_vacant(&row->real, kind))
+                return true;
+        }
+        name(worker, index, NULL);
+    }
+    return false;
+}
+
+void holder_withdraw(struct worker *worker, uint32_t first) {
+    for (uint32_t i = first; i < worker->section->claim_count; i++)
+        if (worker->named[i] != NULL)
+            name(worker, i, NULL);
+}
+
+bool holder_is_inside(const struct worker *other, const struct row *row, bool reading) {
+    for (uint32_t i = 0; i < MOST_CLAIMS; i++)
+        if (other->named[i] == row)
+            return !reading || other->kinds[i] != CLAIM_READ;
+    return false;
+}
+
+bool holder_scan(struct worker *worker, uint32_t index, ticks deadline) {
+    struct core *core = worker->core;
+    struct replay *replay = worker->replay;
+    const struct row *row = worker->rows[index];
+    const bool reading = worker->kinds[index] == CLAIM_READ;
+    const uint64_t members = row->members;
+    ticks done = core->now;
+    for (uint32_t i = 0; members != 0 && i < replay->machine.count; i++) {
+        struct worker *other = &replay->workers[i];
+        if ((members & core_bit(other->core)) == 0)
+            continue;
+        core->now += COST_SCAN;
+        if (other == worker)
+            continue;
+        if (!holder_is_inside(other, row, reading)) {
+            done = later(done, cell_glance(core, &other->slot));
+            continue;
+        }
+        cell_read(core, &other->slot);
+        while (holder_is_inside(other, row, reading))
+            if (!cell_watch(core, &other->slot, deadline))
+                return false;
+    }
+    core->now = later(core->now, done);
+    return true;
+}
+
+bool holder_drain(struct worker *worker, uint32_t index, ticks deadline) {
+    struct row *row = worker->rows[index];
+    const enum plan plan = worker->replay->model->plan;
+    if (!plan_elides(plan))
+        return true;
+    if ((plan_sandboxes(plan) && row->elidable) || (row->members != 0 && plan_buffers(plan))) {
+        cell_write(worker->core, &row->commits);
+        row->sequence++;
+    }
+    cell_read(worker->core, &row->gate);
+    return row->drained || holder_scan(worker, index, deadline);
+}
+
+bool holder_spin(struct worker *worker, uint32_t index, ticks patience) {
+    struct core *core = worker->core;
+    struct real_lock *lock = &worker->rows[index]->real;
+    const enum claim_kind kind = worker->kinds[index];
+    const ticks deadline = core->now + patience;
+    for (ticks pause = FIRST_PAUSE; core->now < deadline && real_await(core, lock, kind, deadline);
+         pause = sooner(2 * pause, LONGEST_PAUSE)) {
+        if (real_try(core, lock, kind))
+            return true;
+        if (!worker->replay->model->unqueued)
+            shifts_pause(core, pause);
+    }
+    return false;
+}
+
+static bool try_backing_off(struct core *core, struct real_lock *lock, enum claim_kind kind) {
+    const ticks deadline = core->now + BACKOFF_TICKS;
+    for (ticks pause = FIRST_BACKOFF; core->now < deadline;
+         pause = sooner(2 * pause, LONGEST_BACKOFF)) {
+        shifts_pause(core, pause);
+        cell_read(core, &lock->cell);
+        if (real_is_vacant(lock, kind) && real_try(core, lock, kind))
+            return true;
+    }
+    return false;
+}
+
+/* A forced mode blacklists a lock on which nothing can be elided, and leaves it to glibc. */
+static void take(struct worker *worker, uint32_t index) {
+    struct core *core = worker->core;
+    struct row *row = worker->rows[index];
+    const enum claim_kind kind = worker->kinds[index];
+    const enum plan wanted = worker->replay->model->plan;
+    const enum plan plan = plan_elides(wanted) && !row->elidable ? PLAN_PLAIN : wanted;
+    if (plan_elides(wanted))
+        core_work(core, row->elidable   ? COST_SHIM_LOCK
+                        : row->homeless ? COST_HOMELESS
+                                        : COST_BLACKLISTED);
+    const uint32_t crowd = kind != CLAIM_READ ? shifts_crowd(worker, index) : 0;
+    const uint64_t ticket = crowd != 0 ? shifts_queue(worker, index, crowd) : 0;
+    if (plan == PLAN_PLAIN || (!real_try(core, &row->real, kind) &&
+                               !(plan == PLAN_BACKOFF ? try_backing_off(core, &row->real, kind)
+                                                      : holder_spin(worker, index, SPIN_TICKS))))
+        real_take(core, &row->real, kind);
+    if (crowd != 0)
+        shifts_pass(worker, index, ticket, true);
+    holder_drain(worker, index, NEVER);
+}
+
+void holder_run(struct worker *worker, uint32_t first) {
+    const uint32_t count = worker->section->claim_count;
+    for (uint32_t i = first; i < count; i++)
+        take(worker, i);
+    body_run(worker, WHOLE);
+    for (uint32_t i = count; i-- > first;)
+        real_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
+}

@@ -1,0 +1,107 @@
+/* Recorded sections in the form that the simulator replays.
+ *
+ * Only lines that some section writes can move between caches or conflict, so the rest are merely
+ * counted. So is memory that belongs to one thread (see privacy.h), of which each simulated thread
+ * has a copy. */
+#pragma once
+
+#include "analysis/sim/machine/costs.h"
+#include "util/text.h"
+
+#include <stdbool.h>
+#include <stdlib.h>
+
+#define ZEROED(type, count) ((type *)allocated(calloc((size_t)(count) + 1, sizeof(type))))
+
+enum {
+    LINE_BYTES = 64,
+    LINE_WORDS = 8,
+    WHOLE = UINT16_MAX, /* the position of a section's end; its start is 0 */
+    MOST_CLAIMS = 5,
+    MOST_PATHS = 2048,
+    WRITE_SET_WAYS = 8,
+    WRITE_SET_SETS = 32768 / LINE_BYTES / WRITE_SET_WAYS,
+};
+
+/* Stands for a lock of which each thread has its own. */
+#define OWN_LOCK UINT32_MAX
+
+enum claim_kind { CLAIM_MUTEX, CLAIM_READ, CLAIM_WRITE, CLAIM_SPIN };
+
+struct claim {
+    uint32_t lock;
+    enum claim_kind kind;
+};
+
+/* A section's first load from a line, or its first store. It stands for the later ones too. */
+struct touch {
+    uint32_t line;
+    uint16_t position;
+    uint8_t words; /* a bit for each 8 bytes */
+    bool store;
+};
+
+struct traced {
+    uint32_t outside; /* ticks before the lock call */
+    uint32_t hold;    /* ticks, natively and with no line to wait for */
+    uint32_t first_touch;
+    uint32_t touch_count;
+    uint32_t first_claim;
+    uint32_t loads;
+    uint32_t stores;
+    uint32_t lines;       /* that it touches, */
+    uint32_t overflow;    /* and how many of them find no room in a hardware write set */
+    uint16_t overflow_at; /* the position of the first of those, or WHOLE */
+    uint16_t store_at;    /* of its first store, or WHOLE */
+    uint16_t path;
+    uint8_t claim_count;
+    bool blocked; /* it cannot finish speculatively */
+    bool dense;   /* it works on enough private memory for stm/tags.h to have that copied */
+};
+
+struct lock_use {
+    bool elidable; /* some section on it is not blocked */
+    bool read;     /* some section takes it for reading */
+    bool inner;
+};
+
+/* A section holds all its locks throughout, and takes them in one order that all agree on. */
+struct trace {
+    struct traced *sections;
+    struct touch *touches;
+    struct claim *claims;
+    struct lock_use *locks;
+    size_t section_count;
+    size_t line_count;
+    size_t lock_count;
+    uint32_t path_count;
+    uint32_t thread_count;
+    uint32_t most_touches; /* in one section */
+    ticks total;           /* of all holds and times outside */
+};
+
+void trace_deinit(struct trace *trace);
+
+/* A section as it was recorded. */
+struct recorded {
+    uint32_t thread;
+    uint32_t path;
+    double outside_ns;
+    double hold_ns;
+    uint32_t loads; /* with those that are not listed */
+    uint32_t stores;
+    bool blocked;
+    uint32_t lock_count; /* at least 1, and the outermost is first */
+    struct {
+        uint64_t address;
+        enum claim_kind kind;
+    } locks[MOST_CLAIMS];
+};
+
+/* For each section, add its accesses in program order and then the section itself. */
+struct trace_builder *trace_builder_new(void);
+void trace_add_access(struct trace_builder *builder, uint64_t address, uint32_t size, bool store);
+void trace_add_section(struct trace_builder *builder, const struct recorded *section);
+
+/* Frees the builder. Returns null, or why there is no trace. */
+const char *trace_finish(struct trace_builder *builder, struct trace *trace);

@@ -1,0 +1,16 @@
+/* A child that looks for sites in one untrusted ELF file. It has no other descriptor, limited time
+ * and memory, and no way to change files or reach other processes. If the daemon is root, it runs
+ * as the user who showed the file. */
+#pragma once
+
+#include "daemon/state/process.h"
+
+struct inspector;
+
+/* `found` is null if the child failed. The inspector is gone afterwards. */
+typedef void inspector_done(void *context, const struct image_sites *found);
+
+/* The file stays the caller's. Returns null if no child can be started. */
+struct inspector *inspector_start(const struct process *process, uint32_t uid, int file,
+                                  const char *path, inspector_done *done, void *context);
+void inspector_cancel(struct inspector *inspector);

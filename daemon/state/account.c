@@ -1,0 +1,126 @@
+#include "daemon/state/account.h"
+
+#include "daemon/state/totals.h"
+#include "util/text.h"
+
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { ACCOUNTS_MAX = 1024, CLOSING_MAX = 64, CLOSER_STACK = 128 << 10 };
+
+static const struct {
+    enum tunable_key quota;
+    uint64_t descriptors;
+} holdings[HOLD_COUNT] = {
+    [HOLD_CONNECTION] = {TUNABLE_CONNECTIONS_PER_USER, 2}, /* the socket and one in a frame */
+    [HOLD_PROCESS] = {TUNABLE_PROCESSES_PER_USER, 2},      /* the pidfd and the segment */
+};
+
+static bool is_idle(const struct account *account) {
+    return account->held[HOLD_CONNECTION] == 0 && account->held[HOLD_PROCESS] == 0 &&
+           account->calls == 0 && account->images == 0 && account->closing == 0;
+}
+
+static void account_free(struct account *account) {
+    TAILQ_REMOVE(&account->sled->accounts, account, link);
+    account->sled->account_count--;
+    queue_deinit(&account->queue);
+    totals_forget(account);
+    /* At shutdown a thread may still be closing a descriptor. */
+    if (account->closing == 0)
+        free(account);
+}
+
+static bool make_room(struct sled *sled) {
+    if (sled->account_count < ACCOUNTS_MAX)
+        return true;
+    struct account *oldest = NULL, *account;
+    TAILQ_FOREACH (account, &sled->accounts, link)
+        if (is_idle(account))
+            oldest = account;
+    if (oldest != NULL)
+        account_free(oldest);
+    return oldest != NULL;
+}
+
+struct account *account_get(struct sled *sled, uint32_t uid) {
+    struct account *account = TAILQ_FIRST(&sled->accounts);
+    while (account != NULL && account->uid != uid)
+        account = TAILQ_NEXT(account, link);
+    if (account != NULL) {
+        TAILQ_REMOVE(&sled->accounts, account, link);
+    } else {
+        if (!make_room(sled) && uid != 0)
+            return NULL;
+        account = allocated(calloc(1, sizeof *account));
+        account->sled = sled;
+        account->uid = uid;
+        queue_init(&account->queue, sled->scheduler);
+        TAILQ_INIT(&account->ended);
+        sled->account_count++;
+    }
+    TAILQ_INSERT_HEAD(&sled->accounts, account, link);
+    return account;
+}
+
+void accounts_free(struct sled *sled) {
+    for (struct account *account = TAILQ_FIRST(&sled->accounts), *next; account; account = next) {
+        next = TAILQ_NEXT(account, link);
+        account_free(account);
+    }
+}
+
+bool account_take(struct account *account, enum holding holding) {
+    struct sled *sled = account->sled;
+    const uint64_t each = holdings[holding].descriptors;
+    const uint64_t wanted = account->held[holding] + UINT64_C(1);
+    if (wanted > sled->policy.tunables[holdings[holding].quota].number ||
+        sled->descriptors + wanted * each > sled->descriptor_limit) {
+        sled->counts.over_quota++;
+        return false;
+    }
+    account->held[holding]++;
+    sled->descriptors += each;
+    return true;
+}
+
+void account_release(struct account *account, enum holding holding) {
+    account->held[holding]--;
+    account->sled->descriptors -= holdings[holding].descriptors;
+}
+
+struct closing {
+    struct account *account;
+    int descriptor;
+};
+
+static void *finish_closing(void *argument) {
+    const struct closing closing = *(struct closing *)argument;
+    free(argument);
+    close(closing.descriptor);
+    closing.account->closing--;
+    return NULL;
+}
+
+void account_discard(struct account *account, int descriptor) {
+    if (descriptor < 0)
+        return;
+    const bool is_memory = fcntl(descriptor, F_GET_SEALS) >= 0;
+    struct closing *closing = allocated(malloc(sizeof *closing));
+    *closing = (struct closing){account, descriptor};
+    account->closing++;
+    pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, CLOSER_STACK);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    if (is_memory || pthread_create(&thread, &attributes, finish_closing, closing) != 0)
+        finish_closing(closing);
+    pthread_attr_destroy(&attributes);
+}
+
+bool account_is_clogged(const struct account *account) {
+    return account->closing >= CLOSING_MAX;
+}
