@@ -70,6 +70,14 @@ static inline struct range extent_of(uint64_t bytes, uint32_t size) {
     return (struct range){(uint64_t)__builtin_ctzll(bytes), 64 - (uint64_t)__builtin_clzll(bytes)};
 }
 
+/* Where a masked operand starts in a region's copy, or 0. Only the bytes that the mask selects must
+ * lie in the region: the instruction leaves the others alone, and they may hang over its edge. */
+static uint64_t extent_in_copy(const struct section *section, uint64_t address, struct range extent,
+                               bool writes) {
+    const uint64_t copy = in_copy(section, address + extent.low, extent.high - extent.low, writes);
+    return copy != 0 ? copy - extent.low : 0;
+}
+
 /* A new block may be public once a later store is buffered, and its stores must then keep their
  * order. */
 static bool is_unpublished(const struct section *section, uint64_t address, uint64_t size) {
@@ -109,7 +117,7 @@ static uint64_t store(struct section *section, uint64_t address, uint32_t size, 
     const struct range extent = extent_of(bytes, size);
     const uint64_t first = address + extent.low;
     const uint64_t length = extent.high - extent.low;
-    const uint64_t copy = in_copy(section, address, size, true);
+    const uint64_t copy = extent_in_copy(section, address, extent, true);
     if (copy != 0)
         return copy;
     if (is_direct(section, first, length))
@@ -186,6 +194,9 @@ static uint64_t load_some(struct section *section, uint64_t address, uint32_t si
     if (bytes == low_bits(size))
         return load(section, address, size);
     const struct range extent = extent_of(bytes, size);
+    const uint64_t copy = extent_in_copy(section, address, extent, false);
+    if (copy != 0)
+        return copy;
     uint8_t *view = section->logs->buffer.view;
     log_read(section, address + extent.low, (uint32_t)(extent.high - extent.low),
              &view[extent.low]);

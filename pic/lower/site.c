@@ -87,16 +87,19 @@ void emit_mask(const struct site *site) {
     emit_store(site->out, CURSOR(mask), site->other);
 }
 
+union barrier_request barrier_request_for(const struct access *access, enum barrier_kind kind) {
+    return (union barrier_request){
+        .kind = kind & 15,
+        .shape = access->shape & 15,
+        .size = access->size,
+        .element = access->element,
+        .lanes = access->lanes,
+    };
+}
+
 void emit_slow_barrier(const struct site *site, enum barrier_kind kind) {
-    const struct access *access = site->access;
     emit_mask(site);
     emit_store(site->out, CURSOR(operand), site->address);
-    emit_barrier_call(site->unit, (union barrier_request){
-                                      .kind = kind & 15,
-                                      .shape = access->shape & 15,
-                                      .size = access->size,
-                                      .element = access->element,
-                                      .lanes = access->lanes,
-                                  });
+    emit_barrier_call(site->unit, barrier_request_for(site->access, kind));
     emit_load(site->out, site->address, CURSOR(operand));
 }

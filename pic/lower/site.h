@@ -28,6 +28,9 @@ void emit_address(const struct site *site, enum reg reg);
 /* Puts the mask or the bit offset in cursor.mask, if the operand has one. */
 void emit_mask(const struct site *site);
 
+/* What the slow half of a barrier is told about the operand. */
+union barrier_request barrier_request_for(const struct access *access, enum barrier_kind kind);
+
 /* Hands the address to the slow half of a barrier, and replaces it with the result. */
 void emit_slow_barrier(const struct site *site, enum barrier_kind kind);
 

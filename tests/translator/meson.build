@@ -29,7 +29,7 @@ translator_harness = declare_dependency(
     dependencies: [cmocka, zydis],
 )
 
-foreach name : ['coverage', 'encodings', 'sequences', 'stops']
+foreach name : ['coverage', 'encodings', 'masks', 'sequences', 'stops']
     program = executable('test_' + name, 'test_' + name + '.c', dependencies: translator_harness)
     test(name, program, suite: 'translator', timeout: 300)
 endforeach

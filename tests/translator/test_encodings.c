@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { STEP_EVERY = 128, BUFFERED_BYTES = 24 };
+enum { STEP_EVERY = 128, BUFFERED_BYTES = 24, OVERHANG_ROUNDS = 8 };
 
 static struct campaign campaign;
 
@@ -46,10 +46,10 @@ static uint64_t draw_place(const struct access *access) {
     return (uint64_t)client_outer() + OUTER_BYTES / 2 + skew;
 }
 
-/* Points the memory operand into the compared memory. An absolute one is finished later. */
-static bool aim(const struct access *access) {
+/* Points the memory operand at an address. An absolute one is finished later. */
+static bool aim(const struct access *access, uint64_t address) {
     const struct mem *mem = &access->mem;
-    place = draw_place(access);
+    place = address;
     limit_offsets(access);
     if (access->absolute)
         return true;
@@ -99,12 +99,15 @@ static bool draw(enum family family) {
     place = 0;
     if (encoding.insn.class == INSN_STRING)
         aim_string();
-    return place != 0 || (!access->reads && !access->writes) || aim(access);
+    return place != 0 || (!access->reads && !access->writes) || aim(access, draw_place(access));
 }
 
-/* Stores near the operand, so that a logged run has to find some of it in the buffer. */
-static void put_nearby_store(void) {
-    const uint64_t address = place + random_below(BUFFERED_BYTES) - 4;
+/* Somewhere near the operand, or 0. A logged run has to find what is stored there in its buffer. */
+static uint64_t draw_earlier_store(void) {
+    return place != 0 && one_in(3) ? place + random_below(BUFFERED_BYTES) - 4 : 0;
+}
+
+static void put_store(uint64_t address) {
     if (address - (uint64_t)canvas_pages < sizeof canvas_pages &&
         address - (uint64_t)CANVAS_DATA > DATA_BYTES - 4)
         return;
@@ -129,14 +132,14 @@ static void put_opening(void) {
     CANVAS_PUT(0x48, 0x8d, 0x64, 0x24, 0x08);
 }
 
-static struct program paint(void) {
+static struct program paint(uint64_t earlier_store) {
     static char name[128];
     const ZydisDecodedInstruction *info = &encoding.decoded.info;
     const bool backwards = encoding.insn.class == INSN_STRING && one_in(2);
     canvas_open();
     put_opening();
-    if (place != 0 && one_in(3))
-        put_nearby_store();
+    if (earlier_store != 0)
+        put_store(earlier_store);
     /* fld1; fldpi; fldl2e */
     if (info->meta.isa_ext == ZYDIS_ISA_EXT_X87 && one_in(2))
         CANVAS_PUT(0xd9, 0xe8, 0xd9, 0xeb, 0xd9, 0xea);
@@ -169,7 +172,7 @@ static void check_family(enum family family, enum level needed) {
     for (uint64_t i = 0; i < campaign.count; i++) {
         while (!draw(family))
             continue;
-        const struct program program = paint();
+        const struct program program = paint(draw_earlier_store());
         bool *known = &seen[encoding.decoded.info.mnemonic];
         if (compare_runs(&tally, &program, &world, i % STEP_EVERY == 0) && !*known) {
             *known = true;
@@ -192,12 +195,49 @@ static void evex_encodings_agree(void **state) {
     check_family(FAMILY_EVEX, LEVEL_AVX512);
 }
 
+/* The mask selects four bytes at one end of the data, which the section has just stored to. The
+ * rest of the operand lies beyond that end. */
+static void check_overhang(struct tally *tally, bool at_start) {
+    const struct access *access = &encoding.insn.access;
+    const uint64_t stored = (uint64_t)CANVAS_DATA + (at_start ? 0 : DATA_BYTES - 4);
+    const uint32_t bits = 4 / access->element;
+    world_randomise(&world);
+    world.state.masks[access->mask_register] = low_bits(bits)
+                                               << (at_start ? access->lanes - bits : 0);
+    assert_true(aim(access, at_start ? stored + 4 - access->size : stored));
+    const struct program program = paint(stored);
+    compare_runs(tally, &program, &world, true);
+}
+
+static void overhanging_masked_operands_agree(void **state) {
+    static const uint8_t cases[][INSN_LONGEST] = {
+        {0x62, 0x32, 0x15, 0x2b, 0x98, 0x5b, 0xcf},                   /* vfmadd132ps */
+        {0x62, 0x02, 0x7d, 0x2f, 0x55, 0x64, 0x39, 0x65},             /* vpopcntd */
+        {0x62, 0x92, 0x7d, 0x4c, 0x8f, 0x9a, 0xa8, 0x00, 0x00, 0x07}, /* vpshufbitqmb */
+        {0x62, 0x42, 0x15, 0x2d, 0x0b, 0x00},                         /* vpmulhrsw */
+        {0x62, 0xf1, 0x7f, 0x49, 0x7f, 0x01},                         /* vmovdqu8, a store */
+    };
+    struct tally tally = {0};
+    client_init();
+    if (machine_level < LEVEL_AVX512)
+        skip();
+    random_seed(campaign.seed);
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        memcpy(encoding.bytes, cases[i], sizeof cases[i]);
+        assert_true(encoding_decode(&encoding));
+        for (uint32_t round = 0; round < OVERHANG_ROUNDS; round++)
+            check_overhang(&tally, round % 2 == 0);
+    }
+    tally_check(&tally);
+}
+
 int main(int argc, char **argv) {
     campaign = campaign_from(argc, argv, 10000);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(legacy_encodings_agree),
         cmocka_unit_test(vex_encodings_agree),
         cmocka_unit_test(evex_encodings_agree),
+        cmocka_unit_test(overhanging_masked_operands_agree),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
