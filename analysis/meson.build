@@ -1,7 +1,7 @@
 math = cc.find_library('m')
 
 # The reader alone, for the simulator.
-reader_sources = files('read/histogram.c', 'read/profile.c', 'read/records.c')
+reader_sources = files('read/histogram.c', 'read/profile.c', 'read/reader.c', 'read/records.c')
 reader_dep = declare_dependency(
     dependencies: [math, profile_proto_dep],
     link_with: static_library(
@@ -29,8 +29,8 @@ endforeach
 configure_file(output: 'page_assets.h', configuration: assets)
 
 analysis_sources = files(
+    'model/analyse.c',
     'model/conflicts.c',
-    'model/figures.c',
     'model/findings.c',
     'model/footprint.c',
     'model/gain.c',

@@ -1,7 +1,10 @@
 /* sled: the host's service for programs that run under sle-exec. docs/sled.md describes it. */
 #include "daemon/call/pending_changes.h"
-#include "daemon/requests/attach.h"
+#include "daemon/dispatch.h"
+#include "daemon/orders/publisher.h"
+#include "daemon/requests/adopt.h"
 #include "daemon/requests/config.h"
+#include "daemon/requests/lifecycle.h"
 #include "daemon/requests/metrics.h"
 #include "daemon/requests/resolver.h"
 #include "daemon/single_instance.h"
@@ -27,10 +30,6 @@ enum { SIGNAL_COUNT = sizeof signal_numbers / sizeof *signal_numbers };
 static uv_signal_t signals[SIGNAL_COUNT];
 static struct listener listener;
 static bool stopping;
-
-void sled_announce(struct sled *sled, uint32_t uid) {
-    bus_announce(sled, uid);
-}
 
 static void on_signal(uv_signal_t *handle, int number) {
     if (number != SIGHUP)
@@ -114,7 +113,7 @@ static void stop(struct sled *sled) {
 }
 
 int main(int argc, char **argv) {
-    static struct sled sled;
+    static struct sled sled = {.dispatch = dispatch_call, .announce = bus_announce};
     options_init(&sled.options, argc, argv);
     prepare_process(&sled);
     sled.started = uv_hrtime();

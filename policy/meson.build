@@ -8,6 +8,7 @@ policy_deps = [inih, dependency('libdw'), dependency('libxxhash')]
 policy_sources = files(
     'evaluate.c',
     'keys.c',
+    'load.c',
     'names.c',
     'parse.c',
     'policy.c',

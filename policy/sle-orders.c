@@ -5,7 +5,7 @@
  * A shim that was running before an upgrade names no format, and gets the first, which ends
  * before `hardware`. */
 #include "policy/evaluate.h"
-#include "policy/policy.h"
+#include "policy/load.h"
 #include "util/text.h"
 
 #include <fcntl.h>

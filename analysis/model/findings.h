@@ -117,8 +117,6 @@ struct findings {
     struct names texts;
 };
 
-/* The profile must outlive the findings. `folder` has copies of the program's files, or is null. */
-void findings_init(struct findings *findings, const struct profile *profile, const char *folder);
 void findings_deinit(struct findings *findings);
 
 /* Returns a printable copy that lasts as long as the findings. */

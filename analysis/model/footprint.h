@@ -21,3 +21,10 @@ void footprint_deinit(struct footprint *footprint);
  * Of several stores to one place, it is the first. */
 const struct profile_access *footprint_store_to(const struct footprint *footprint,
                                                 const struct profile_access *access, uint64_t unit);
+
+/* Two accesses to one place, or to one cache line. */
+struct clash {
+    const struct profile_access *store;  /* null if there is none */
+    const struct profile_access *victim; /* the first that the other section's stores would hit */
+    bool is_false;
+};

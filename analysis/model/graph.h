@@ -5,13 +5,6 @@
 #include "analysis/model/footprint.h"
 #include "analysis/model/naming.h"
 
-/* Two accesses to one place, or to one cache line. */
-struct clash {
-    const struct profile_access *store;  /* null if there is none */
-    const struct profile_access *victim; /* the first that the other section's stores would hit */
-    bool is_false;
-};
-
 /* A load of stored bytes comes first, then a store to them, and then false sharing. */
 struct clash graph_find_clash(const struct footprint *aborter, const struct footprint *victim);
 

@@ -17,7 +17,8 @@
  * one whose aborts are too rare to pay for owning its records. */
 #pragma once
 
-#include "analysis/model/graph.h"
+#include "analysis/model/findings.h"
+#include "analysis/model/footprint.h"
 
 /* Adds one pair's costs to its edge. */
 void hyacq_weigh(struct edge *edge, const struct footprint *aborter, const struct footprint *victim,

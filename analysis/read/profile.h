@@ -1,6 +1,6 @@
-/* Reads a profile (proto/profile.proto) into flat arrays, a record at a time. The file is not
- * trusted: every index here is in range and every enum is valid, but times and addresses are
- * whatever the file said. Times are in nanoseconds. */
+/* A profile in memory, as flat arrays. The file that it came from is not trusted: every index here
+ * is in range and every enum is valid, but times and addresses are whatever the file said. Times
+ * are in nanoseconds. */
 #pragma once
 
 #include "analysis/read/histogram.h"
@@ -125,10 +125,6 @@ struct profile {
     char error[PROFILE_MESSAGE];
 };
 
-/* These return false, with only `error` set, for what is no profile or is of a newer version. One
- * that is cut short or damaged is read as far as it goes. The path "-" is standard input. */
-bool profile_load(struct profile *profile, const char *path);
-bool profile_read(struct profile *profile, FILE *file);
 void profile_deinit(struct profile *profile);
 
 /* The image that held an address when `latest` had been loaded, or null. */

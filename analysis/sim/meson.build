@@ -1,5 +1,6 @@
 sim_lib = static_library(
     'sim',
+    'machine/abort_cause.c',
     'machine/machine.c',
     'machine/memory.c',
     'machine/switch.S',
@@ -11,6 +12,7 @@ sim_lib = static_library(
     'schemes/hardware.c',
     'schemes/levy.c',
     'schemes/lie.c',
+    'schemes/presence.c',
     'schemes/real_lock.c',
     'schemes/roy.c',
     'schemes/sandbox.c',
@@ -19,6 +21,7 @@ sim_lib = static_library(
     'schemes/spinning.c',
     'schemes/writer_queue.c',
     'simulate.c',
+    'trace/builder.c',
     'trace/load.c',
     'trace/numbering.c',
     'trace/privacy.c',

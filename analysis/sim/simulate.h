@@ -2,41 +2,17 @@
  * give the same results. Every figure that comes from here must be shown as simulated. */
 #pragma once
 
+#include "analysis/sim/machine/abort_cause.h"
+#include "analysis/sim/machine/bounds.h"
+#include "analysis/sim/schemes/schemes.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 struct profile;
 
-enum { SIM_MAX_CORES = 256, SIM_MAX_TRANSFER_NS = 100000, SIM_MESSAGE = 256 };
-
-#define SIM_ABORT_LIST(X)                                                          \
-    X(CONFLICT, "conflict")     /* on the section's data */                        \
-    X(LOCK, "lock")             /* the lock was taken, or was held for too long */ \
-    X(STORE, "store")           /* in a mode that only reads */                    \
-    X(CAPACITY, "capacity")     /* the write set overflowed */                     \
-    X(SPURIOUS, "spurious")     /* the hardware gave no reason */                  \
-    X(INTERRUPT, "interrupt")   /* a context switch */                             \
-    X(UNELIDABLE, "unelidable") /* a system call, or the like */
-
-enum sim_abort {
-#define SIM_ABORT_ENUM(name, key) SIM_ABORT_##name,
-    SIM_ABORT_LIST(SIM_ABORT_ENUM)
-#undef SIM_ABORT_ENUM
-        SIM_ABORT_COUNT,
-};
-
-const char *sim_abort_key(enum sim_abort cause);
-
-/* The schemes, in the order in which they are shown. The first is `lock`. */
-struct sim_scheme {
-    const char *name;
-    const char *summary;
-    bool headline; /* one of the few that a chart has room for */
-};
-
-size_t sim_scheme_count(void);
-const struct sim_scheme *sim_scheme_at(size_t index);
+enum { SIM_MESSAGE = 256 };
 
 struct sim_request {
     const uint32_t *cores; /* each from 1 to SIM_MAX_CORES, with one thread on each core */

@@ -1,9 +1,9 @@
 /* slectl policy show and slectl policy check, which print the same kind of document. */
-#include "policy/policy.h"
 #include "ctl/slectl/command.h"
 #include "ctl/slectl/json.h"
 #include "ctl/slectl/request.h"
 #include "ctl/slectl/table.h"
+#include "policy/load.h"
 #include "shm/settings.h"
 
 #include <stdlib.h>

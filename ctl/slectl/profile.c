@@ -1,5 +1,7 @@
 #include "ctl/slectl/profile.h"
 
+#include "analysis/model/analyse.h"
+#include "analysis/read/reader.h"
 #include "ctl/slectl/json.h"
 #include "ctl/slectl/output_file.h"
 #include "ctl/slectl/record_remote.h"
@@ -63,7 +65,7 @@ int profile_open(struct profile *profile, const struct arguments *arguments) {
 
 void profile_analyse(struct findings *findings, const struct profile *profile,
                      const struct arguments *arguments) {
-    findings_init(findings, profile, arguments->symbols);
+    analyse_profile(findings, profile, arguments->symbols);
     for (size_t i = 0; i < findings->warning_count; i++)
         complain("warning: %s", findings->warnings[i]);
 }

@@ -1,3 +1,4 @@
+#include "analysis/model/analyse.h"
 #include "analysis/render/format.h"
 #include "analysis/render/html/page.h"
 #include "ctl/slectl/json.h"
@@ -127,7 +128,7 @@ static bool save_page(const struct profile *profile, const struct arguments *arg
         report.count = count;
     }
     struct findings findings;
-    findings_init(&findings, profile, arguments->symbols);
+    analyse_profile(&findings, profile, arguments->symbols);
     struct draft draft;
     page_write(&findings, &report, draft_open(&draft));
     findings_deinit(&findings);

@@ -3,6 +3,7 @@
 
 #include "daemon/state/account.h"
 #include "daemon/state/peer.h"
+#include "daemon/state/process.h"
 #include "proto/frame.h"
 
 struct call;
@@ -33,3 +34,6 @@ void call_start(struct call *call);
 void call_reply(struct call *call, Sle__Reply *reply, int descriptor);
 void call_refuse(struct call *call, Sle__Result result, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+/* The process with that pid. If the caller cannot see one, refuses the call and returns null. */
+struct process *call_find_process(struct call *call, uint32_t pid);

@@ -1,5 +1,6 @@
 #include "daemon/call/pending_changes.h"
 
+#include "daemon/orders/publisher.h"
 #include "daemon/state/blacklist_file.h"
 #include "daemon/state/process.h"
 #include "util/text.h"
@@ -87,7 +88,7 @@ void acknowledge(struct call *call, struct change change) {
     if (change.changed && change.of_entries)
         ledger_touch(sled);
     if (change.changed)
-        sled_announce(sled, change.uid);
+        sled->announce(sled, change.uid);
     struct waiter *waiter = allocated(malloc(sizeof *waiter));
     *waiter = (struct waiter){
         .call = call,

@@ -1,5 +1,6 @@
 #include "daemon/orders/elf_scanner.h"
 
+#include "daemon/orders/publisher.h"
 #include "daemon/support/confine.h"
 #include "util/text.h"
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "daemon/state/process.h"
+#include "policy/evaluate.h"
 
 struct inspector;
 

@@ -1,23 +1,8 @@
 /* Keeps each process's orders in step with policy and entries, and sees them take effect. */
 #pragma once
 
-#include "daemon/state/account.h"
+#include "daemon/state/process.h"
 #include "policy/evaluate.h"
-
-struct process;
-
-/* Steering's part of a process. */
-struct course {
-    struct shm_orders orders; /* as last published */
-    uint64_t sites_digest;
-    uint64_t changed_in; /* the daemon's generation when they were */
-    uint64_t awaited;    /* their sequence number until they are in force, then 0 */
-    uint64_t give_up_at; /* by uv_now() */
-    bool stale;          /* they may be out of date */
-    bool off;
-    bool blacklisted; /* the whole program, by a rule */
-    struct job job;
-};
 
 enum { STEERING_PATIENCE_MS = 1000 };
 

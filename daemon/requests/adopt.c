@@ -1,5 +1,7 @@
-#include "daemon/requests/attach.h"
+#include "daemon/requests/adopt.h"
 
+#include "daemon/orders/publisher.h"
+#include "daemon/requests/lifecycle.h"
 #include "daemon/state/blacklist.h"
 #include "daemon/support/log.h"
 #include "daemon/support/systemd.h"

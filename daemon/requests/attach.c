@@ -1,6 +1,10 @@
 #include "daemon/requests/attach.h"
 
+#include "daemon/orders/publisher.h"
+#include "daemon/requests/adopt.h"
+#include "daemon/requests/lifecycle.h"
 #include "daemon/state/blacklist.h"
+#include "daemon/state/blacklist_file.h"
 #include "daemon/support/log.h"
 #include "daemon/support/systemd.h"
 #include "util/text.h"
@@ -54,8 +58,8 @@ static struct process *admit(struct call *call, int pidfd, int segment, bool cer
     int error = 0;
     if (pidfd_has_ended(pidfd) || (after_exec && !certain && old->account != call->account))
         error = ESRCH;
-    if (error == 0 && after_exec)
-        entries_hand_over(old, call->peer.uid, segment_inode(segment));
+    if (error == 0 && after_exec && entries_hand_over(old, call->peer.uid, segment_inode(segment)))
+        ledger_touch(call->sled);
     if (error == 0 && old != NULL)
         process_retire(old);
     if (error == 0 && !account_take(call->account, HOLD_PROCESS))

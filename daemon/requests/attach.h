@@ -1,13 +1,6 @@
-/* Gives a process its segment, and finds running processes again after a restart. */
+/* The request by which a starting process gets its segment. */
 #pragma once
 
 #include "daemon/call/call.h"
 
 void serve_attach(struct call *call);
-
-/* Takes over the processes of an earlier daemon: those that systemd has kept, and those whose
- * mappings can be reopened through /proc, which takes root. */
-void adopt_processes(struct sled *sled);
-
-/* Marks a client's own file as a segment of this daemon, if the daemon could adopt it. */
-void adopt_mark(const struct sled *sled, int segment);

@@ -10,16 +10,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct process *call_find_process(struct call *call, uint32_t pid) {
-    struct process *process = process_find(call->sled, pid);
-    if (process_is_visible(process, &call->peer))
-        return process;
-    call_refuse(call, SLE__RESULT__NOT_FOUND,
-                "no process %u%s is attached; 'slectl stat' lists those that are", pid,
-                call->peer.admin ? "" : " of yours");
-    return NULL;
-}
-
 /* Starts the entry that the caller would make. Refuses the call if it returns false. */
 static bool begin_entry(struct entry *entry, struct call *call, enum entry_kind kind,
                         uint32_t pid) {

@@ -8,6 +8,3 @@ void serve_blacklist_add(struct call *call);
 void serve_blacklist_remove(struct call *call);
 void serve_off(struct call *call);
 void serve_on(struct call *call);
-
-/* The process with that pid. If the caller cannot see one, refuses the call and returns null. */
-struct process *call_find_process(struct call *call, uint32_t pid);

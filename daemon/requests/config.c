@@ -2,9 +2,11 @@
 
 #include "daemon/call/pending_changes.h"
 #include "daemon/call/reply_builder.h"
+#include "daemon/orders/publisher.h"
 #include "daemon/requests/metrics.h"
 #include "daemon/support/log.h"
 #include "daemon/support/systemd.h"
+#include "policy/load.h"
 
 #include <grp.h>
 #include <stdlib.h>
@@ -59,7 +61,7 @@ static bool reload(struct sled *sled) {
 void config_reload(struct sled *sled) {
     if (reload(sled)) {
         steering_revise(sled, EVERY_USER, 0);
-        sled_announce(sled, EVERY_USER);
+        sled->announce(sled, EVERY_USER);
     }
 }
 

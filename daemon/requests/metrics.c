@@ -13,7 +13,6 @@
 enum { PROGRAMS_MAX = 32 };
 
 struct metrics {
-    struct totals departed;                        /* of accounts that were dropped */
     struct program_figures programs[PROGRAMS_MAX]; /* of processes that have ended */
     size_t program_count;
 
@@ -44,10 +43,6 @@ void metrics_keep_process(const struct process *process) {
             totals_merge(&metrics->programs[i].totals, &process->seen);
 }
 
-void metrics_keep_account(const struct account *account) {
-    totals_merge(&account->sled->metrics->departed, &account->totals);
-}
-
 static void add_running(struct program_figures *row, const struct sled *sled) {
     for (size_t i = 0; i < sled->process_count; i++) {
         if (is_named(row, sled->processes[i])) {
@@ -62,7 +57,7 @@ static void answer(struct call *call, struct metrics_view view) {
     struct program_figures programs[PROGRAMS_MAX];
     if (call->peer.admin) {
         view.sled = sled;
-        view.totals = sled->metrics->departed;
+        view.totals = sled->departed;
         view.programs = memcpy(programs, sled->metrics->programs, sizeof programs);
         view.program_count = sled->metrics->program_count;
         for (size_t i = 0; i < view.program_count; i++)

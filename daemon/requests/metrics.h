@@ -14,6 +14,5 @@ void metrics_close(struct sled *sled);
 
 void serve_metrics(struct call *call);
 
-/* These keep the figures of what is about to be freed, so that no counter falls. */
+/* Keeps the figures of a process that is about to be freed, so that no counter falls. */
 void metrics_keep_process(const struct process *process);
-void metrics_keep_account(const struct account *account);

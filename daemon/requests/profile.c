@@ -1,7 +1,7 @@
 #include "daemon/requests/profile.h"
 
 #include "base/syscall.h"
-#include "daemon/requests/blacklist_edit.h"
+#include "daemon/call/call.h"
 #include "daemon/state/process.h"
 #include "daemon/support/log.h"
 #include "shm/ring.h"

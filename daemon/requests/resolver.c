@@ -1,6 +1,7 @@
 #include "daemon/requests/resolver.h"
 
 #include "daemon/orders/elf_scanner.h"
+#include "daemon/orders/publisher.h"
 #include "daemon/support/log.h"
 #include "util/text.h"
 

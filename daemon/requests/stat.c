@@ -1,9 +1,7 @@
 #include "daemon/requests/stat.h"
 
 #include "daemon/call/reply_builder.h"
-#include "daemon/requests/blacklist_edit.h"
 #include "daemon/state/blacklist.h"
-#include "daemon/state/totals.h"
 #include "util/stats/figures.h"
 
 #include <unistd.h>

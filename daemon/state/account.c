@@ -1,14 +1,17 @@
 #include "daemon/state/account.h"
 
-#include "daemon/state/totals.h"
 #include "util/text.h"
 
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 enum { ACCOUNTS_MAX = 1024, CLOSING_MAX = 64, CLOSER_STACK = 128 << 10 };
+
+/* Rows of ended programs. Each user may have one more, which sums all the others. */
+enum { ENDED_PER_USER = 128, ENDED_MAX = 2048 };
 
 static const struct {
     enum tunable_key quota;
@@ -17,6 +20,53 @@ static const struct {
     [HOLD_CONNECTION] = {TUNABLE_CONNECTIONS_PER_USER, 2}, /* the socket and one in a frame */
     [HOLD_PROCESS] = {TUNABLE_PROCESSES_PER_USER, 2},      /* the pidfd and the segment */
 };
+
+static void add_runs(struct account *account, const char *program, const struct totals *totals) {
+    struct ended *row = TAILQ_FIRST(&account->ended);
+    while (row != NULL && strcmp(row->program, program) != 0)
+        row = TAILQ_NEXT(row, link);
+    if (row != NULL) {
+        TAILQ_REMOVE(&account->ended, row, link);
+    } else {
+        row = allocated(calloc(1, sizeof *row));
+        row->program = text_copy(program);
+        account->sled->ended_count += *program != '\0';
+    }
+    TAILQ_INSERT_HEAD(&account->ended, row, link);
+    totals_merge(&row->totals, totals);
+}
+
+static void remove_row(struct account *account, struct ended *row) {
+    TAILQ_REMOVE(&account->ended, row, link);
+    account->sled->ended_count -= *row->program != '\0';
+    free(row->program);
+    free(row);
+}
+
+void account_add_ended(struct account *account, const char *program, const struct totals *run) {
+    add_runs(account, program, run);
+    size_t named = 0;
+    struct ended *row, *oldest = NULL;
+    TAILQ_FOREACH (row, &account->ended, link) {
+        if (*row->program != '\0') {
+            named++;
+            oldest = row;
+        }
+    }
+    if (oldest != NULL && (named > ENDED_PER_USER || account->sled->ended_count > ENDED_MAX)) {
+        const struct totals totals = oldest->totals;
+        remove_row(account, oldest);
+        add_runs(account, "", &totals);
+    }
+}
+
+static void forget_totals(struct account *account) {
+    totals_merge(&account->sled->departed, &account->totals);
+    for (struct ended *row = TAILQ_FIRST(&account->ended), *next; row != NULL; row = next) {
+        next = TAILQ_NEXT(row, link);
+        remove_row(account, row);
+    }
+}
 
 static bool is_idle(const struct account *account) {
     return account->held[HOLD_CONNECTION] == 0 && account->held[HOLD_PROCESS] == 0 &&
@@ -27,7 +77,7 @@ static void account_free(struct account *account) {
     TAILQ_REMOVE(&account->sled->accounts, account, link);
     account->sled->account_count--;
     queue_deinit(&account->queue);
-    totals_forget(account);
+    forget_totals(account);
     /* At shutdown a thread may still be closing a descriptor. */
     if (account->closing == 0)
         free(account);

@@ -2,15 +2,15 @@
 #pragma once
 
 #include "daemon/state/scheduler.h"
-#include "shm/segment.h"
+#include "daemon/state/totals.h"
 
 enum holding { HOLD_CONNECTION, HOLD_PROCESS, HOLD_COUNT };
 
-/* Sums stop at the largest number rather than wrap. */
-struct totals {
-    uint64_t runs;
-    uint64_t translations;
-    uint64_t counters[COUNTER_COUNT];
+/* Runs of one program. An account lists the latest first. */
+struct ended {
+    TAILQ_ENTRY(ended) link;
+    char *program; /* empty for all those that were pushed out of the table */
+    struct totals totals;
 };
 
 struct account {
@@ -30,6 +30,9 @@ struct account {
  * lasts only while it holds something or has a call. Null if all are in use. */
 struct account *account_get(struct sled *sled, uint32_t uid);
 void accounts_free(struct sled *sled);
+
+/* Adds the figures of a process that has ended to its program's row. */
+void account_add_ended(struct account *account, const char *program, const struct totals *run);
 
 /* False if the user is over a quota. Descriptors are shared so that some are always left for the
  * next user: nobody gets more for one purpose than remain free. */

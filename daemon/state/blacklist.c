@@ -1,6 +1,5 @@
 #include "daemon/state/blacklist.h"
 
-#include "daemon/state/blacklist_file.h"
 #include "util/text.h"
 
 #include <stdlib.h>
@@ -119,19 +118,21 @@ static bool is_of_process(const struct entry *entry, const void *process) {
 void entries_drop_process(const struct process *process) {
     struct sled *sled = process->account->sled;
     if (entries_remove_if(sled, is_of_process, process) != 0)
-        sled_announce(sled, process->account->uid);
+        sled->announce(sled, process->account->uid);
 }
 
-void entries_hand_over(const struct process *process, uint32_t uid, uint64_t inode) {
+bool entries_hand_over(const struct process *process, uint32_t uid, uint64_t inode) {
     struct sled *sled = process->account->sled;
+    bool changed = false;
     struct entry *entry;
     TAILQ_FOREACH (entry, &sled->entries, link) {
         if (entry->kind != ENTRY_LOCK && is_of_process(entry, process)) {
             entry->uid = uid;
             entry->inode = inode;
-            ledger_touch(sled);
+            changed = true;
         }
     }
+    return changed;
 }
 
 static bool is_orphan(const struct entry *entry, const void *sled) {

@@ -46,7 +46,8 @@ bool entries_say_off(const struct process *process);
 bool entries_say_all_off(const struct sled *sled, uint32_t uid);
 
 void entries_drop_process(const struct process *process);
-/* After an exec: switches pass to the new segment, and the addresses of locks mean nothing. */
-void entries_hand_over(const struct process *process, uint32_t uid, uint64_t inode);
+/* After an exec: switches pass to the new segment, and the addresses of locks mean nothing.
+ * Returns whether any entry has changed, and so must be saved. */
+bool entries_hand_over(const struct process *process, uint32_t uid, uint64_t inode);
 /* Drops the entries of processes that were not adopted. */
 void entries_drop_orphans(struct sled *sled);

@@ -1,9 +1,22 @@
 /* The processes that have attached and not yet ended. */
 #pragma once
 
-#include "daemon/orders/publisher.h"
+#include "daemon/state/account.h"
 #include "daemon/state/peer.h"
 #include "daemon/support/segment.h"
+
+/* Steering's part of a process. */
+struct course {
+    struct shm_orders orders; /* as last published */
+    uint64_t sites_digest;
+    uint64_t changed_in; /* the daemon's generation when they were */
+    uint64_t awaited;    /* their sequence number until they are in force, then 0 */
+    uint64_t give_up_at; /* by uv_now() */
+    bool stale;          /* they may be out of date */
+    bool off;
+    bool blacklisted; /* the whole program, by a rule */
+    struct job job;
+};
 
 struct process {
     struct account *account;
@@ -20,14 +33,9 @@ struct process {
     struct profile *profile; /* that a client is taking, or null */
 };
 
-/* Takes over both descriptors, and a HOLD_PROCESS of the account. The pid must be free. Returns
- * null if the pidfd cannot be watched. */
-struct process *process_new(struct account *account, uint32_t pid, int pidfd, int segment,
-                            const char *program);
-/* Adds its last figures to the totals, and frees it with its entries. */
-void process_retire(struct process *process);
-/* At shutdown: leaves them for the next daemon to adopt. */
-void processes_free(struct sled *sled);
+/* The table is sorted by pid. A pid may be in it only once. */
+void processes_insert(struct sled *sled, struct process *process);
+void processes_remove(struct sled *sled, const struct process *process);
 
 /* The index of the first process whose pid is at least this. */
 size_t processes_seek(const struct sled *sled, uint32_t pid);

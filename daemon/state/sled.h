@@ -5,6 +5,7 @@
  *   segments -> figures -> replies and totals */
 #pragma once
 
+#include "daemon/state/totals.h"
 #include "daemon/support/options.h"
 #include "policy/policy.h"
 
@@ -13,6 +14,8 @@
 
 /* Stands for the host as a whole where a user's number is expected. */
 #define EVERY_USER UINT32_MAX
+
+struct call;
 
 struct sled {
     struct options options;
@@ -27,6 +30,7 @@ struct sled {
 
     TAILQ_HEAD(, account) accounts;
     size_t account_count;
+    struct totals departed;      /* of the accounts that were dropped, so that no counter falls */
     TAILQ_HEAD(, entry) entries; /* oldest first */
     uint32_t entry_serial;
     struct process **processes; /* by pid */
@@ -48,7 +52,12 @@ struct sled {
         uint64_t failed_saves;
     } counts;
 
-    /* Private to the files of these names. */
+    /* The two ways in which a lower layer reaches a higher one. main() sets them. */
+    void (*dispatch)(struct call *call);
+    /* Tells listeners that the blacklist or policy has changed for a user, or for EVERY_USER. */
+    void (*announce)(struct sled *sled, uint32_t uid);
+
+    /* Each is private to the module of that name. */
     struct scheduler *scheduler;
     struct steering *steering;
     struct ledger *ledger;
@@ -59,6 +68,3 @@ struct sled {
     struct bus *bus;
     struct store *store;
 };
-
-/* Tells listeners that entries or policy have changed for a user, or for EVERY_USER. */
-void sled_announce(struct sled *sled, uint32_t uid);

@@ -1,18 +1,16 @@
-/* Figures that outlast processes: for each user, and for each program that a user has run. */
+/* Sums of the figures of processes, which outlast the processes. */
 #pragma once
 
-#include "daemon/state/process.h"
+#include "shm/segment.h"
 
-/* Runs of one program. An account lists the latest first. */
-struct ended {
-    TAILQ_ENTRY(ended) link;
-    char *program; /* empty for all those that were pushed out of the table */
-    struct totals totals;
+/* Sums stop at the largest number rather than wrap. */
+struct totals {
+    uint64_t runs;
+    uint64_t translations;
+    uint64_t counters[COUNTER_COUNT];
 };
 
-/* Adds whatever is new in a process's figures to its account. */
-void totals_observe(struct process *process, const struct shm_header *header);
+/* Raises `seen` to a process's present figures, and adds the increase to `sum`. */
+void totals_observe(struct totals *sum, struct totals *seen, const struct shm_header *header);
 
 void totals_merge(struct totals *sum, const struct totals *part);
-void totals_add_ended(const struct process *process);
-void totals_forget(struct account *account);

@@ -1,7 +1,7 @@
 /* Damaged policy files are read or refused, and whatever is read can be looked up in an ELF file.
  * The build compiles the library into this test with sanitizers, where the compiler has them. */
 #include "policy/evaluate.h"
-#include "policy/policy.h"
+#include "policy/load.h"
 #include "policy/site.h"
 #include "util/text.h"
 

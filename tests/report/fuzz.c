@@ -1,6 +1,8 @@
 /* Reads any bytes as a profile, and makes every report of them. test_files.py gives it files, and
  * docs/profiler.md says how to run it under libFuzzer. */
+#include "analysis/model/analyse.h"
 #include "analysis/model/hyacq.h"
+#include "analysis/read/reader.h"
 #include "analysis/render/dot.h"
 #include "analysis/render/html/page.h"
 #include "analysis/render/pprof.h"
@@ -38,7 +40,7 @@ static void report(struct profile *profile) {
         profile->images[i].path = text_format("/dev/null/%s", path);
     }
     struct findings findings;
-    findings_init(&findings, profile, NULL);
+    analyse_profile(&findings, profile, NULL);
     check_figures(&findings);
     FILE *out = allocated(fopen("/dev/null", "we"));
     page_write(&findings, &(struct sim_report){0}, out);

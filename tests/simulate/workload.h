@@ -2,6 +2,8 @@
 #pragma once
 
 #include "analysis/sim/schemes/models.h"
+#include "analysis/sim/simulate.h"
+#include "analysis/sim/trace/builder.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -5,8 +5,13 @@
  * the order, so a run can be repeated exactly. Code is atomic between two calls that yield. */
 #pragma once
 
+#include "analysis/sim/machine/abort_cause.h"
+#include "analysis/sim/machine/bounds.h"
 #include "analysis/sim/machine/costs.h"
-#include "analysis/sim/simulate.h"
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 
 #define NEVER (UINT64_C(1) << 55)
 

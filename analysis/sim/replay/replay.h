@@ -3,7 +3,7 @@
 
 #include "analysis/sim/machine/ticket_lock.h"
 #include "analysis/sim/replay/glibc.h"
-#include "analysis/sim/schemes/writer_queue.h"
+#include "analysis/sim/replay/scheme.h"
 #include "analysis/sim/trace/trace.h"
 #include "htm/lock.h"
 #include "htm/scheme.h"
@@ -56,6 +56,17 @@ bool replay_run(const struct trace *trace, const struct model *model,
 struct data_line {
     uint32_t stamps[LINE_WORDS]; /* the number of the last store to each word */
     struct line line;
+};
+
+enum { SHIFT_TURNS = 32 };
+
+/* The state of schemes/writer_queue.h. All zeros is an empty queue. */
+struct shifts {
+    struct cell cell; /* holds the next two */
+    uint64_t drawn;
+    ticks ended;
+    uint64_t called[SHIFT_TURNS]; /* each on a line of its own */
+    struct queue waiting;
 };
 
 /* A lock and its row, as in struct shm_lock. */

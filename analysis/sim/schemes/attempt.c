@@ -2,6 +2,7 @@
 
 #include "analysis/sim/replay/body.h"
 #include "analysis/sim/schemes/real_lock.h"
+#include "analysis/sim/schemes/writer_queue.h"
 
 #define PARK_TICKS US(40)
 #define DRAIN_TICKS US(2000)

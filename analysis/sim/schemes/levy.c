@@ -3,6 +3,7 @@
  * section's inner locks are tested and taken with its first. */
 #include "analysis/sim/schemes/hardware.h"
 #include "analysis/sim/schemes/models.h"
+#include "analysis/sim/schemes/presence.h"
 #include "analysis/sim/schemes/real_lock.h"
 #include "analysis/sim/schemes/spinning.h"
 
@@ -154,7 +155,7 @@ static bool is_anyone_inside(struct worker *worker, struct row *row) {
         worker->core->now += COST_SCAN;
         hardware_read(worker->core, &replay->workers[i].slot);
         if (worker->core->speculation == ABORTED ||
-            holder_is_inside(&replay->workers[i], row, false))
+            presence_is_inside(&replay->workers[i], row, false))
             return true;
     }
     return false;

@@ -28,7 +28,3 @@ bool model_hybrid(struct worker *worker, const struct traced *section);
 
 /* One logged attempt on the serial engine. Returns whether it committed. */
 bool serial_attempt(struct worker *worker);
-
-/* Null if no scheme has that name. */
-const struct model *model_named(const char *name);
-const struct model *model_at(size_t index);

@@ -1,6 +1,8 @@
 #include "analysis/sim/schemes/real_lock.h"
 
 #include "analysis/sim/replay/body.h"
+#include "analysis/sim/schemes/presence.h"
+#include "analysis/sim/schemes/writer_queue.h"
 
 #define AWAIT_TICKS US(40)
 #define SPIN_TICKS US(60)
@@ -58,40 +60,6 @@ void holder_withdraw(struct worker *worker, uint32_t first) {
             name(worker, i, NULL);
 }
 
-bool holder_is_inside(const struct worker *other, const struct row *row, bool reading) {
-    for (uint32_t i = 0; i < MOST_CLAIMS; i++)
-        if (other->named[i] == row)
-            return !reading || other->kinds[i] != CLAIM_READ;
-    return false;
-}
-
-bool holder_scan(struct worker *worker, uint32_t index, ticks deadline) {
-    struct core *core = worker->core;
-    struct replay *replay = worker->replay;
-    const struct row *row = worker->rows[index];
-    const bool reading = worker->kinds[index] == CLAIM_READ;
-    const uint64_t members = row->members;
-    ticks done = core->now;
-    for (uint32_t i = 0; members != 0 && i < replay->machine.count; i++) {
-        struct worker *other = &replay->workers[i];
-        if ((members & core_bit(other->core)) == 0)
-            continue;
-        core->now += COST_SCAN;
-        if (other == worker)
-            continue;
-        if (!holder_is_inside(other, row, reading)) {
-            done = later(done, cell_glance(core, &other->slot));
-            continue;
-        }
-        cell_read(core, &other->slot);
-        while (holder_is_inside(other, row, reading))
-            if (!cell_watch(core, &other->slot, deadline))
-                return false;
-    }
-    core->now = later(core->now, done);
-    return true;
-}
-
 bool holder_drain(struct worker *worker, uint32_t index, ticks deadline) {
     struct row *row = worker->rows[index];
     const enum plan plan = worker->replay->model->plan;
@@ -102,7 +70,7 @@ bool holder_drain(struct worker *worker, uint32_t index, ticks deadline) {
         row->sequence++;
     }
     cell_read(worker->core, &row->gate);
-    return row->drained || holder_scan(worker, index, deadline);
+    return row->drained || presence_scan(worker, index, deadline);
 }
 
 bool holder_spin(struct worker *worker, uint32_t index, ticks patience) {

@@ -14,13 +14,8 @@ bool holder_admit(struct worker *worker, uint32_t index, bool waits);
 /* From `first` on. */
 void holder_withdraw(struct worker *worker, uint32_t first);
 
-/* Whether a worker is announced on a lock in a way that excludes a writer, or a reader. */
-bool holder_is_inside(const struct worker *other, const struct row *row, bool reading);
-
-/* Waits for each member of a lock to be outside it. Returns false at the deadline. */
-bool holder_scan(struct worker *worker, uint32_t index, ticks deadline);
-
-/* Waits until nobody else is announced on a lock that it has taken. Likewise. */
+/* Waits until nobody else is announced on a lock that it has taken. Returns false at the deadline.
+ */
 bool holder_drain(struct worker *worker, uint32_t index, ticks deadline);
 
 /* Runs the section with its locks from `first` on really held. */

@@ -4,6 +4,7 @@
 #include "analysis/sim/schemes/attempt.h"
 #include "analysis/sim/schemes/models.h"
 #include "analysis/sim/schemes/real_lock.h"
+#include "analysis/sim/schemes/writer_queue.h"
 #include "stm/engine.h"
 
 #define RECORD_PATIENCE US(200)

@@ -1,3 +1,5 @@
+#include "analysis/sim/schemes/schemes.h"
+
 #include "analysis/sim/schemes/models.h"
 
 #include <string.h>
@@ -80,10 +82,4 @@ const struct model *model_named(const char *name) {
         if (strcmp(models[i].about.name, name) == 0)
             return &models[i];
     return NULL;
-}
-
-const char *sim_abort_key(enum sim_abort cause) {
-#define SIM_ABORT_KEY(name, key) key,
-    static const char *const keys[] = {SIM_ABORT_LIST(SIM_ABORT_KEY)};
-    return keys[cause];
 }

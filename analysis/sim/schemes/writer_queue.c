@@ -1,6 +1,6 @@
 #include "analysis/sim/schemes/writer_queue.h"
 
-#include "analysis/sim/schemes/real_lock.h"
+#include "analysis/sim/schemes/presence.h"
 
 #define LEAST_PATIENCE US(40)
 #define PATIENCE_EACH US(1)
@@ -58,7 +58,7 @@ static void shut_and_drain(struct worker *worker, uint32_t index) {
     cell_write(core, &row->gate);
     row->shut = true;
     const uint32_t openings = row->openings;
-    const bool empty = holder_scan(worker, index, core->now + DRAIN_TICKS);
+    const bool empty = presence_scan(worker, index, core->now + DRAIN_TICKS);
     cell_write(core, &row->gate);
     if (empty && row->openings == openings)
         row->drained = true;

@@ -1,21 +1,7 @@
 /* How the writers of a crowded lock queue, and go in shifts. It follows shim/crowd.h. */
 #pragma once
 
-#include "analysis/sim/machine/memory.h"
-
-enum { SHIFT_TURNS = 32 };
-
-struct worker;
-struct row;
-
-/* All zeros is an empty queue. */
-struct shifts {
-    struct cell cell; /* holds the next two */
-    uint64_t drawn;
-    ticks ended;
-    uint64_t called[SHIFT_TURNS]; /* each on a line of its own */
-    struct queue waiting;
-};
+#include "analysis/sim/replay/replay.h"
 
 /* A random time, from half to one and a half times the mean. */
 void shifts_pause(struct core *core, ticks mean);

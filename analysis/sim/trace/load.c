@@ -1,5 +1,6 @@
 #include "analysis/sim/trace/load.h"
 
+#include "analysis/sim/trace/builder.h"
 #include "analysis/sim/trace/sample.h"
 
 static const enum claim_kind kinds[TAKEN_COUNT] = {
