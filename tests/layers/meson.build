@@ -1,0 +1,1 @@
+test('layers', python, args: ['-B', files('test_check.py')], suite: 'layers')
