@@ -1,4 +1,4 @@
-/* The translator at run time: hooks, recovery from an abort, and translation on demand. */
+/* The translator at run time: start-up, recovery from an abort, and translation on demand. */
 #include "pic/pic.h"
 
 #include "pic/cache/trampolines.h"
@@ -33,8 +33,9 @@ static bool has_shadow_stack(void) {
     return pointer != 0;
 }
 
-/* A glibc tunable can hide it from glibc and not from the program. __builtin_cpu_supports() would
- * run CPUID, which traps in a VM, at the start of every process. */
+/* Whether the program can use AVX. A glibc tunable can hide AVX from glibc but not from the
+ * program, so this asks what is present and not what is active. __builtin_cpu_supports() would run
+ * CPUID, which traps in a VM, at the start of every process. */
 static bool has_avx(void) {
     enum { XMM_AND_YMM = 6 };
     if (!CPU_FEATURE_PRESENT(AVX) || !CPU_FEATURE_PRESENT(OSXSAVE))
@@ -61,7 +62,8 @@ enum shm_status pic_init(const struct pic_client *client) {
     return STATUS_ELIDING;
 }
 
-static uint64_t hash_place(uint64_t address, uint64_t hash) {
+/* Hashes an address as an image and an offset, which are the same in every run. */
+static uint64_t hash_address(uint64_t address, uint64_t hash) {
     const struct image_record *image = image_table_at(address);
     const uint64_t place[] = {image != NULL ? image->identity : 0,
                               address - (image != NULL ? image->base : 0)};
@@ -81,7 +83,7 @@ static uint64_t hash_own_code(void) {
 uint64_t pic_fingerprint(void) {
     const int32_t cursor_offset = CURSOR(fuel).displacement;
     uint64_t hash = store_hash(&cursor_offset, sizeof cursor_offset, hash_own_code());
-    hash = hash_place(decode_library(), hash);
+    hash = hash_address(decode_library(), hash);
     for (uint32_t leaf = CPUID_INDEX_1; leaf <= CPUID_INDEX_19; leaf++) {
         const struct cpuid_feature *features = __x86_get_cpuid_feature_leaf(leaf);
         hash = store_hash(features->active_array, sizeof features->active_array, hash);
@@ -90,7 +92,7 @@ uint64_t pic_fingerprint(void) {
     const struct hook *hooks = hooks_list(&hook_count);
     for (const struct hook *hook = hooks; hook < &hooks[hook_count]; hook++) {
         const uint32_t role[] = {hook->kind, hook->argument};
-        hash = hash_place(hook->address, hash_place((uint64_t)hook->handler, hash));
+        hash = hash_address(hook->address, hash_address((uint64_t)hook->handler, hash));
         hash = store_hash(role, sizeof role, hash);
     }
     return hash;
@@ -119,7 +121,7 @@ bool pic_can_abort_at(uint64_t pc) {
            (pc >= (uint64_t)trampoline_abortable_begin && pc < (uint64_t)trampoline_abortable_end);
 }
 
-static void announce(uint64_t pc, bool loaded) {
+static void report_unit(uint64_t pc, bool loaded) {
     const struct emitter *out = &pic.unit.out;
     const uint32_t size =
         out->bases[STREAM_COLD] + out->sizes[STREAM_COLD] - out->bases[STREAM_HOT];
@@ -127,21 +129,23 @@ static void announce(uint64_t pc, bool loaded) {
         pic.client.translated(pc, cache_address(out->bases[STREAM_HOT]), size, loaded);
 }
 
-static void announce_loaded(uint64_t pc) {
-    announce(pc, true);
+static void report_loaded_unit(uint64_t pc) {
+    report_unit(pc, true);
 }
 
+/* Finds the block in the cache, else loads it from the store, else translates it. Returns null if
+ * the cache is full. */
 static struct block_entry *block_for(uint64_t pc, enum variant variant) {
     struct block_entry *block = cache_find(pc, variant);
     if (block != NULL || pic.full)
         return block;
-    block = persist_load(&pic.unit.out, pc, variant, announce_loaded);
+    block = persist_load(&pic.unit.out, pc, variant, report_loaded_unit);
     if (block != NULL)
         return block;
     block = persist_translate(&pic.unit, pc, variant);
     pic.full = block == NULL;
     if (block != NULL)
-        announce(pc, false);
+        report_unit(pc, false);
     return block;
 }
 
@@ -161,6 +165,7 @@ static enum reason add_indirect_target(uint64_t pc, enum variant variant) {
     return REASON_NEW_PATH;
 }
 
+/* Makes `target` the inline-cached target of an indirect exit. Other targets use the table. */
 static enum reason link_indirect(struct exit *exit, uint64_t target) {
     const enum reason reason = add_indirect_target(target, exit->variant);
     /* Another thread may have got here first, and the jump and its literal must stay a pair. */
@@ -173,6 +178,8 @@ static enum reason link_indirect(struct exit *exit, uint64_t target) {
     return reason;
 }
 
+/* Provides the code whose absence aborted the section, and links it. `cause` is an enum cause.
+ * Returns the reason to report for the abort. */
 static uint32_t handle_miss(uint64_t target, uint32_t cause) {
     if (cause < CAUSE_EXIT)
         return add_indirect_target(target, cause - CAUSE_LOOKUP);
@@ -186,7 +193,8 @@ static uint32_t handle_miss(uint64_t target, uint32_t cause) {
     return REASON_NEW_PATH;
 }
 
-/* At a call the x87 stack is empty, so the two words are all of its state. */
+/* The ABI leaves the x87 stack empty at a call, so at the lock call the control and status words
+ * were all of its state. */
 static void restore_float_state(void) {
     enum { ALL_EMPTY = 0xffff };
     const uint32_t environment[7] = {cursor.x87_control, cursor.x87_status, ALL_EMPTY};
@@ -207,7 +215,7 @@ struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {
         report.span = span <= SECTION_SPAN && span % 8 == 0 ? (uint32_t)span : 0;
         report.by_return = cause == CAUSE_RETURN;
     } else if (cause != CAUSE_NONE && !persist_is_awaited() && pic_hold()) {
-        /* The section is still announced, so the cache cannot have been flushed. */
+        /* Other threads still see this section as running, so none has flushed the cache. */
         report.reason =
             trampoline_call_on_stack(detail, cause, handle_miss, &pic.stack[STACK_BYTES]);
         pic_release();

@@ -16,7 +16,7 @@ static struct {
     uint32_t exit_count;
     uint16_t buckets[INDEX_BUCKETS];
     struct block_entry blocks[CACHE_BLOCKS];
-    struct exit *exits; /* a library of 2 MiB or more is slower to load */
+    struct exit *exits; /* mapped apart, as a library of 2 MiB or more is slower to load */
 } cache;
 
 bool cache_map(void) {
@@ -49,7 +49,8 @@ static bool install(struct emitter *out) {
         return false;
     emit_install(out, cache.writable);
     cache.used = end;
-    /* Pages mapped in both views would count twice as resident. Their contents stay. */
+    /* A page that is mapped in both views counts twice as resident, so drop the writable view's
+     * pages. The memory is shared, so its contents stay. */
     if (cache.used - cache.trimmed > TRIM_BYTES) {
         sys_advise(cache.writable, CACHE_BYTES, MADV_DONTNEED);
         cache.trimmed = cache.used;

@@ -1,11 +1,13 @@
-/* The code cache: its memory, its index of blocks, and the links between them. One thread at a time
- * changes it, while others run it.
+/* The code cache: its memory, its index of blocks, and the links between them. A block is a unit of
+ * translated code once it is installed. One thread at a time changes the cache, while others run
+ * it.
  *
  * The memory is mapped twice, once to run and once to write, so that no mapping allows both. It
- * starts with a table for each variant, which takes an indirect target to a chain of block headers:
+ * starts with a hash table for each variant, in which an indirect transfer looks up its target,
+ * held in r11. Each bucket leads to a chain of block headers:
  *
  *   header: cmp r11, [pc]; jne next header, or the variant's miss stub; restore r10 and r11
- *   head:   the block's code */
+ *   head:   the block's code, where direct jumps enter */
 #pragma once
 
 #include "pic/cache/variant.h"
@@ -28,9 +30,9 @@ struct block_entry {
     bool listed; /* it is in its variant's table */
 };
 
-/* A jump that has not been linked. The offsets are in the cache. */
+/* A jump out of a block whose target had no translation yet. The offsets are in the cache. */
 struct exit {
-    uint64_t pc; /* 0 for an indirect transfer, which remembers the first target that it sees */
+    uint64_t pc; /* 0 for an indirect transfer, which caches its first target inline */
     enum variant variant;
     uint32_t jump;
     uint32_t expected; /* indirect: the literal that holds that target */
@@ -40,7 +42,7 @@ struct exit {
 
 /* Code that all units share. */
 struct stubs {
-    uint32_t abort;              /* as trampoline_abort */
+    uint32_t abort;              /* jumps to trampoline_abort */
     uint32_t stop[REASON_COUNT]; /* aborts for one reason */
     uint32_t miss[VARIANT_COUNT];
 };
@@ -71,5 +73,7 @@ struct block_entry *cache_add(struct emitter *out, uint64_t pc, enum variant var
 /* Lets indirect transfers reach the block. */
 void cache_list(struct block_entry *block);
 
+/* Patches the displacement at offset `jump` to lead to offset `target`. Other threads may be
+ * running it. */
 void cache_redirect(uint32_t jump, uint32_t target);
 void cache_set_literal(uint32_t literal, uint64_t value);

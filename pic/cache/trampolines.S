@@ -1,10 +1,13 @@
-/* The crossings between native and translated code. */
+/* Passes control between native and translated code. A signal may abort a section that is between
+ * trampoline_abortable_begin and trampoline_abortable_end, as it may one in the code cache. */
 #include "base/asm.h"
 #include "pic/cache/trampolines.h"
 #include "stm/cursor.h"
 
-/* Returns 0 from the unlock call. The CPU saw that call only if it is a tail call from a function
- * that was entered before the section began. `section` is a register that points to the section. */
+/* Returns 0 from the unlock call. Translated calls only push their return address, so the CPU's
+ * return predictor has no entry for them, and a jump keeps it in step. It does have one if the
+ * unlock is a tail call from a function that was entered before the section began, and then this
+ * uses ret. `section` is a register that points to the section. */
 .macro return_from_unlock section
     xor %eax, %eax
     cmp CHECKPOINT_STACK(\section), %rsp
@@ -25,7 +28,8 @@ function section_abort
     jmp trampoline_abort
 end section_abort
 
-/* edi: the reason; rsi: a detail; edx: its cause. Rebuilds the state at the start of the lock call. */
+/* edi: the reason; rsi: a detail; edx: its enum cause. Restores the registers of the lock call from
+ * the checkpoint, and calls pic_recover(). */
 function trampoline_abort
     .cfi_undefined %rip
     find_cursor %rax
@@ -69,8 +73,9 @@ decide:
     .hidden trampoline_abortable_begin
 trampoline_abortable_begin:
 /* Returns from the lock call into the translated code at rdx. That return is mispredicted, but it
- * keeps the CPU's stack of return addresses in step, which spares each of the program's next ones.
- * From the check on, a signal aborts the section by itself. r8: the cursor; r11: the real address. */
+ * keeps the CPU's return predictor in step, so the program's later returns are not. A signal that
+ * came earlier is noticed here, and a later one aborts the section from its handler. r8: the
+ * cursor's offset; r11: the program address that the code stands for. */
     .globl trampoline_start
     .hidden trampoline_start
 trampoline_start:
@@ -134,7 +139,8 @@ end trampoline_barrier
     .hidden trampoline_abortable_end
 trampoline_abortable_end:
 
-/* Jumped to as the unlock function, when there is nothing to do but withdraw. */
+/* Jumped to in place of the unlock function, for a section with nothing to commit. It only has to
+ * clear the thread's slot, which shows other threads that the section has ended. */
 function trampoline_leave
     find_cursor %rcx
     mov %fs:CURSOR_SLOT(%rcx), %rax
@@ -147,8 +153,9 @@ function trampoline_leave
     return_from_unlock %rdx
 end trampoline_leave
 
-/* Jumped to as the unlock function. r10: the handler; r11: where translated code goes on if the
- * section does. The handler must not return into the cache, which may be flushed once it is done. */
+/* Jumped to in place of the unlock function. r10: the hook's handler; r11: where translated code
+ * continues if this unlock does not end the section. The handler is called from here, and not from
+ * the cache, because the cache may be flushed as soon as the section has ended. */
 function trampoline_unlock
     save %r11
     call *%r10

@@ -1,4 +1,4 @@
-/* What trampolines.S and the C side of the translator share. */
+/* The routines of trampolines.S, which pass control between native and translated code. */
 #pragma once
 
 #define CHECKPOINT_STACK 48
@@ -15,10 +15,11 @@ _Static_assert(offsetof(struct section, checkpoint.resume) == CHECKPOINT_RESUME,
                "assembly uses it");
 _Static_assert(REASON_SIGNAL == TRAMPOLINE_REASON_SIGNAL, "assembly uses it");
 
-/* What the detail of an abort means. */
+/* Translated code aborts with a reason, a 64-bit detail and one of these, which says what the
+ * detail is. */
 enum cause {
     CAUSE_NONE,
-    CAUSE_FRAME,                               /* the stack pointer that the section needed */
+    CAUSE_FRAME,                               /* a value of rsp that is above the floor */
     CAUSE_RETURN,                              /* the same, after a return */
     CAUSE_LOOKUP,                              /* + variant: an address that is not in its table */
     CAUSE_EXIT = CAUSE_LOOKUP + VARIANT_COUNT, /* + exit number: its target, if it is indirect */
@@ -32,6 +33,8 @@ void trampoline_unlock(void) HIDDEN;
 extern const char trampoline_abortable_begin[] HIDDEN;
 extern const char trampoline_abortable_end[] HIDDEN;
 
+/* Calls function(first, second) on another stack. The program's may be too small to translate
+ * on. */
 uint32_t trampoline_call_on_stack(uint64_t first, uint32_t second,
                                   uint32_t (*function)(uint64_t, uint32_t), void *stack_top) HIDDEN;
 

@@ -122,7 +122,8 @@ static bool is_ordinary_register(ZydisRegister reg) {
     return !segment && !bound;
 }
 
-/* Taking out the fs prefix would bring an ignored REX or gs prefix to life. */
+/* Whether an fs prefix comes with a REX or gs prefix that the CPU may ignore because of it.
+ * insn_rebase() removes the fs prefix, and the other would then take effect. */
 static bool has_dormant_prefix(const ZydisDecodedInstruction *info) {
     enum { PREFIX_FS = 0x64, PREFIX_GS = 0x65, REX = 0x40 };
     bool fs = false;
@@ -231,7 +232,8 @@ static bool sets_float_state(ZydisMnemonic mnemonic) {
            mnemonic == ZYDIS_MNEMONIC_EMMS || mnemonic == ZYDIS_MNEMONIC_FEMMS;
 }
 
-/* Zydis leaves gaps in both the classes and the element types, so either is enough. */
+/* Zydis lacks the exception class of some floating-point instructions and the element type of
+ * others, so either one counts. */
 bool classify_floating(const struct decoded *decoded) {
     const ZydisDecodedInstruction *info = &decoded->info;
     if (info->meta.isa_ext == ZYDIS_ISA_EXT_X87 || info->meta.category == ZYDIS_CATEGORY_X87_ALU ||

@@ -6,6 +6,7 @@
 /* Why the instruction must end speculation, or REASON_NONE. */
 enum reason classify_stop(const struct decoded *decoded);
 
+/* Whether it may change the floating-point status or control words. */
 bool classify_floating(const struct decoded *decoded);
 
 bool classify_atomic(const struct decoded *decoded);

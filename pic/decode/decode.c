@@ -42,7 +42,7 @@ static void stop(struct insn *insn, enum reason reason) {
 
 static void describe_registers(struct insn *insn, const struct decoded *decoded) {
     const ZydisMnemonic mnemonic = decoded->info.mnemonic;
-    /* These leave their target alone for some inputs. */
+    /* These leave their destination unchanged for some inputs, so its old value stays live. */
     const bool may_keep = mnemonic == ZYDIS_MNEMONIC_BSF || mnemonic == ZYDIS_MNEMONIC_BSR ||
                           decoded->info.meta.category == ZYDIS_CATEGORY_CET;
     const ZydisDecodedOperand *operands = decoded->operands;

@@ -24,14 +24,14 @@ enum insn_class {
 
 enum stack_effect {
     STACK_NONE,
-    STACK_ADD,      /* rsp grows by stack.displacement, or by less */
+    STACK_ADD,      /* rsp grows by stack.displacement (less, for an `and`) */
     STACK_SET,      /* rsp becomes the address `stack` */
     STACK_SUBTRACT, /* rsp shrinks by the register stack.base */
 };
 
 enum repeat { REPEAT_NONE, REPEAT_COUNT, REPEAT_EQUAL, REPEAT_UNEQUAL };
 
-/* What an instruction does with its memory operand, where a barrier can make use of that. */
+/* What an instruction does with its memory operand, for the cases that have a special barrier. */
 enum effect {
     EFFECT_OTHER,
     EFFECT_LOAD,        /* moves it to `result`, zero-extended */
@@ -48,6 +48,7 @@ struct vectors {
     uint8_t values;
 };
 
+/* An instruction's explicit memory operand. */
 struct access {
     bool present; /* there is a memory operand, if only as an address */
     bool reads;
@@ -58,11 +59,11 @@ struct access {
     struct mem mem;
     uint64_t address;
 
-    /* For the shapes that have a mask. */
+    /* For the shapes that have a mask. `element` is the size that one mask bit selects. */
     uint8_t element;
-    uint8_t lanes; /* how many of its bits count */
+    uint8_t lanes; /* how many bits of the mask count */
     uint8_t mask_register;
-    bool sign_mask; /* it is the signs of a vector register, not an AVX-512 mask register */
+    bool sign_mask; /* the mask is the sign bits of a vector register, as in AVX2 */
 
     enum reg bit_offset;    /* SHAPE_BITS */
     struct vectors vectors; /* SHAPE_VSIB */
@@ -77,7 +78,7 @@ struct insn {
 
     regset uses;    /* may be read, or is only partly written */
     regset kills;   /* is certainly overwritten */
-    regset touches; /* is named at all */
+    regset touches; /* is an operand, explicit or implicit */
     bool floating;  /* may change the floating-point status or control words */
 
     struct access access;
@@ -87,12 +88,12 @@ struct insn {
     enum stack_effect stack_effect;
     struct mem stack;
     bool pushes;
-    bool loads_stack; /* rsp depends on the memory operand, for which r11 stands in `stack` */
+    bool loads_stack; /* rsp is set from the memory operand; `stack` names it as r11 */
 
     uint64_t target; /* of a direct transfer, else 0 */
     enum reg via;    /* of a transfer through a register, else NO_REG */
     uint8_t opcode;
-    bool counts; /* a branch on rcx, which has only a short form */
+    bool counts; /* loop or jrcxz, which have only an 8-bit displacement */
 
     enum repeat repeat;
     bool reads_source; /* a string instruction reads at rsi */
@@ -102,20 +103,21 @@ struct insn {
     uint8_t prefix_count;
     uint8_t modrm;     /* or 0 if there is none */
     uint8_t tail;      /* of what follows the address */
-    uint8_t extension; /* 1 + that of the byte with the X and B bits, or 0 */
-    bool inverted;     /* those bits are stored inverted */
+    uint8_t extension; /* 1 + the offset of the REX, VEX or EVEX byte with X and B, or 0 */
+    bool inverted;     /* X and B are stored inverted, as in VEX and EVEX */
 };
 
 /* Loads Zydis. Call it once, where dlopen() is safe. */
 bool decode_init(void);
 
-/* An address in Zydis. */
+/* An address inside the Zydis library, by which to identify its image. */
 uint64_t decode_library(void);
 
-/* Decodes from `pc`, reading no more than `available` bytes. What it cannot decode is a stop. */
+/* Decodes from `pc`, reading no more than `available` bytes. Invalid bytes give INSN_STOP. */
 void decode(struct insn *insn, uint64_t pc, uint64_t available);
 
-/* An address that moves with an absolute operand, or 0 if the instruction spells that out. */
+/* The anchor of an absolute operand, for emit_anchored(): the instruction's own address if the
+ * operand is rip-relative, and 0 if the instruction holds the whole 64-bit address. */
 static inline uint64_t insn_anchor(const struct insn *insn) {
     return insn->modrm != 0 ? insn->pc : 0;
 }

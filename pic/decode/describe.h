@@ -32,5 +32,5 @@ static inline enum reg general_register(ZydisRegister reg) {
 bool describe_access(struct insn *insn, const struct decoded *decoded,
                      const ZydisDecodedOperand *operand);
 
-/* stack.c. Returns false for a use of rsp that the translator cannot follow. */
+/* stack_effect.c. Returns false for a use of rsp that the translator cannot follow. */
 bool describe_stack(struct insn *insn, const struct decoded *decoded);

@@ -13,7 +13,8 @@ static void describe_mask(struct access *access, const ZydisDecodedInstruction *
     access->mask_register = access->sign_mask ? ~info->raw.vex.vvvv & 15 : info->raw.evex.aaa;
 }
 
-/* Returns false for the prefetching forms, which have no register of values. */
+/* Describes a gather or scatter, whose address has a vector of indices (VSIB). Returns false for
+ * the prefetching forms, which have no register of values. */
 static bool describe_vsib(struct access *access, const struct decoded *decoded,
                           const ZydisDecodedOperand *operand) {
     const ZydisDecodedInstruction *info = &decoded->info;
@@ -34,7 +35,9 @@ static bool describe_vsib(struct access *access, const struct decoded *decoded,
     return true;
 }
 
-/* These choose among their inputs, so they read all of them whatever the mask. */
+/* Whether the mask applies only to the result, so that the whole memory operand is read. These are
+ * mostly shuffles, which the manuals put in the exception classes with no fault suppression (NF).
+ * For the four that are named, Zydis gives another class. */
 static bool ignores_mask_to_read(const ZydisDecodedInstruction *info) {
     switch (info->mnemonic) {
     case ZYDIS_MNEMONIC_VCVTNE2PS2BF16:
@@ -148,7 +151,7 @@ bool describe_access(struct insn *insn, const struct decoded *decoded,
 }
 
 regset insn_bases(const struct insn *insn) {
-    /* Those that need neither a SIB byte nor a displacement. */
+    /* The bases that need neither a SIB byte nor a displacement. */
     const regset plain = ALL_REGS & ~(REG_BIT(RSP) | REG_BIT(RBP) | REG_BIT(R12) | REG_BIT(R13));
     return insn->extension != 0 ? plain : plain & (REG_BIT(R8) - 1);
 }

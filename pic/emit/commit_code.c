@@ -15,7 +15,8 @@ static void put(struct writer *writer, uint64_t value, uint64_t size) {
     writer->at += size;
 }
 
-/* Returns false if the size is no operand's, or there is no room. */
+/* Writes one comparison, add or store. Returns false if the size is not 1, 2, 4 or 8, or there is
+ * no room. */
 static bool put_step(struct writer *writer, enum operation operation, uint64_t address,
                      uint64_t size, uint64_t value) {
     if ((size & (size - 1)) != 0 || writer->end - writer->at < 2 * (uint64_t)LONGEST_STEP)
@@ -59,8 +60,8 @@ static bool put_stores(struct writer *writer, const struct section *section) {
     return true;
 }
 
-/* Code that was written through another address needs a serialising instruction before it runs.
- * This is the only one that every CPU has and that does not leave a virtual machine. */
+/* Code that was written through another mapping needs a serialising instruction before it runs.
+ * iretq is the only one that every CPU has and that causes no exit from a virtual machine. */
 static void serialise(void) {
     __asm__ volatile("mov %%rsp, %%rdx; sub $128, %%rsp; mov %%ss, %%eax; push %%rax; push %%rdx;"
                      "pushfq; mov %%cs, %%eax; push %%rax; lea 1f(%%rip), %%rax; push %%rax;"

@@ -111,7 +111,7 @@ static void emit_reference(struct emitter *out, label target, size_t trailing) {
     emit_value(out, 0, 4);
 }
 
-/* NO_REG, being 16, contributes no bit. */
+/* NO_REG is 16, so it sets no bit of the REX prefix. */
 static void emit_opcode(struct emitter *out, uint32_t opcode, enum width width, uint32_t reg,
                         uint32_t index, uint32_t base) {
     const uint32_t rex = width << 3 | (reg & 8) >> 1 | (index & 8) >> 2 | (base & 8) >> 3;
@@ -247,8 +247,9 @@ void emit_jump(struct emitter *out, enum condition condition, label target) {
 }
 
 label emit_patchable_jump(struct emitter *out, enum condition condition, label target) {
-    /* A store within one aligned word is fetched whole. Prefixes, unlike no-ops, pad the jump into
-     * place without parting it from the comparison before it. */
+    /* The CPU fetches a displacement within one aligned word atomically, so pad the jump until it
+     * has one. The padding is prefixes, because no-ops would stop the jump fusing with the
+     * comparison before it. */
     const uint32_t opcode_size = condition == ALWAYS ? 1 : 2;
     while ((out->sizes[out->stream] + opcode_size) % 8 > 4)
         EMIT(out, PREFIX_CS);

@@ -1,8 +1,9 @@
 /* An assembler for the few instructions that barriers and transfers are made of.
  *
- * A unit is built in three streams: literals, the hot path and the cold paths. Its code refers to
- * the program only through the literals, and to the cache only through recorded fix-ups. Apart from
- * those and the thread-local offset of the cursor, it is the same at any address. */
+ * A unit is built in three streams: literals (64-bit constants), the hot path and the cold paths.
+ * Its code refers to the program only through the literals, and to the rest of the cache only
+ * through recorded fix-ups. Apart from those and the thread-local offset of the cursor, its bytes
+ * are the same at any address, which lets the store reuse it. */
 #pragma once
 
 #include "pic/decode/x86.h"
@@ -66,7 +67,7 @@ struct emitter {
         label target;
         uint8_t trailing; /* bytes of the instruction after the displacement */
     } fixups[EMIT_FIXUPS];
-    uint64_t anchors[STREAM_BYTES / 8]; /* for each literal, an address that moves with it */
+    uint64_t anchors[STREAM_BYTES / 8]; /* for each literal: see emit_anchored() */
     uint8_t bytes[STREAM_COUNT][STREAM_BYTES];
 };
 
@@ -87,10 +88,11 @@ label label_here(struct emitter *out);
 label label_in_cache(struct emitter *out, uint32_t offset);
 uint32_t label_offset(const struct emitter *out, label name);
 
-/* The value is an address in an image or in the cache. */
+/* Adds a literal that holds an address in an image or in the cache. */
 struct mem emit_literal(struct emitter *out, uint64_t value);
 
-/* It lies at a fixed distance from `anchor`. If that is 0, it is the same in every process. */
+/* Adds a literal that lies at a fixed distance from the address `anchor`, so that the store can
+ * relocate it by the anchor's image. With an anchor of 0 it is a plain number. */
 struct mem emit_anchored(struct emitter *out, uint64_t value, uint64_t anchor);
 
 void emit_bytes(struct emitter *out, const void *bytes, size_t count);

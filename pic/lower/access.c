@@ -1,12 +1,15 @@
-/* Barriers for an instruction's memory operand. The instruction itself always does the access: as
- * it stands, or through a register that points to the operand or to its stand-in in the buffer. */
+/* Chooses the barrier for an instruction's memory operand. The program's own instruction then makes
+ * the access: unchanged, or through a register that points to the operand or to a copy of it in a
+ * log, the write buffer or a region. */
 #include "pic/lower/inline_checks.h"
 #include "pic/scan/dependencies.h"
 #include "stm/log.h"
 
-/* The start of the thread descriptor holds its own address and the stack guard. */
+/* The start of glibc's thread control block holds its own address and the stack canary, which do
+ * not change. */
 enum { DESCRIPTOR_CONSTANTS = 0x38 };
 
+/* Whether the operand is known to lie below the floor, where it needs no barrier. */
 static bool is_known_scratch(const struct unit *unit, const struct access *access) {
     return !access->absolute && access_is_bounded(access) && !access->mem.fs &&
            access->mem.base == RSP && access->mem.index == NO_REG &&
@@ -24,12 +27,15 @@ static bool is_constant(const struct insn *insn) {
            mem->displacement + access->size <= DESCRIPTOR_CONSTANTS;
 }
 
+/* Whether the instruction looks like an add to a shared counter. */
 static bool is_count(const struct site *site) {
     return access_is_simple(site->access) && !access_looks_private(site->access) &&
            adds_blindly(site->insn);
 }
 
-/* An add to shared memory fails here too, but shows that the counting engine is worth a trial. */
+/* Private memory has its old bytes saved in the undo log, and a store to shared memory aborts. An
+ * add to a shared counter aborts through BARRIER_COUNT, which reports that the counting engine
+ * might suit this lock. */
 static void store_in_place(struct site *site) {
     struct emitter *out = site->out;
     const bool wide = site->access->size > 8;
@@ -103,7 +109,8 @@ void lower_access(struct unit *unit, const struct insn *insn) {
         lower_atomic(&site);
         return;
     }
-    /* A section that only counts may be there to wait for others, as an empty one is. */
+    /* An add to a counter leaves the section fresh. Like an empty section, one that only counts may
+     * be there to wait for earlier ones. */
     if (unit_counts(unit) && is_count(&site)) {
         access_slowly(&site, BARRIER_COUNT);
         return;

@@ -69,8 +69,9 @@ static label emit_lookup(struct unit *unit) {
     return lookup;
 }
 
-/* Goes to r11: on within this unit if it is `likely_target`, else straight to the first target that
- * this transfer ever had, else through the table. */
+/* Emits the transfer to the address in r11. With a `likely_target`, the unit continues there after
+ * a comparison. Without one, the transfer caches its first target inline. Any other target is
+ * looked up in the variant's table. */
 static void dispatch(struct unit *unit, uint64_t likely_target) {
     struct emitter *out = &unit->out;
     const label lookup = emit_lookup(unit);
@@ -205,12 +206,13 @@ void lower_hook(struct unit *unit, const struct hook *hook) {
     if (hook->kind == HOOK_STOP) {
         unit_end_for(unit, hook->argument);
     } else if (hook->kind == HOOK_LOCK && unit_counts(unit)) {
-        /* The inner lock's sections would not keep off its counters. */
+        /* Sections of the inner lock do not check this lock's marks, and could read its
+         * counters. */
         unit_end_for(unit, REASON_NESTING);
     } else if (hook->kind != HOOK_UNLOCK) {
         emit_hook_call(unit, hook);
-        /* Inner locks stay announced after their release, so from here on no wait may be endless.
-         */
+        /* An elided inner lock counts as held until the whole section ends, and other threads may
+         * wait for it. So from here on loops use fuel, or each could wait for the other. */
         if (hook->kind == HOOK_LOCK && !unit_logs(unit))
             unit->variant = VARIANT_FRESH | VARIANT_FUELLED;
         lower_return(unit);

@@ -4,7 +4,8 @@
 #include "pic/lower/site.h"
 #include "stm/buffer.h"
 
-/* What a header of the operand's size has beside the address. */
+/* A literal with the bits of a write entry's header other than the address: its kind, and the byte
+ * mask for the operand's size. */
 static inline struct mem emit_write_code(const struct site *site, enum write_kind kind) {
     const uint64_t bytes = low_bits(min_u64(site->access->size, 8));
     return emit_anchored(site->out, write_header(0, kind, bytes), 0);
@@ -18,15 +19,16 @@ static inline void emit_filter_place(const struct site *site, enum reg place) {
     emit_op(site->out, OP_ADD, WIDTH_64, place, CURSOR(filter));
 }
 
-/* Puts what the filter has for the address in `other`, and compares that with null. */
+/* Loads the filter's entry for the address into `other`, and tests it. That is the latest write
+ * whose address has the same hash, or null. */
 static inline void emit_latest_write(const struct site *site) {
     emit_filter_place(site, site->other);
     emit_load(site->out, site->other, mem_at(site->other, 0));
     emit_op_registers(site->out, OP_TEST, WIDTH_64, site->other, site->other);
 }
 
-/* If the entry at `other` is a store to exactly the operand, points `other` at its value and,
- * unless `value` is NO_REG, loads that. Otherwise jumps. */
+/* Store-to-load forwarding. If the entry at `other` is a store to exactly the operand, points
+ * `other` at its value and, unless `value` is NO_REG, loads that. If not, jumps to `otherwise`. */
 static inline void emit_forward(const struct site *site, enum reg value, label otherwise) {
     struct emitter *out = site->out;
     const struct mem code = emit_write_code(site, WRITE_STORE);

@@ -1,7 +1,10 @@
-/* Everything below the floor is dead at the checkpoint or was saved with it, so pushes, calls and
- * signal frames need no barrier as long as rsp stays there. It may rise above the floor unchecked
- * by less than the red zone, which signal frames skip, until the next store or exit. A section that
- * needs more is abandoned, and its path gets a higher floor. */
+/* Checks on rsp. The floor is an address on the stack, fixed when a section begins. Memory below it
+ * was either unused at the checkpoint or saved whole with it. So pushes, calls and signal frames
+ * need no barrier as long as rsp stays at or below the floor.
+ *
+ * rsp may rise above the floor with no check until the next store or exit, by less than the red
+ * zone, which signal frames skip. A section that goes higher aborts, and its call path gets a
+ * higher floor. */
 #include "pic/cache/trampolines.h"
 #include "pic/lower/unit.h"
 
@@ -37,14 +40,16 @@ static bool needs_check_before(const struct unit *unit, const struct insn *insn)
     return insn->stack_effect != STACK_NONE;
 }
 
-/* A logged section pops without a barrier, so rsp must not come back down unnoticed. */
+/* Whether rsp must be checked first. If it rose above the floor and came back down unchecked, a
+ * logged section could have popped shared memory with no barrier. */
 static bool must_settle_before(const struct unit *unit, const struct insn *insn) {
     if (insn->stack_effect == STACK_ADD)
         return insn->stack.displacement <= 0;
     return insn->stack_effect != STACK_NONE && unit_logs(unit);
 }
 
-/* A doomed section could recurse for ever, or step over the guard page. */
+/* A section that has read inconsistent data could recurse for ever, or step over the stack's guard
+ * page. */
 void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes) {
     if (!unit_logs(unit))
         return;

@@ -1,5 +1,5 @@
-/* Gathers and scatters. Their lanes cannot be redirected one by one, so the barrier does the
- * accesses, on copies of the registers below the red zone. */
+/* Gathers and scatters. Their elements cannot be redirected one by one, so the slow barrier makes
+ * the accesses in place of the instruction, on copies of its registers below the red zone. */
 #include "pic/lower/site.h"
 
 enum {

@@ -1,8 +1,10 @@
-/* The barriers of a counting section: see stm/marks.h. */
+/* The load barrier of a counting section, which aborts if the operand is marked as a counter. See
+ * stm/marks.h. */
 #include "pic/lower/inline_checks.h"
 #include "stm/marks.h"
 
-/* Jumps to `marked` if any of this many bytes, from the address register on, is not zero. */
+/* Turns the address register into a pointer to the operand's marks, and jumps to `marked` if any of
+ * the first `count` is set. */
 static void emit_marks_check(const struct site *site, int32_t count, label marked) {
     struct emitter *out = site->out;
     emit_group_register(out, GROUP_AND, site->address, MARKS_REACH - 1);
@@ -44,7 +46,7 @@ static void emit_guard(const struct site *site) {
     end_cold_path(site, clear);
 }
 
-/* The check comes between the program's instructions, so it needs only a register of its own. */
+/* The instruction runs on its own operand after the check, so one scratch register is enough. */
 void lower_guarded_load(struct site *site) {
     const struct access *access = site->access;
     if (access->shape == SHAPE_OPAQUE) {

@@ -1,5 +1,6 @@
-/* The barriers of loads in a logged section. Memory may change at any moment, so it is read once: a
- * plain move runs first and its register is logged, and any other instruction reads the log. */
+/* The barriers of loads in a logged section. Another thread may change the operand at any moment,
+ * and the log must hold the value that the program used, so memory is read only once. A plain move
+ * runs first and its register is logged. Any other instruction reads its operand from the log. */
 #include "pic/lower/buffer_lookup.h"
 #include "pic/lower/inline_checks.h"
 #include "stm/log.h"
@@ -53,12 +54,12 @@ static void emit_buffer_check(const struct site *site) {
     label_bind(out, found);
 }
 
-static void give_back(const struct site *site) {
+static void restore_scratch(const struct site *site) {
     scratch_restore_flags(site->unit, &site->scratch);
     scratch_restore_registers(site->unit, &site->scratch);
 }
 
-/* The register that is loaded serves for the address until then. */
+/* A move to a general register. That register holds the address until it is loaded. */
 static void load_register(struct site *site) {
     struct emitter *out = site->out;
     const struct insn *insn = site->insn;
@@ -82,7 +83,7 @@ static void load_register(struct site *site) {
     emit_store(out, mem_at(site->other, 8), insn->result);
     emit_log_advance(site, site->other);
     label_bind(out, done);
-    give_back(site);
+    restore_scratch(site);
 }
 
 static void emit_on_address(const struct site *site, const struct insn *insn) {
@@ -90,6 +91,7 @@ static void emit_on_address(const struct site *site, const struct insn *insn) {
     emit_bytes(site->out, bytes, insn_rebase(insn, site->address, bytes));
 }
 
+/* A move to a vector register. The same instruction, turned into a store, fills the log entry. */
 static void load_vector(struct site *site) {
     enum { MOVUPS_LOAD = 0x10, MOVUPS_STORE = 0x11, MOVDQU_STORE = 0x7f };
     struct emitter *out = site->out;
@@ -110,10 +112,11 @@ static void load_vector(struct site *site) {
     emit_on_address(site, &store);
     emit_log_advance(site, site->other);
     label_bind(out, done);
-    give_back(site);
+    restore_scratch(site);
 }
 
-/* Of the newer encodings, only the aligned moves do. */
+/* Whether the instruction may fault on a misaligned operand, which a log entry could be. Most
+ * legacy SSE instructions do. Of the VEX and EVEX ones, only the aligned moves do. */
 static bool may_need_alignment(const struct insn *insn) {
     enum { MOVAPS = 0x28, MOVNTDQA = 0x2a, MOVDQA = 0x6f };
     return insn->access.size > 8 && (!insn->inverted || insn->opcode == MOVAPS ||

@@ -1,5 +1,7 @@
 /* In the tagged variant, an operand that lies in one of the section's regions (stm/regions.h) is
- * taken from its copy, and needs no other barrier. */
+ * redirected to the region's copy, and needs no other barrier. This inline check wants the whole
+ * operand inside. The slow barrier finds a masked operand that has only its selected bytes
+ * there. */
 #include "pic/lower/inline_checks.h"
 
 label emit_region_checks(const struct site *outer) {
@@ -24,7 +26,7 @@ label emit_region_checks(const struct site *outer) {
         out->stream = STREAM_COLD;
         label_bind(out, near);
         emit_group_register(out, GROUP_CMP, site.other, size);
-        emit_jump(out, IF_BELOW, next); /* it may be the end of another */
+        emit_jump(out, IF_BELOW, next); /* it starts before this region, so try the next */
         emit_op(out, OP_ADD, WIDTH_64, site.address, CURSOR(windows[i].distance));
         if (i + 1 < CURSOR_WINDOWS)
             emit_jump(out, ALWAYS, inside);

@@ -1,3 +1,5 @@
+/* Scratch registers for barriers. A dead register is free, and a live one is spilled to the
+ * cursor. */
 #include "pic/lower/unit.h"
 #include "pic/scan/liveness.h"
 

@@ -1,9 +1,10 @@
-/* The steps that the lowerings of a memory operand share. */
+/* The steps that all barriers share: borrow registers, compute the address, call the slow barrier,
+ * run the instruction and restore the registers. */
 #pragma once
 
 #include "pic/lower/unit.h"
 
-/* What one lowering works with. */
+/* One instruction with a memory operand, and the scratch registers that its barrier has. */
 struct site {
     struct unit *unit;
     struct emitter *out;
@@ -20,7 +21,7 @@ static inline bool loads_r11(const struct insn *insn) {
     return insn->class != INSN_PLAIN || insn->loads_stack;
 }
 
-/* Borrows the first few of the site's registers. */
+/* Borrows this many scratch registers, as `address`, `other` and `third` in that order. */
 void site_open(struct site *site, uint32_t registers, bool needs_flags);
 
 void emit_address(const struct site *site, enum reg reg);
@@ -40,5 +41,5 @@ void site_close(const struct site *site, bool redirected);
 /* For barriers that only inspect the address, and may have overwritten it. */
 void site_close_unmoved(const struct site *site);
 
-/* lanes.c: a gather or a scatter. */
+/* gather_scatter.c */
 void lower_gather_scatter(struct site *site);

@@ -6,7 +6,8 @@
 #include "pic/scan/refcount.h"
 #include "stm/log.h"
 
-/* The first store that must be buffered runs again in the variant that can. */
+/* The watched variant has no write buffer. A store that needs one exits to the buffered variant,
+ * which starts at the same instruction. */
 static void store_watched(struct site *site) {
     const label done = begin_store_barrier(site, 2);
     emit_new_block_check(site, done);
@@ -22,7 +23,8 @@ bool adds_blindly(const struct insn *insn) {
     return insn->effect == EFFECT_ADD && (liveness_at(insn->pc + insn->length) & results) == 0;
 }
 
-/* The address becomes the place of the first value, whose entries end at `other`. */
+/* Finishes appending entries that end at `other`, and points the address register at the value of
+ * the first, where the instruction will store. */
 static void emit_append_end(const struct site *site) {
     struct emitter *out = site->out;
     emit_store(out, CURSOR(writes), site->other);
@@ -45,6 +47,8 @@ static void emit_append(const struct site *site, enum write_kind kind) {
     emit_append_end(site);
 }
 
+/* Appends an entry for each word of a vector store. Empty entries come first as padding, so that
+ * the values are aligned as the instruction may require. */
 static void emit_append_wide(const struct site *site) {
     struct emitter *out = site->out;
     const int32_t size = site->access->size;
@@ -68,7 +72,8 @@ static void emit_append_value(const struct site *site, enum write_kind kind, lab
     emit_jump(site->out, ALWAYS, done);
 }
 
-/* An add that is put off is no read, so sections that all add to one counter do not conflict. */
+/* A read-modify-write. An add whose result is unused is buffered as an add, with no read, so
+ * sections that all add to one counter do not conflict. */
 static void emit_update(const struct site *site, label done, label slow) {
     struct emitter *out = site->out;
     const bool defers = adds_blindly(site->insn) && !access_looks_private(site->access);
@@ -144,7 +149,9 @@ void lower_logged_store(struct site *site) {
         store_buffered(site);
 }
 
-/* See stm/atomics.h. */
+/* Defers an atomic instruction to the commit if stm/atomics.h allows that, and otherwise ends
+ * speculation. The instruction runs on the buffer with its lock prefix replaced by a harmless
+ * one. */
 void lower_atomic(struct site *site) {
     enum { PREFIX_LOCK = 0xf0, PREFIX_DS = 0x3e };
     struct unit *unit = site->unit;

@@ -1,5 +1,6 @@
-/* String instructions. The CPU's direction flag stays clear, as barriers and restarts need. The
- * program's is known while translating, and a unit that is left with it set ends speculation. */
+/* String instructions. The CPU's direction flag always stays clear, as barriers and restarts need.
+ * The translator tracks the program's own flag within a unit, and emits code that runs backwards
+ * while it is set. Leaving the unit before the cld ends speculation. */
 #include "pic/lower/unit.h"
 
 static void lower_writing(struct unit *unit, const struct insn *insn) {
@@ -72,7 +73,8 @@ void lower_string(struct unit *unit, const struct insn *insn) {
         emit_bytes(&unit->out, insn->bytes, insn->length);
 }
 
-/* Starts a unit of its own, and in the variant that can store, to be sure of reaching the cld. */
+/* Lowers std. The matching cld must be in the same unit, so std starts a new one, in a variant that
+ * need not exit at a store. */
 void lower_backwards(struct unit *unit, const struct insn *insn) {
     const enum variant variant = unit_buffering(unit);
     if (!unit->backwards && (insn->pc != unit->start || variant != unit->start_variant))

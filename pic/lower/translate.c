@@ -5,6 +5,7 @@
 
 enum { UNIT_INSTRUCTIONS = 200 };
 
+/* See pic/cache/cache.h. */
 static void emit_header(struct unit *unit) {
     struct emitter *out = &unit->out;
     _Static_assert(HEADER_BYTES + 1 == HOT_ALIGNMENT, "one byte aligns the head");
@@ -28,8 +29,8 @@ static void emit_refuel(struct unit *unit) {
     out->stream = STREAM_HOT;
 }
 
-/* Every loop passes through a head, so one check there bounds both loops and the log. Returns where
- * the cost goes once it is known. */
+/* Every loop passes through the head of a unit, so one check there bounds both loops and the log.
+ * Returns the immediate that is to hold the unit's cost in fuel, once that is known. */
 static uint8_t *emit_fuel_check(struct unit *unit) {
     struct emitter *out = &unit->out;
     const struct scratch scratch = scratch_take_flags(unit, unit->start);
@@ -84,7 +85,8 @@ static void lower_plain(struct unit *unit, const struct insn *insn) {
     frame_advance(unit, insn);
 }
 
-/* Returns whether a backward jump led to the next instruction. */
+/* Lowers one instruction or hook. Returns whether it was a short backward jump, which probably
+ * closes a loop. */
 static bool lower_next(struct unit *unit) {
     const struct hook *hook = pic_hook_at(unit->pc);
     if (hook != NULL) {
@@ -120,6 +122,7 @@ static bool has_room(const struct unit *unit) {
     return unit->exit_count < UNIT_EXITS - SPARE_EXITS && !emit_is_nearly_full(&unit->out);
 }
 
+/* Whether the next instruction starts this unit or one in the cache, so that a jump will do. */
 static bool is_head(const struct unit *unit) {
     return (unit->pc == unit->start && unit->variant == unit->start_variant) ||
            (unit->call_depth == 0 && cache_find(unit->pc, unit->variant) != NULL);

@@ -1,5 +1,6 @@
-/* One translation in progress: a run of the program's code with one entry and many exits. It goes
- * on past conditional branches, and through forward jumps, calls and their returns. */
+/* A unit is one translation in progress: a run of the program's code with one entry and many exits,
+ * also known as a superblock. It goes on past conditional branches, and through forward jumps,
+ * calls and their returns. To lower an instruction is to emit the code that stands for it. */
 #pragma once
 
 #include "pic/cache/cache.h"
@@ -11,10 +12,12 @@
 
 enum { UNIT_EXITS = 64, UNIT_CALLS = 6, SCRATCH_MOST = 3, RED_ZONE = 128 };
 
-/* Who uses which of the cursor's spill words. */
+/* The cursor's spill words: one for r11 while it holds a target, one for each scratch register, and
+ * one for rax while the flags are saved or restored. */
 enum spill { SPILL_TARGET, SPILL_SCRATCH, SPILL_RAX = SPILL_SCRATCH + SCRATCH_MOST };
 _Static_assert(SPILL_RAX + 1 == CURSOR_SPILLS, "each has a word");
 
+/* A struct exit whose places are still labels. */
 struct pending_exit {
     uint64_t pc;
     enum variant variant;
@@ -22,7 +25,7 @@ struct pending_exit {
     label expected;
     label other;
     label lookup;
-    label numbered; /* just after the number in its stub */
+    label numbered; /* just after the exit's number in its stub */
 };
 
 struct unit {
@@ -35,7 +38,7 @@ struct unit {
     bool ended;
     bool float_saved;
     bool backwards;    /* the program has set the direction flag */
-    int64_t slack;     /* the floor is known to be at least this far above rsp */
+    int64_t slack;     /* the floor (see frame.c) is at least this far above rsp */
     uint32_t headroom; /* logged: rsp may fall this far with no check */
     uint32_t fuel;     /* the most log words that one pass appends */
     uint32_t call_depth;
@@ -45,6 +48,7 @@ struct unit {
     struct emitter out;
 };
 
+/* A field of the thread-local cursor, as an fs-relative operand. */
 #define CURSOR(field) mem_fs((int32_t)((uint64_t)&cursor.field - thread_pointer()))
 
 static inline bool unit_logs(const struct unit *unit) {
@@ -60,11 +64,13 @@ static inline enum variant unit_buffering(const struct unit *unit) {
     return unit->variant == VARIANT_WATCHED ? VARIANT_BUFFERED : unit->variant;
 }
 
+/* The section may have read shared data, so the code from here on is not fresh. */
 static inline void unit_read_shared(struct unit *unit) {
     if (!unit_logs(unit))
         unit->variant &= ~(uint32_t)VARIANT_FRESH;
 }
 
+/* The stub that aborts the section for this reason. */
 static inline label unit_stop(struct unit *unit, enum reason reason) {
     return label_in_cache(&unit->out, stubs.stop[reason]);
 }
@@ -80,15 +86,18 @@ struct scratch {
     bool flags_saved;
 };
 
-/* Borrows registers just before the instruction at `pc`. The first is one of `first`. None is in
- * `keep`, unless it is dead. */
+/* Borrows `count` registers just before the instruction at `pc`, and the flags if `needs_flags`.
+ * The first register is one of `first`. A register in `keep` is taken only if it is dead. */
 struct scratch scratch_take(struct unit *unit, uint64_t pc, uint32_t count, regset first,
                             regset keep, bool needs_flags);
 struct scratch scratch_take_flags(struct unit *unit, uint64_t pc);
 void scratch_restore_flags(struct unit *unit, const struct scratch *scratch);
 void scratch_restore_registers(struct unit *unit, const struct scratch *scratch);
 
-/* frame.c: keeps rsp at or below the floor. */
+/* frame.c keeps rsp at or below the floor. These functions emit, in order: a check of rsp, if it
+ * may have risen above the floor; a check of the register `stack`; a check that rsp may fall by
+ * `bytes`; and the checks that an instruction needs before it changes rsp. frame_advance() then
+ * updates what the unit knows. */
 void frame_settle(struct unit *unit, uint64_t pc);
 void frame_check(struct unit *unit, enum reg stack, bool returned);
 void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes);

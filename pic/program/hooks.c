@@ -8,7 +8,7 @@ enum { HOOKS = 192, HOOK_HASHES = 2039 };
 static struct {
     uint32_t count;
     struct hook hooks[HOOKS];
-    bool may_hook[HOOK_HASHES]; /* every instruction is looked up, most of them many times */
+    bool may_hook[HOOK_HASHES]; /* a filter: each instruction is looked up, most many times */
 } table;
 
 void pic_add_hook(struct hook hook) {

@@ -5,15 +5,17 @@
 
 enum hook_kind {
     HOOK_CALL,   /* the handler stands in for the function */
-    HOOK_LOCK,   /* likewise, and an inner critical section begins */
-    HOOK_UNLOCK, /* the handler returns 1 if it ended the section, and the function returns 0 */
-    HOOK_STOP,   /* `argument` is the reason */
+    HOOK_LOCK,   /* the same, and an inner critical section begins */
+    HOOK_UNLOCK, /* the handler returns 1 if it ended the section; the program gets 0 */
+    HOOK_STOP,   /* aborts the section, with `argument` as the reason */
 };
 
-/* Added to the argument of a lock or unlock hook that is reached in a fresh variant. */
+/* Set in the argument of a lock or unlock handler if the section has read no shared data since its
+ * last lock call (VARIANT_FRESH). */
 enum { HOOK_FRESH = 1 << 8 };
 
-/* Gets the function's first three arguments, then the hook's. It may abort the section. */
+/* Gets the function's first three arguments, then the hook's `argument`. It may abort the
+ * section. */
 typedef uint64_t hook_handler(uint64_t, uint64_t, uint64_t, uint32_t);
 
 /* A function that translated code does not enter. */
@@ -24,9 +26,12 @@ struct hook {
     hook_handler *handler;
 };
 
+/* Ignores a hook whose address is 0. */
 void pic_add_hook(struct hook hook);
+/* Null if there is none. */
 const struct hook *pic_hook_at(uint64_t pc);
 
+/* Removes all hooks. */
 void hooks_reset(void);
 
 /* All hooks, in the order in which they were added. */

@@ -27,7 +27,8 @@ static int add_loaded(struct dl_phdr_info *info, size_t size, void *context) {
 
 void image_table_init(void) {
     image_table_invalidate();
-    /* In a forked child the list is inherited, and its lock may be too. */
+    /* A forked child keeps its parent's table. It must not call dl_iterate_phdr(), whose lock
+     * another thread may have held at the fork. */
     if (table.count == 0)
         dl_iterate_phdr(add_loaded, NULL);
 }
@@ -48,7 +49,7 @@ static bool is_readable(const struct image *image, uint64_t address, uint64_t si
            segment == image_segment(image, address + size - 1, PT_LOAD);
 }
 
-/* The notes hold the build-id, if there is one. */
+/* The ELF notes hold the build-id, if there is one. The result is never 0. */
 static uint64_t identity_of(const struct image *image) {
     uint64_t hash = store_hash(image->map->l_name, strlen(image->map->l_name), 0);
     hash = store_hash(image->headers, image->header_count * sizeof *image->headers, hash);
@@ -61,7 +62,7 @@ static uint64_t identity_of(const struct image *image) {
     return hash | 1;
 }
 
-/* Returns false if its image has gone. */
+/* Fills in the base and the identity. Returns false if the image has been unloaded. */
 static bool identify(struct image_record *record) {
     struct image image;
     if (record->identity == 0 && image_find(&image, record->inside)) {

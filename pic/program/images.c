@@ -112,6 +112,7 @@ bool images_allow_code(uint64_t first, uint64_t starts) {
     return allowed;
 }
 
+/* Whether the address is in the part of the GOT that the PLT uses. */
 static bool in_linkage_table(const struct image *image, uint64_t address) {
     enum { RESERVED_SLOTS = 3 };
     uint64_t table = 0;

@@ -1,5 +1,6 @@
-/* What the dynamic linker has loaded. Only code that cannot change is translated: the read-only
- * text of a loaded image. None of these functions takes a lock or allocates. */
+/* The images that the dynamic linker has loaded: the executable and its shared libraries. Only code
+ * that cannot change is translated, which means the read-only text of an image. None of these
+ * functions takes a lock or allocates. */
 #pragma once
 
 #include "shm/reason.h"
@@ -19,20 +20,24 @@ bool image_find(struct image *image, uint64_t address);
 /* The loaded segment that holds the address, or null. */
 const Elf64_Phdr *image_segment(const struct image *image, uint64_t address, uint32_t type);
 
-/* The C library unloads its character converters without calling dlclose(). */
+/* Whether the image may be unloaded with no call to dlclose(), which the shim would see. The C
+ * library does that with its character-set converters. */
 bool image_unloads_silently(const char *name);
 
-/* Speculation will stop for this reason on reaching the image that holds the address. Returns
- * whether that is news. */
+/* Speculation will stop for this reason on reaching the image that holds the address. Returns false
+ * if there is no such image or it was already excluded. */
 bool images_exclude(uint64_t address, enum reason reason);
 
-/* Even in an image that is excluded, `code` may be translated and `constants` are such. */
+/* Makes one exception to the exclusions: the range of code may be translated, and the `size` bytes
+ * at `constants` count as constant. */
 void images_admit(const void *code, const void *code_end, const void *constants, uint64_t size);
 
-/* If not null, has the last word on whether code may be translated. */
+/* If not null, asked about code that could otherwise be translated. Any result but REASON_NONE
+ * forbids that. */
 extern enum reason (*images_veto)(uint64_t pc) __attribute__((visibility("hidden")));
 
-/* Why code at `pc` cannot be translated, or REASON_NONE, and then how many bytes follow it. */
+/* Returns why code at `pc` cannot be translated, or REASON_NONE. In that case it sets `available`
+ * to the number of bytes from `pc` to the end of the segment. */
 enum reason images_check_code(uint64_t pc, uint64_t *available);
 
 /* Whether images_check_code() accepts `first + n` for each bit n of `starts`, which is not 0. */

@@ -37,7 +37,7 @@ static bool are_in_one_image(uint64_t first, uint64_t second) {
 void dependencies_add_code(const struct insn *insn, uint64_t available) {
     if (recording == NULL)
         return;
-    /* What could not be decoded has no length. */
+    /* Bytes that could not be decoded have no length, so record all that the decoder was given. */
     const uint64_t length =
         insn->class == INSN_STOP ? min_u64(available, INSN_LONGEST) : insn->length;
     struct store_line *line = NULL;

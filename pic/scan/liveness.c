@@ -43,7 +43,7 @@ void fetch(struct insn *insn, uint64_t pc) {
     *insn = slot->insn;
 }
 
-/* A path still to follow, with what is undecided on it. */
+/* A path still to follow. `open` holds the registers and flags not yet read or written on it. */
 struct fork {
     uint64_t pc;
     regset open;
@@ -61,7 +61,8 @@ struct search {
 static const regset dead_at_unlock = REG_BIT(RAX) | REG_BIT(RCX) | REG_BIT(RDX) | REG_BIT(RSI) |
                                      REG_BIT(R8) | REG_BIT(R9) | REG_BIT(R10) | REG_BIT(R11);
 
-/* Whatever the linker binds this slot to in another process takes the same arguments. */
+/* Whether the GOT slot leads to an unlock function. That need not be recorded as a dependency:
+ * whatever another process binds the slot to takes the same arguments. */
 static bool is_linked_to_unlock(const struct access *slot) {
     if (!slot->absolute || !images_hold_constant(slot->address, 8))
         return false;
@@ -69,7 +70,7 @@ static bool is_linked_to_unlock(const struct access *slot) {
     return hook != NULL && hook->kind == HOOK_UNLOCK;
 }
 
-/* Forks are never removed, so that one which asks nothing new ends a loop. */
+/* Forks stay in the list once followed. A loop ends when it comes back with nothing new open. */
 static void add_fork(struct search *search, uint64_t pc, regset open) {
     for (uint32_t i = 0; i < search->fork_count; i++)
         if (search->forks[i].pc == pc)
@@ -94,7 +95,7 @@ static void follow(struct search *search, uint64_t pc, regset open) {
         struct insn insn;
         fetch(&insn, pc);
         if (insn.bytes[0] == BREAKPOINT)
-            break; /* it hides an instruction that may be back before that is translated */
+            break; /* a debugger's int3 hides an instruction, which may read anything */
         if (insn.class == INSN_STOP)
             return; /* the restart discards everything */
         search->live |= open & insn.uses;

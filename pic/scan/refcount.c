@@ -3,9 +3,10 @@
 #include "pic/program/hooks.h"
 #include "pic/scan/liveness.h"
 
-enum { REACH = 8 }; /* instructions, from each of the three to the next */
+enum { REACH = 8 }; /* the most instructions between two steps of the sequence */
 
-/* Moves on to the next instruction that has to do with any of `watched`. */
+/* Moves on to the next conditional branch, or instruction that reads or writes any of `watched`.
+ * Returns false if there is none within reach. */
 static bool advance(struct insn *insn, regset watched) {
     uint64_t pc = insn->pc + insn->length;
     for (uint32_t i = 0; i < REACH && pic_hook_at(pc) == NULL; i++) {

@@ -1,10 +1,11 @@
-/* Recognises a reference that is taken with a check for overflow, as by a shared_ptr of GCC 16:
+/* Recognises the increment of a reference count with a check for overflow, as in the shared_ptr of
+ * GCC 16:
  *
  *     lock xadd %edx, count
  *     cmp $-1, %edx                  or: inc %edx
- *     je a ud2                       or: jne past one
+ *     je to a ud2                    or: jne over a ud2
  *
- * See stm/atomics.h for why that may be put off. */
+ * stm/atomics.h says why such an add may be deferred to the commit. */
 #pragma once
 
 #include "pic/decode/decode.h"

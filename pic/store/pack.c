@@ -1,5 +1,6 @@
-/* The code is copied from the cache, where its references to itself are resolved. Every other
- * reference becomes a note. The literals are cleared, so that no address is left. */
+/* Makes the stored form of a unit. The code is copied from the cache, where its references to
+ * itself are resolved. Every other reference becomes a relocation, which the format calls a note.
+ * The literals are cleared, so that no address of this process is left. */
 #include "pic/store/pack.h"
 
 #include "pic/program/image_table.h"
@@ -21,6 +22,7 @@ struct based {
     uint8_t base;
 };
 
+/* Expresses an address as an offset from the cache or from the image that holds `anchor`. */
 static struct based rebase(struct packer *packer, uint64_t address, uint64_t anchor) {
     if (anchor == 0)
         return (struct based){address, BASE_NONE};
@@ -126,7 +128,8 @@ static void add_code(struct packer *packer) {
 
 bool pack(struct store_unit *stored, const struct unit *unit,
           const struct dependencies *dependencies) {
-    /* The images come first, but are known last. */
+    /* The list of images comes first in the format, but its length is known last. So leave room for
+     * the longest, and close the gap at the end. */
     uint64_t *images = (uint64_t *)&stored[1];
     uint8_t *rest = (uint8_t *)&images[STORE_UNIT_IMAGES];
     struct packer packer = {.stored = stored, .unit = unit, .end = rest};

@@ -1,4 +1,4 @@
-/* Between a unit in the cache and its stored form. */
+/* Converts between a unit in the cache and its stored form, which store/format.h defines. */
 #pragma once
 
 #include "pic/lower/unit.h"
@@ -16,25 +16,26 @@ enum {
                   (size_t)STORE_STREAMS * STORE_STREAM_BYTES
 };
 
-/* pack.c. For a unit that has just been installed, and room for PACKED_MOST bytes. Returns false if
- * no other process could use it. */
+/* pack.c. Writes the stored form of a unit that has just been installed. `stored` has room for
+ * PACKED_MOST bytes. Returns false if no other process could use the unit. */
 bool pack(struct store_unit *stored, const struct unit *unit,
           const struct dependencies *dependencies);
 
-/* unpack.c */
+/* unpack.c. The address in this process of each base that a stored unit's offsets are from. */
 struct bases {
     uint64_t of[BASE_IMAGE + STORE_UNIT_IMAGES];
 };
 
 enum fit {
     FIT_NOW,
-    FIT_LATER, /* an image is missing, or other code is ruled out than was then */
+    FIT_LATER, /* an image is missing, or a query now has another result */
     FIT_NEVER, /* the program's bytes have changed */
 };
 
-/* Finds the unit's bases in this process, and checks all its dependencies. */
+/* Finds the unit's bases in this process, and checks everything that its code depends on. */
 enum fit unpack_check(const struct store_unit *stored, struct bases *bases);
 
-/* The blocks that it links to must be in the cache. Returns null if there is no room. */
+/* Installs a unit that fits. The blocks that it links to must be in the cache. Returns null if
+ * there is no room. */
 struct block_entry *unpack(const struct store_unit *stored, const struct bases *bases,
                            struct emitter *out);

@@ -7,10 +7,10 @@
 
 enum { ITEMS = 2 * STORE_UNITS, BUCKETS = 1 << 11, DEEPEST_LINK = 96 };
 
-/* One piece of code may have several items, made under different exclusions. */
+/* A stored unit. The same code may have several, translated while different code was excluded. */
 struct item {
     const struct store_unit *stored;
-    uint32_t tried; /* in which search it last was */
+    uint32_t tried; /* the last search that tried it, which ends cycles of links */
     uint16_t next;  /* 1 + the index of an older item in its bucket, or 0 */
     bool used;
     bool stale;
@@ -80,6 +80,7 @@ struct loader {
 
 static struct block_entry *load(struct loader *loader, uint64_t pc, uint32_t variant);
 
+/* Loads the units that this one jumps to directly. Returns false if any is missing. */
 static bool load_links(struct loader *loader, const struct store_unit *stored,
                        const struct bases *bases) {
     bool whole = ++loader->depth < DEEPEST_LINK;

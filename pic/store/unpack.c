@@ -1,5 +1,4 @@
-/* Asks again each question that the translation asked, and then fills in this process's addresses.
- */
+/* Loads a stored unit: checks that its dependencies hold in this process, and then relocates it. */
 #include "pic/store/pack.h"
 
 #include "pic/cache/trampolines.h"
@@ -22,8 +21,9 @@ static bool find_bases(const struct store_unit *stored, struct bases *bases) {
     return found;
 }
 
-/* A unit leaves its image only through a constant pointer, such as a slot of the GOT. */
-static void meet_callees(const struct store_unit *stored, uint64_t base) {
+/* Adds the images that the unit calls to the image table, which may not know those that were loaded
+ * late. A unit leaves its own image only through a constant pointer, such as a slot of the GOT. */
+static void add_callee_images(const struct store_unit *stored, uint64_t base) {
     for (uint32_t i = 0; i < stored->note_count; i++) {
         const struct store_note *note = &stored_notes(stored)[i];
         if (note->kind == NOTE_CONSTANT && note->base == BASE_IMAGE &&
@@ -65,7 +65,7 @@ enum fit unpack_check(const struct store_unit *stored, struct bases *bases) {
     if (stored->sizes[STREAM_HOT] <= HOT_ALIGNMENT)
         return FIT_NEVER;
     if (!find_bases(stored, bases)) {
-        meet_callees(stored, bases->of[BASE_IMAGE]);
+        add_callee_images(stored, bases->of[BASE_IMAGE]);
         if (!find_bases(stored, bases))
             return FIT_LATER;
     }
@@ -91,7 +91,7 @@ static uint32_t in_cache(const struct emitter *out, store_spot spot) {
     return out->bases[spot / STREAM_BYTES] + spot % STREAM_BYTES;
 }
 
-/* Returns the head. */
+/* Puts the unit in the emitter, with this process's literals and exit numbers. Returns its head. */
 static label refill(struct emitter *out, const struct store_unit *stored,
                     const struct bases *bases) {
     const uint8_t *code = stored_code(stored);
@@ -121,7 +121,7 @@ struct block_entry *unpack(const struct store_unit *stored, const struct bases *
                                           stored->variant, head, stored->exit_count);
     if (block == NULL)
         return NULL;
-    /* Nothing leads to the block yet. */
+    /* No thread can reach the block yet, so its jumps may be patched in any order. */
     for (uint32_t i = 0; i < stored->note_count; i++) {
         const struct store_note *note = &stored_notes(stored)[i];
         if (note->kind == NOTE_STUB)

@@ -196,7 +196,8 @@ struct store_header *save_and_reload(void) {
     return entry;
 }
 
-/* The shelf stays open for later programs, which often have other bytes at the same addresses. */
+/* The stored units stay loadable for later programs, which often have other bytes at the same
+ * addresses. */
 bool compare_runs(struct tally *tally, const struct program *program, const struct world *start,
                   bool step) {
     if (!step)

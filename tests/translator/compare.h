@@ -27,7 +27,7 @@ void world_randomise(struct world *world);
 bool compare_runs(struct tally *tally, const struct program *program, const struct world *start,
                   bool step);
 
-/* Writes the shelf to an entry, and opens that in its place. */
+/* Writes the recorded units to an entry, and opens that as a later run would. */
 struct store_header *save_and_reload(void);
 
 /* Prints the tally. Fails the test if any program differed or too few were compared. */
