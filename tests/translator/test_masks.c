@@ -213,7 +213,7 @@ static uint32_t count_mask_bits(const struct encoding *encoding) {
     if (strncmp(name, "vextract", 8) == 0)
         return 8 * size / element_bits;
     /* A conversion to narrower elements fills only a part of its register. */
-    const uint32_t source_bits = strncmp(name, "vcvt", 4) == 0 ? operands[2].element_size : 0;
+    const uint32_t source_bits = strncmp(name, "vcvt", 4) == 0 ? operands[2].element_size : 8;
     return info->avx.vector_length / max_u64(element_bits, source_bits);
 }
 
