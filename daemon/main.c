@@ -62,17 +62,17 @@ static bool start(struct sled *sled) {
         signals[i].data = sled;
         uv_signal_start(&signals[i], on_signal, signal_numbers[i]);
     }
-    if (!config_load(sled) || !claim_state_dir(sled) || !ledger_open(sled))
+    if (!config_load(sled) || !state_dir_lock(sled) || !blacklist_file_open(sled))
         return false;
     scheduler_open(sled);
-    steering_open(sled);
-    acknowledger_open(sled);
+    publisher_open(sled);
+    pending_changes_open(sled);
     resolver_open(sled);
     metrics_open(sled);
     store_open(sled);
     adopt_processes(sled);
     listener.socket = systemd_take_listener();
-    if (listener.socket < 0 && !claim_socket(&listener, sled->options.socket))
+    if (listener.socket < 0 && !listener_bind(&listener, sled->options.socket))
         return false;
     server_open(sled, listener.socket);
     bus_open(sled);
@@ -86,27 +86,27 @@ static void stop(struct sled *sled) {
     systemd_stopping();
     for (size_t i = 0; i < SIGNAL_COUNT; i++)
         uv_unref((uv_handle_t *)&signals[i]);
-    release_socket_path(&listener, sled->options.socket);
+    listener_unlink(&listener, sled->options.socket);
     server_stop(sled);
     bus_close(sled);
     metrics_stop(sled);
     scheduler_drain(sled);
-    ledger_flush(sled);
+    blacklist_file_flush(sled);
     scheduler_drain(sled);
     store_close(sled);
-    acknowledger_close(sled);
+    pending_changes_close(sled);
     server_close(sled);
     systemd_flush();
     processes_free(sled);
     resolver_close(sled);
-    steering_close(sled);
-    ledger_close(sled);
+    publisher_close(sled);
+    blacklist_file_close(sled);
     accounts_free(sled);
     metrics_close(sled);
     scheduler_close(sled);
     systemd_close();
     uv_run(&sled->loop, UV_RUN_DEFAULT);
-    entries_free(sled);
+    blacklist_free(sled);
     policy_deinit(&sled->policy);
     free(sled->policy_error);
     options_deinit(&sled->options);

@@ -15,8 +15,8 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-/* A daemon that has just been killed may hold on for a moment. */
-enum { PATIENCE_MS = 1000, STEP_MS = 10 };
+/* A daemon that has just been killed may still hold its lock for a moment. */
+enum { LOCK_TIMEOUT_MS = 1000, STEP_MS = 10 };
 
 /* Any failure shows when the folder is used. */
 static void make_folders(const char *path, mode_t mode) {
@@ -29,16 +29,16 @@ static void make_folders(const char *path, mode_t mode) {
     mkdir(path, mode);
 }
 
-static bool lock_patiently(int fd) {
+static bool lock_with_timeout(int fd) {
     for (int waited = 0; flock(fd, LOCK_EX | LOCK_NB) != 0; waited += STEP_MS) {
-        if (errno != EWOULDBLOCK || waited >= PATIENCE_MS)
+        if (errno != EWOULDBLOCK || waited >= LOCK_TIMEOUT_MS)
             return false;
         uv_sleep(STEP_MS);
     }
     return true;
 }
 
-bool claim_state_dir(struct sled *sled) {
+bool state_dir_lock(struct sled *sled) {
     const char *path = sled->options.state_dir;
     make_folders(path, 0700);
     AUTO_FREE char *real = realpath(path, NULL);
@@ -47,7 +47,7 @@ bool claim_state_dir(struct sled *sled) {
         real != NULL && sled->state_dir >= 0
             ? openat(sled->state_dir, "lock", O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600)
             : -1;
-    if (lock >= 0 && lock_patiently(lock)) {
+    if (lock >= 0 && lock_with_timeout(lock)) {
         sled->identity = XXH3_64bits(real, strlen(real));
         return true;
     }
@@ -58,14 +58,14 @@ bool claim_state_dir(struct sled *sled) {
     return false;
 }
 
-static bool is_answered(const char *path) {
-    for (int waited = 0; waited < PATIENCE_MS; waited += PATIENCE_MS / 10) {
+static bool has_listener(const char *path) {
+    for (int waited = 0; waited < LOCK_TIMEOUT_MS; waited += LOCK_TIMEOUT_MS / 10) {
         const int probe = client_connect(path, STEP_MS);
         if (probe == -ECONNREFUSED || probe == -ENOENT)
             return false;
         if (probe >= 0)
             close(probe);
-        uv_sleep(PATIENCE_MS / 10);
+        uv_sleep(LOCK_TIMEOUT_MS / 10);
     }
     return true;
 }
@@ -74,7 +74,7 @@ static bool bind_path(struct listener *listener, const struct sockaddr_un *addre
     const char *path = address->sun_path;
     struct stat status;
     if (lstat(path, &status) == 0 && S_ISSOCK(status.st_mode)) {
-        if (is_answered(path)) {
+        if (has_listener(path)) {
             log_line(LOG_ERR, "another sled is listening on %s; stop it, or give another --socket",
                      path);
             return false;
@@ -96,7 +96,7 @@ static bool bind_path(struct listener *listener, const struct sockaddr_un *addre
     return bound;
 }
 
-bool claim_socket(struct listener *listener, const char *path) {
+bool listener_bind(struct listener *listener, const char *path) {
     struct sockaddr_un address;
     if (!frame_address(&address, path)) {
         log_line(LOG_ERR, "%s is too long for a socket; give a shorter --socket", path);
@@ -108,14 +108,14 @@ bool claim_socket(struct listener *listener, const char *path) {
     /* Keeps two daemons that start together from both replacing a stale socket. */
     const int folder = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (folder >= 0)
-        lock_patiently(folder);
+        lock_with_timeout(folder);
     const bool bound = bind_path(listener, &address);
     if (folder >= 0)
         close(folder);
     return bound;
 }
 
-void release_socket_path(const struct listener *listener, const char *path) {
+void listener_unlink(const struct listener *listener, const char *path) {
     struct stat status;
     if (listener->inode != 0 && lstat(path, &status) == 0 && status.st_ino == listener->inode)
         unlink(path);

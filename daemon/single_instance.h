@@ -5,7 +5,7 @@
 #include "daemon/state/sled.h"
 
 /* Makes and locks the folder, and sets `state_dir` and `identity`. The lock lasts until exit. */
-bool claim_state_dir(struct sled *sled);
+bool state_dir_lock(struct sled *sled);
 
 struct listener {
     int socket;
@@ -13,5 +13,5 @@ struct listener {
 };
 
 /* Replaces a socket that nobody listens on. */
-bool claim_socket(struct listener *listener, const char *path);
-void release_socket_path(const struct listener *listener, const char *path);
+bool listener_bind(struct listener *listener, const char *path);
+void listener_unlink(const struct listener *listener, const char *path);

@@ -78,7 +78,7 @@ static struct site_verdict *site_verdicts(struct layers layers, const char *prog
     return result;
 }
 
-void verdicts_for_program(struct shm_orders *orders, struct layers layers, const char *program) {
+void evaluate_program(struct shm_orders *orders, struct layers layers, const char *program) {
     orders->program = (struct shm_verdict){0};
     orders->hardware = (struct shm_hardware){0};
     for (size_t i = layers.count; i-- > 0;) {
@@ -93,7 +93,7 @@ void verdicts_for_program(struct shm_orders *orders, struct layers layers, const
             orders->has_sites = SITES_MAY_FORBID;
 }
 
-uint64_t verdicts_sites_digest(struct layers layers, const char *program) {
+uint64_t evaluate_sites_digest(struct layers layers, const char *program) {
     size_t count = 0;
     AUTO_FREE struct site_verdict *sites = site_verdicts(layers, program, &count);
     uint64_t digest = 0;
@@ -116,8 +116,8 @@ static bool fit_into(struct shm_site *sites, uint32_t *count, struct ranges *ran
     return fits;
 }
 
-bool verdicts_for_image(struct image_sites *found, struct layers layers, const char *program,
-                        int fd, const char *path) {
+bool evaluate_image(struct image_sites *found, struct layers layers, const char *program, int fd,
+                    const char *path) {
     size_t count = 0;
     AUTO_FREE struct site_verdict *sites = site_verdicts(layers, program, &count);
     struct ranges ranges = {0};
@@ -126,7 +126,7 @@ bool verdicts_for_image(struct image_sites *found, struct layers layers, const c
     return fit_into(found->sites, &found->count, &ranges) && is_elf;
 }
 
-bool verdicts_put_image(struct shm_orders *orders, uint32_t number,
+bool evaluate_put_image(struct shm_orders *orders, uint32_t number,
                         const struct image_sites *found) {
     if (number == 0 || number > SHM_IMAGES)
         return false;

@@ -24,7 +24,7 @@ struct parser {
     setter *set;       /* for the keys of this section */
     struct rule scope; /* the section's program and site, and the file */
     size_t first_rule; /* of the section */
-    bool was_quoted;   /* the value at hand */
+    bool was_quoted;   /* the current value */
     bool is_pending;   /* inih was given a line and has not come back with it */
     char *fault;
 };

@@ -28,7 +28,7 @@ struct search {
     size_t count;
     bool has_functions;
     bool has_lines;
-    uint64_t bias; /* from the addresses at hand to those in the ELF file */
+    uint64_t bias; /* from the current addresses to those in the ELF file */
     struct ranges *found;
 };
 

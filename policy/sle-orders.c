@@ -28,14 +28,14 @@ static void add_image(struct shm_orders *orders, struct layers layers, const cha
     if (fd < 0)
         return;
     struct image_sites found;
-    if (verdicts_for_image(&found, layers, program, fd, path))
-        verdicts_put_image(orders, number, &found);
+    if (evaluate_image(&found, layers, program, fd, path))
+        evaluate_put_image(orders, number, &found);
     close(fd);
 }
 
 static int write_orders(struct layers layers, char **words, size_t size) {
     static struct shm_orders orders;
-    verdicts_for_program(&orders, layers, words[0]);
+    evaluate_program(&orders, layers, words[0]);
     for (uint32_t number = 1; orders.has_sites && words[number] != NULL; number++)
         add_image(&orders, layers, words[0], number, words[number]);
     if (fwrite(&orders, size, 1, stdout) == 1 && fflush(stdout) == 0)

@@ -160,53 +160,53 @@ struct victim {
     uint64_t bytes;
 };
 
-struct census {
+struct usage {
     uint64_t bytes;
     uint64_t entries;
     struct victim oldest[VICTIMS]; /* in order */
 };
 
-static void count_entry(struct census *census, const struct walk *walk) {
+static void count_entry(struct usage *usage, const struct walk *walk) {
     const struct victim victim = {
         {(uint32_t)get_hex(walk->name, UID_DIGITS),
          get_hex(&walk->name[UID_DIGITS + 1], KEY_DIGITS)},
         (uint64_t)walk->status.st_mtim.tv_sec * 1000000000 + (uint64_t)walk->status.st_mtim.tv_nsec,
         (uint64_t)walk->status.st_size,
     };
-    uint64_t rank = min_u64(census->entries++, VICTIMS);
-    census->bytes += victim.bytes;
-    for (; rank > 0 && census->oldest[rank - 1].used > victim.used; rank--)
+    uint64_t rank = min_u64(usage->entries++, VICTIMS);
+    usage->bytes += victim.bytes;
+    for (; rank > 0 && usage->oldest[rank - 1].used > victim.used; rank--)
         if (rank < VICTIMS)
-            census->oldest[rank] = census->oldest[rank - 1];
+            usage->oldest[rank] = usage->oldest[rank - 1];
     if (rank < VICTIMS)
-        census->oldest[rank] = victim;
+        usage->oldest[rank] = victim;
 }
 
-static void take_census(struct census *census, int32_t folder, uint32_t uid) {
+static void count_entries(struct usage *usage, int32_t folder, uint32_t uid) {
     const int64_t now = sys_call3(SYS_time, 0, 0, 0);
     struct walk walk;
-    *census = (struct census){0};
+    *usage = (struct usage){0};
     for (walk_begin(&walk, folder, uid); walk_next(&walk);)
         if (!is_draft(&walk))
-            count_entry(census, &walk);
+            count_entry(usage, &walk);
         else if (now - walk.status.st_mtim.tv_sec > DRAFT_SECONDS)
             remove_in(folder, walk.name);
 }
 
 void folder_trim(int32_t folder, uint32_t uid, uint64_t most_bytes, uint64_t most_entries) {
     for (;;) {
-        struct census census;
-        take_census(&census, folder, uid);
-        for (const struct victim *victim = census.oldest; victim < &census.oldest[VICTIMS];
+        struct usage usage;
+        count_entries(&usage, folder, uid);
+        for (const struct victim *victim = usage.oldest; victim < &usage.oldest[VICTIMS];
              victim++) {
-            if (census.bytes <= most_bytes && census.entries <= most_entries)
+            if (usage.bytes <= most_bytes && usage.entries <= most_entries)
                 return;
             char name[STORE_NAME];
             folder_name(name, victim->id);
             if (remove_in(folder, name) != 0)
                 return;
-            census.bytes -= victim->bytes;
-            census.entries--;
+            usage.bytes -= victim->bytes;
+            usage.entries--;
         }
     }
 }
@@ -222,8 +222,7 @@ static void read_header(struct store_header *header, const struct walk *walk) {
     close_file(file);
 }
 
-int32_t folder_survey(int32_t folder, uint32_t uid, bool clear, store_visitor *visit,
-                      void *context) {
+int32_t folder_list(int32_t folder, uint32_t uid, bool clear, store_visitor *visit, void *context) {
     int32_t outcome = 0;
     struct walk walk;
     for (walk_begin(&walk, folder, uid); walk_next(&walk);) {

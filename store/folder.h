@@ -46,5 +46,4 @@ typedef void store_visitor(void *context, const struct store_listing *listing);
 
 /* Visits the user's entries, or with `clear` those that it has removed. Returns 0 or the last
  * error. */
-int32_t folder_survey(int32_t folder, uint32_t uid, bool clear, store_visitor *visit,
-                      void *context);
+int32_t folder_list(int32_t folder, uint32_t uid, bool clear, store_visitor *visit, void *context);

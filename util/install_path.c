@@ -13,7 +13,7 @@ static void drop_last_component(char *path) {
         *slash = '\0';
 }
 
-char *layout_find(const char *name) {
+char *install_path_find(const char *name) {
     char here[PATH_MAX] = {0};
     if (readlink("/proc/self/exe", here, sizeof here - 1) < 0) {
         complain("cannot find %s: /proc/self/exe: %m", name);

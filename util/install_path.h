@@ -8,4 +8,4 @@
 #define CHECK_NAME "sle-check"
 
 /* Returns an absolute path for the caller to free, or complains and returns null. */
-char *layout_find(const char *name);
+char *install_path_find(const char *name);

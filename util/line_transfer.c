@@ -11,12 +11,12 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { TRIPS = 32, MOVES_IN_A_TRIP = 4, SAMPLES = 15, PARTNERS = 5, LOOKS = 4096, STOP = -1 };
+enum { TRIPS = 32, MOVES_IN_A_TRIP = 4, SAMPLES = 15, PARTNERS = 5, SPINS = 4096, STOP = -1 };
 
-static const double patience_ns = 10e6;
+static const double timeout_ns = 10e6;
 
-struct rally {
-    alignas(128) _Atomic int64_t ball; /* odd while it is the echo's turn */
+struct ping_pong {
+    alignas(128) _Atomic int64_t counter; /* odd while the echo thread is to answer */
     alignas(128) double samples[SAMPLES];
     size_t count;
 };
@@ -28,33 +28,35 @@ static double now_ns(void) {
 }
 
 static void *echo(void *argument) {
-    struct rally *rally = argument;
-    for (int64_t ball; (ball = atomic_load_explicit(&rally->ball, memory_order_relaxed)) != STOP;)
-        if (ball % 2 != 0)
-            atomic_store_explicit(&rally->ball, ball + 1, memory_order_relaxed);
+    struct ping_pong *ping_pong = argument;
+    for (int64_t counter;
+         (counter = atomic_load_explicit(&ping_pong->counter, memory_order_relaxed)) != STOP;)
+        if (counter % 2 != 0)
+            atomic_store_explicit(&ping_pong->counter, counter + 1, memory_order_relaxed);
     return NULL;
 }
 
 /* Always waits for the answer, since the echo would overwrite a STOP that came before it. */
-static void *serve(void *argument) {
-    struct rally *rally = argument;
-    const double deadline = now_ns() + patience_ns;
-    for (int64_t ball = 0; rally->count < SAMPLES;) {
+static void *ping(void *argument) {
+    struct ping_pong *ping_pong = argument;
+    const double deadline = now_ns() + timeout_ns;
+    for (int64_t counter = 0; ping_pong->count < SAMPLES;) {
         const double start = now_ns();
-        for (int i = 0; i < TRIPS; i++, ball += 2) {
-            atomic_store_explicit(&rally->ball, ball + 1, memory_order_relaxed);
+        for (int i = 0; i < TRIPS; i++, counter += 2) {
+            atomic_store_explicit(&ping_pong->counter, counter + 1, memory_order_relaxed);
             uint32_t looks = 0;
-            while (atomic_load_explicit(&rally->ball, memory_order_relaxed) != ball + 2)
-                looks += looks < LOOKS;
-            if (looks == LOOKS && now_ns() > deadline)
+            while (atomic_load_explicit(&ping_pong->counter, memory_order_relaxed) != counter + 2)
+                looks += looks < SPINS;
+            if (looks == SPINS && now_ns() > deadline)
                 return NULL;
         }
-        rally->samples[rally->count++] = (now_ns() - start) / (TRIPS * MOVES_IN_A_TRIP);
+        ping_pong->samples[ping_pong->count++] = (now_ns() - start) / (TRIPS * MOVES_IN_A_TRIP);
     }
     return NULL;
 }
 
-static bool start_on(size_t cpu, pthread_t *thread, void *(*run)(void *), struct rally *rally) {
+static bool start_on(size_t cpu, pthread_t *thread, void *(*run)(void *),
+                     struct ping_pong *ping_pong) {
     cpu_set_t only;
     CPU_ZERO(&only);
     CPU_SET(cpu, &only);
@@ -62,7 +64,7 @@ static bool start_on(size_t cpu, pthread_t *thread, void *(*run)(void *), struct
     if (pthread_attr_init(&attributes) != 0)
         return false;
     const bool started = pthread_attr_setaffinity_np(&attributes, sizeof only, &only) == 0 &&
-                         pthread_create(thread, &attributes, run, rally) == 0;
+                         pthread_create(thread, &attributes, run, ping_pong) == 0;
     pthread_attr_destroy(&attributes);
     return started;
 }
@@ -79,21 +81,21 @@ static double median(double *values, size_t count) {
 }
 
 static double measure(size_t first, size_t second) {
-    struct rally rally = {0};
+    struct ping_pong ping_pong = {0};
     pthread_t echoing;
     pthread_t serving;
-    if (!start_on(second, &echoing, echo, &rally))
+    if (!start_on(second, &echoing, echo, &ping_pong))
         return 0;
-    if (start_on(first, &serving, serve, &rally))
+    if (start_on(first, &serving, ping, &ping_pong))
         pthread_join(serving, NULL);
-    atomic_store(&rally.ball, STOP);
+    atomic_store(&ping_pong.counter, STOP);
     pthread_join(echoing, NULL);
     /* The first sample includes the echo's start. */
-    return rally.count > 2 ? median(rally.samples, rally.count) : 0;
+    return ping_pong.count > 2 ? median(ping_pong.samples, ping_pong.count) : 0;
 }
 
 /* Partners are spread over the machine, so that one that shares a core does not decide. */
-double sim_calibrate(void) {
+double line_transfer_measure(void) {
     cpu_set_t allowed;
     if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
         return 0;

@@ -3,4 +3,4 @@
 
 /* Takes about a millisecond and two threads of its own. Returns nanoseconds, or 0 if the process
  * cannot run on two CPUs at once. */
-double sim_calibrate(void);
+double line_transfer_measure(void);

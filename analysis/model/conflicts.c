@@ -18,7 +18,7 @@ enum {
     PEERS = 7,     /* at most, in a window */
     SPREAD = 32,   /* sections, among which a peer is drawn */
     REUSE = 4,     /* a short run's sections stand in for at most so many of a long run's */
-    LOOK_BACK = 64 /* sections, for those that one has met */
+    LOOK_BACK = 64 /* sections that are searched for an overlap */
 };
 
 struct traced {
@@ -60,10 +60,10 @@ static int compare_by_thread(const void *left, const void *right) {
     return a->thread != b->thread ? COMPARE(a->thread, b->thread) : compare_by_time(left, right);
 }
 
-/* A thread that waited for long comes after the sections that it met, so looking back finds them.
- */
+/* Finds the sites whose sections overlapped in time at a lock. A section that waited is sorted
+ * after those that it waited for, so it is enough to look back. */
 static void find_meetings(struct search *search, const struct traced *all, size_t count) {
-    /* Few traces may show no meeting, so a site that waits is taken to meet itself. */
+    /* A small sample can miss every overlap, so a site that waits is assumed to overlap itself. */
     for (uint32_t site = 0; site < search->findings->site_count; site++)
         if (search->findings->sites[site].figures.contended > 0)
             graph_meet(search->graph, site, site);
@@ -100,14 +100,15 @@ static void add_window(struct figures *figures, double density, double weight) {
     figures->dependence += weight * density;
 }
 
-static bool is_flow(struct clash clash) {
-    return clash.store != NULL && !clash.is_false && !clash.victim->is_store;
+static bool is_flow(struct conflict conflict) {
+    return conflict.store != NULL && !conflict.is_false && !conflict.victim->is_store;
 }
 
 static bool depends(struct search *search, const struct traced *own, const struct traced *peer) {
-    const struct clash clash = graph_find_clash(&peer->footprint, &own->footprint);
-    graph_add(search->graph, &peer->footprint, &own->footprint, clash, own->weight * peer->weight);
-    return is_flow(clash) || is_flow(graph_find_clash(&own->footprint, &peer->footprint));
+    const struct conflict conflict = graph_find_conflict(&peer->footprint, &own->footprint);
+    graph_add(search->graph, &peer->footprint, &own->footprint, conflict,
+              own->weight * peer->weight);
+    return is_flow(conflict) || is_flow(graph_find_conflict(&own->footprint, &peer->footprint));
 }
 
 /* Null if the other run is too short to have a peer for this section too. */

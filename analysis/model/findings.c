@@ -17,14 +17,14 @@ const char *findings_text(struct findings *findings, const char *format, ...) {
 }
 
 void findings_deinit(struct findings *findings) {
-    free(findings->spots);
+    free(findings->locations);
     free(findings->sites);
     free(findings->locks);
     free(findings->edges);
     free(findings->section_edges);
     free(findings->site_of_path);
     free(findings->lock_of);
-    free(findings->spots_of_path);
+    free(findings->locations_of_path);
     free(findings->warnings);
     names_deinit(&findings->texts);
     *findings = (struct findings){0};
@@ -34,7 +34,7 @@ double findings_share(const struct findings *findings, double time) {
     return fmin(ratio(time, findings->thread_time), 1);
 }
 
-bool findings_are_slight(const struct findings *findings, const struct figures *figures) {
+bool findings_are_negligible(const struct findings *findings, const struct figures *figures) {
     const struct figures *whole = &findings->whole;
     return 100 * figures->wait <= whole->wait && 20 * figures->hold < whole->hold;
 }
@@ -62,7 +62,8 @@ double figures_elidable_share(const struct figures *figures) {
     return fmax(ratio(free_of_them, figures->weight), 0);
 }
 
-/* The shim, too, gives up on a path once more than half of its attempts fail. */
+/* The threshold matches the library, which stops eliding a call path once more than half of its
+ * attempts fail. */
 bool figures_are_elidable(const struct figures *figures) {
     return figures_elidable_share(figures) >= 0.5;
 }

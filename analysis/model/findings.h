@@ -6,7 +6,7 @@
 #include "util/index.h"
 
 /* A line of source, or an address where there is no DWARF. */
-struct spot {
+struct location {
     const char *function; /* the image's name and the offset, where there are no symbols */
     const char *file;     /* or null */
     uint32_t line;        /* or 0 */
@@ -16,7 +16,8 @@ struct spot {
     bool is_wrapper;      /* by its name, it only takes a lock for its caller */
 };
 
-/* Sums over sections. A traced one counts for as many as it stands for. */
+/* Sums over sections. Traced sections are a sample, so each is weighted by the number of sections
+ * that it represents. */
 struct figures {
     double sections, contended, queue, wait, hold;
     double elsewhere;           /* in condition waits, and from each unlock to the next lock call */
@@ -36,9 +37,9 @@ struct figures {
 
 struct lock_site {
     uint32_t origin; /* its number before sorting */
-    uint32_t spot;
+    uint32_t location;
     uint32_t lock;     /* the one for which it waited longest, or PROFILE_NONE */
-    uint32_t obstacle; /* the spot of figures_obstacle(), or PROFILE_NONE */
+    uint32_t obstacle; /* the location of figures_obstacle(), or PROFILE_NONE */
     uint32_t threads;  /* that take locks in its process */
     struct figures figures;
 };
@@ -58,7 +59,7 @@ struct lock {
 /* A load or a store, in the sections of one site. */
 struct reference {
     uint32_t site;
-    uint32_t spot;
+    uint32_t location;
     bool is_store;
 };
 
@@ -94,17 +95,17 @@ struct section_edge {
 
 struct findings {
     const struct profile *profile;
-    struct spot *spots;
+    struct location *locations;
     struct lock_site *sites;            /* by waiting time */
     struct lock *locks;                 /* likewise */
     struct edge *edges;                 /* true sharing first, and then by aborts */
     struct section_edge *section_edges; /* likewise */
-    size_t spot_count, site_count, lock_count, edge_count, section_edge_count;
+    size_t location_count, site_count, lock_count, edge_count, section_edge_count;
 
     /* By the profile's indices. */
     uint32_t *site_of_path;
     uint32_t *lock_of;
-    uint32_t (*spots_of_path)[PROFILE_FRAMES];
+    uint32_t (*locations_of_path)[PROFILE_FRAMES];
 
     struct figures whole;
     double thread_time; /* what waiting and holding are shares of */
@@ -123,16 +124,16 @@ void findings_deinit(struct findings *findings);
 const char *findings_text(struct findings *findings, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-static inline const struct spot *findings_site_spot(const struct findings *findings,
-                                                    uint32_t site) {
-    return &findings->spots[findings->sites[site].spot];
+static inline const struct location *findings_site_location(const struct findings *findings,
+                                                            uint32_t site) {
+    return &findings->locations[findings->sites[site].location];
 }
 
 /* A time as a share of all the threads' time, from 0 to 1. */
 double findings_share(const struct findings *findings, double time);
 
-/* Whether a report for people can leave these out. */
-bool findings_are_slight(const struct findings *findings, const struct figures *figures);
+/* Whether a site or lock has so little of the waiting and holding that text reports can omit it. */
+bool findings_are_negligible(const struct findings *findings, const struct figures *figures);
 
 /* The chance that a section shares written data with one that runs beside it. */
 double figures_density(const struct figures *figures);

@@ -23,7 +23,7 @@ const struct profile_access *footprint_store_to(const struct footprint *footprin
                                                 const struct profile_access *access, uint64_t unit);
 
 /* Two accesses to one place, or to one cache line. */
-struct clash {
+struct conflict {
     const struct profile_access *store;  /* null if there is none */
     const struct profile_access *victim; /* the first that the other section's stores would hit */
     bool is_false;

@@ -14,8 +14,8 @@ static const double least_gain = 1.15;
 static const double entry_cost = 13, reader_cost = 2;
 static const double load_cost = 2, store_cost = 10, commit_cost = 30;
 
-/* glibc's lock and unlock, with the line at hand. */
-static const double lone_pair = 10;
+/* An uncontended lock and unlock in glibc, with the lock's line in cache. */
+static const double uncontended_pair = 10;
 
 /* To move a cache line, if the profile does not say. */
 static const double usual_transfer = 60;
@@ -30,28 +30,32 @@ const char *outlook_key(enum outlook outlook) {
 }
 
 /* A lock and unlock beside other threads, or a commit, moves about two cache lines. */
-static double moves(const struct findings *findings) {
+static double two_transfers(const struct findings *findings) {
     const double measured = findings->profile->transfer_ns;
     return 2 * (measured > 0 ? measured : usual_transfer);
 }
 
-/* Lock calls that do not wait still move the lock's line. That is counted where sle-exec would act
- * on it: for readers, and for a lock whose waits earn it a row (shim/heat.c). Short readers are
- * seldom seen inside together, so their moves show only as time that is left over. */
-static double moving(const struct findings *findings, const struct figures *figures, double left) {
+/* The time lost to moving the lock's cache line between cores, in calls that do not wait. It is
+ * counted only where sle-exec would elide: for readers, and for a lock with enough waiting for the
+ * library to start tracking it. Short read sections are seldom sampled while they overlap, so their
+ * cost is estimated from `left`, the threads' time that nothing else accounts for. */
+static double line_transfer_time(const struct findings *findings, const struct figures *figures,
+                                 double left) {
     const double each =
-        findings->threads > 1 ? ratio(left, findings->whole.sections) - lone_pair : 0;
+        findings->threads > 1 ? ratio(left, findings->whole.sections) - uncontended_pair : 0;
     const bool is_hot = findings_share(findings, figures->wait) * findings->threads > 1.0 / 12;
-    return fmax(figures->accompanied_readers * moves(findings),
-                (is_hot ? figures->sections : figures->readers) * fmin(each, 2 * moves(findings)));
+    return fmax(figures->accompanied_readers * two_transfers(findings),
+                (is_hot ? figures->sections : figures->readers) *
+                    fmin(each, 2 * two_transfers(findings)));
 }
 
-/* Unlocks are not timed, so waking waiters is what is left of the threads' time. It takes no longer
- * than their waits. */
-double gain_passing(const struct findings *findings, const struct figures *figures) {
+/* The profiler does not time unlocks, so the cost of waking waiters is taken to be the threads'
+ * time that nothing else accounts for, up to the time spent waiting. */
+double gain_handoff_time(const struct findings *findings, const struct figures *figures) {
     const struct figures *whole = &findings->whole;
     const double left = findings->thread_time - whole->wait - whole->hold - whole->elsewhere;
-    return fmax(figures->wait * fmin(ratio(left, whole->wait), 1), moving(findings, figures, left));
+    return fmax(figures->wait * fmin(ratio(left, whole->wait), 1),
+                line_transfer_time(findings, figures, left));
 }
 
 /* The chance that two of the lock's sections can both be elided. */
@@ -62,14 +66,14 @@ static double both_elided(const struct figures *figures) {
 static double overhead(const struct findings *findings, const struct figures *figures) {
     const double writers = ratio(figures->writers, figures->weight);
     const double logging =
-        ratio(figures->loads, figures->weight) * load_cost + commit_cost + moves(findings);
+        ratio(figures->loads, figures->weight) * load_cost + commit_cost + two_transfers(findings);
     const double storing = writers * logging + ratio(figures->stores, figures->weight) * store_cost;
     return figures->sections * (entry_cost + storing) -
            figures->readers * (entry_cost - reader_cost);
 }
 
 static double cost_of(const struct findings *findings, const struct lock *lock) {
-    return lock->figures.wait + gain_passing(findings, &lock->figures);
+    return lock->figures.wait + gain_handoff_time(findings, &lock->figures);
 }
 
 static double saving(const struct findings *findings, const struct lock *lock) {
@@ -77,20 +81,20 @@ static double saving(const struct findings *findings, const struct lock *lock) {
     const double independent = (1 - figures_density(figures)) * both_elided(figures);
     const double saved = cost_of(findings, lock) * independent - overhead(findings, figures);
 
-    /* The threads live for at least as long as the lock's sections take. */
+    /* The run cannot be shorter than the lock's total hold time over the usable parallelism. */
     const uint32_t cpus = findings->profile->cpus;
-    const double abreast =
+    const double parallelism =
         figures_useful_threads(figures, cpus != 0 && cpus < lock->threads ? cpus : lock->threads);
-    const double most_held = /* sampling can overshoot it */
+    const double most_held = /* the sampled hold time can exceed the run's length */
         figures->readers > 0 ? INFINITY : findings->profile->processes[lock->process].duration;
     const double least =
         lock->threads *
-        ratio(fmin(figures->hold, most_held) + overhead(findings, figures), abreast);
+        ratio(fmin(figures->hold, most_held) + overhead(findings, figures), parallelism);
     return fmax(fmin(saved, findings->thread_time - least), 0);
 }
 
-static enum outlook hindrance(const struct findings *findings, const struct figures *figures,
-                              double cost) {
+static enum outlook why_no_gain(const struct findings *findings, const struct figures *figures,
+                                double cost) {
     if (findings_share(findings, cost) < 1 - 1 / least_gain)
         return OUTLOOK_UNCONTENDED;
     if (figures->traced == 0)
@@ -115,6 +119,6 @@ struct gain gain_estimate(const struct findings *findings, uint32_t lock) {
         saved = 0;
     const double speedup = 1 / fmax(1 - findings_share(findings, saved), 0.01);
     return (struct gain){speedup >= least_gain ? OUTLOOK_GAINS
-                                               : hindrance(findings, &first->figures, cost),
+                                               : why_no_gain(findings, &first->figures, cost),
                          speedup};
 }

@@ -27,7 +27,7 @@ struct gain {
 const char *outlook_key(enum outlook outlook);
 
 /* The time that goes on passing locks from thread to thread, beside that of waiting for them. */
-double gain_passing(const struct findings *findings, const struct figures *figures);
+double gain_handoff_time(const struct findings *findings, const struct figures *figures);
 
 /* From eliding one lock alone, or all of them for PROFILE_NONE. */
 struct gain gain_estimate(const struct findings *findings, uint32_t lock);

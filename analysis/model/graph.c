@@ -25,8 +25,9 @@ struct graph {
     double *pairs; /* by the victim's site */
 };
 
-struct clash graph_find_clash(const struct footprint *aborter, const struct footprint *victim) {
-    struct clash best = {0};
+struct conflict graph_find_conflict(const struct footprint *aborter,
+                                    const struct footprint *victim) {
+    struct conflict best = {0};
     for (uint32_t i = 0; aborter->store_count != 0 && i < victim->section->access_count; i++) {
         const struct profile_access *access = &victim->accesses[i];
         const struct profile_access *near = footprint_store_to(aborter, access, LINE_BYTES);
@@ -34,9 +35,9 @@ struct clash graph_find_clash(const struct footprint *aborter, const struct foot
             continue;
         const struct profile_access *store = footprint_store_to(aborter, access, 1);
         if (store != NULL && !access->is_store)
-            return (struct clash){store, access, false};
+            return (struct conflict){store, access, false};
         if (best.store == NULL || (best.is_false && store != NULL))
-            best = (struct clash){store != NULL ? store : near, access, store == NULL};
+            best = (struct conflict){store != NULL ? store : near, access, store == NULL};
     }
     return best;
 }
@@ -67,36 +68,36 @@ static struct reference reference_of(struct graph *graph, const struct footprint
                                      const struct profile_access *access) {
     return (struct reference){
         .site = graph->findings->site_of_path[footprint->section->path],
-        .spot = naming_instruction(graph->naming, footprint->section->image, access->pc),
+        .location = naming_instruction(graph->naming, footprint->section->image, access->pc),
         .is_store = access->is_store,
     };
 }
 
-static void vote(struct witness *witness, struct clash clash, uint32_t image) {
+static void vote(struct witness *witness, struct conflict conflict, uint32_t image) {
     if (witness->lead == 0)
-        *witness = (struct witness){clash.store->address, clash.victim->address, clash.victim->size,
-                                    image, 1};
-    else if (witness->read == clash.victim->address)
+        *witness = (struct witness){conflict.store->address, conflict.victim->address,
+                                    conflict.victim->size, image, 1};
+    else if (witness->read == conflict.victim->address)
         witness->lead++;
     else
         witness->lead--;
 }
 
 void graph_add(struct graph *graph, const struct footprint *aborter, const struct footprint *victim,
-               struct clash clash, double weight) {
+               struct conflict conflict, double weight) {
     struct findings *findings = graph->findings;
     graph->pairs[findings->site_of_path[victim->section->path]] += weight;
-    if (clash.store == NULL)
+    if (conflict.store == NULL)
         return;
-    const struct reference from = reference_of(graph, aborter, clash.store);
-    const struct reference to = reference_of(graph, victim, clash.victim);
-    uint32_t *slot = index_slot(&graph->edges, KEY((uint64_t)from.site << 32 | from.spot,
-                                                   (uint64_t)to.site << 32 | to.spot,
-                                                   2U * to.is_store + clash.is_false));
+    const struct reference from = reference_of(graph, aborter, conflict.store);
+    const struct reference to = reference_of(graph, victim, conflict.victim);
+    uint32_t *slot = index_slot(&graph->edges, KEY((uint64_t)from.site << 32 | from.location,
+                                                   (uint64_t)to.site << 32 | to.location,
+                                                   2U * to.is_store + conflict.is_false));
     if (*slot == INDEX_ABSENT) {
         *slot = (uint32_t)findings->edge_count;
         *APPEND(findings->edges, findings->edge_count) =
-            (struct edge){.aborter = from, .victim = to, .is_false = clash.is_false};
+            (struct edge){.aborter = from, .victim = to, .is_false = conflict.is_false};
         (void)APPEND(graph->witnesses, graph->witness_count);
     }
     struct edge *edge = &findings->edges[*slot];
@@ -104,11 +105,12 @@ void graph_add(struct graph *graph, const struct footprint *aborter, const struc
     edge->tally.aborts += weight;
     edge->tally.read_set += victim->read_locations;
     edge->tally.write_set += victim->written_locations;
-    vote(&graph->witnesses[*slot], clash, victim->section->image);
-    hyacq_weigh(edge, aborter, victim, clash, weight);
+    vote(&graph->witnesses[*slot], conflict, victim->section->image);
+    hyacq_weigh(edge, aborter, victim, conflict, weight);
 }
 
-/* Each thread that a section found at its lock is one that it would have run beside. */
+/* Scales the sampled conflicts to the whole run. Under elision, a section would have run
+ * concurrently with each thread that it found holding or awaiting its lock. */
 static void scale(struct graph *graph, struct edge *edge) {
     const struct figures *figures = &graph->findings->sites[edge->victim.site].figures;
     const double meetings = fmax(fmax(figures->queue, figures->contended), 1);

@@ -6,7 +6,8 @@
 #include "analysis/model/naming.h"
 
 /* A load of stored bytes comes first, then a store to them, and then false sharing. */
-struct clash graph_find_clash(const struct footprint *aborter, const struct footprint *victim);
+struct conflict graph_find_conflict(const struct footprint *aborter,
+                                    const struct footprint *victim);
 
 struct graph;
 
@@ -16,9 +17,9 @@ struct graph *graph_new(struct findings *findings, struct naming *naming);
  * get an edge, so that phases which the program keeps apart have none. */
 void graph_meet(struct graph *graph, uint32_t site, uint32_t other);
 
-/* Adds a pair whose clash may be empty. `weight` is how many pairs it stands for. */
+/* Adds a pair of sections, which need not conflict. `weight` is how many pairs it represents. */
 void graph_add(struct graph *graph, const struct footprint *aborter, const struct footprint *victim,
-               struct clash clash, double weight);
+               struct conflict conflict, double weight);
 
 /* Gives the findings their edges, and frees the graph. */
 void graph_finish(struct graph *graph);

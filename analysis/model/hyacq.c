@@ -27,12 +27,12 @@ static double time_in_the_way(const struct footprint *aborter, const struct foot
 }
 
 void hyacq_weigh(struct edge *edge, const struct footprint *aborter, const struct footprint *victim,
-                 struct clash clash, double weight) {
+                 struct conflict conflict, double weight) {
     edge->blocking += weight * pow(time_in_the_way(aborter, victim), 2) / 2;
-    if (clash.is_false || clash.victim->is_store)
+    if (conflict.is_false || conflict.victim->is_store)
         return;
-    const double length = (double)victim->section->hold, at = position(victim, clash.victim);
-    const struct profile_access *own = footprint_store_to(victim, clash.victim, LINE_BYTES);
+    const double length = (double)victim->section->hold, at = position(victim, conflict.victim);
+    const struct profile_access *own = footprint_store_to(victim, conflict.victim, LINE_BYTES);
     const double owned_from = own != NULL ? fmax(position(victim, own), at) : 1;
     edge->exposure += weight * (1 - at) * length;
     edge->lazy_loss += weight * (1 - at) * length * length;

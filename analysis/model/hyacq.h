@@ -22,7 +22,7 @@
 
 /* Adds one pair's costs to its edge. */
 void hyacq_weigh(struct edge *edge, const struct footprint *aborter, const struct footprint *victim,
-                 struct clash clash, double weight);
+                 struct conflict conflict, double weight);
 
 struct acquisition {
     double lazy_cost, eager_cost; /* as shares of all the graph's costs */

@@ -106,44 +106,49 @@ static uint32_t file_number(struct naming *naming, const struct profile_image *i
     return *known - 1;
 }
 
-static struct spot describe(struct naming *naming, struct file file, uint64_t offset,
-                            bool is_call) {
+static struct location describe(struct naming *naming, struct file file, uint64_t offset,
+                                bool is_call) {
     struct findings *findings = naming->findings;
     struct caller caller = {0};
     if (file.local != NULL)
         caller = is_call ? symbols_taker(naming->symbols, file.local, offset)
                          : symbols_caller(naming->symbols, file.local, offset + 1);
-    struct spot spot = {.image = file.path, .offset = offset, .is_wrapper = caller.is_wrapper};
+    struct location location = {
+        .image = file.path, .offset = offset, .is_wrapper = caller.is_wrapper};
     if (caller.file != NULL && caller.line != 0) {
-        spot.file = findings_text(findings, "%s", caller.file);
-        spot.line = caller.line;
-        spot.where = findings_text(findings, "%s:%" PRIu32, path_base(spot.file), spot.line);
+        location.file = findings_text(findings, "%s", caller.file);
+        location.line = caller.line;
+        location.where =
+            findings_text(findings, "%s:%" PRIu32, path_base(location.file), location.line);
     } else if (file.path != NULL) {
-        spot.where = findings_text(findings, "%s+0x%" PRIx64, path_base(file.path), offset);
+        location.where = findings_text(findings, "%s+0x%" PRIx64, path_base(file.path), offset);
     } else {
-        spot.where = offset != 0 ? findings_text(findings, "0x%" PRIx64, offset) : "unknown";
+        location.where = offset != 0 ? findings_text(findings, "0x%" PRIx64, offset) : "unknown";
     }
-    spot.function =
-        caller.function != NULL ? findings_text(findings, "%s", caller.function) : spot.where;
+    location.function =
+        caller.function != NULL ? findings_text(findings, "%s", caller.function) : location.where;
     caller_deinit(&caller);
-    return spot;
+    return location;
 }
 
-/* The copies that a compiler makes of a line are one spot. Equal texts have equal addresses. */
-static uint32_t keep_spot(struct naming *naming, struct spot spot) {
+/* All copies that a compiler makes of a source line share one location. The strings are interned,
+ * so their pointers can be compared. */
+static uint32_t keep_location(struct naming *naming, struct location location) {
     struct findings *findings = naming->findings;
-    if (spot.file != NULL) {
-        uint32_t *slot = index_slot(&naming->by_source,
-                                    KEY((uintptr_t)spot.function, (uintptr_t)spot.file, spot.line));
+    if (location.file != NULL) {
+        uint32_t *slot =
+            index_slot(&naming->by_source,
+                       KEY((uintptr_t)location.function, (uintptr_t)location.file, location.line));
         if (*slot != INDEX_ABSENT)
             return *slot;
-        *slot = (uint32_t)findings->spot_count;
+        *slot = (uint32_t)findings->location_count;
     }
-    *APPEND(findings->spots, findings->spot_count) = spot;
-    return (uint32_t)findings->spot_count - 1;
+    *APPEND(findings->locations, findings->location_count) = location;
+    return (uint32_t)findings->location_count - 1;
 }
 
-static uint32_t spot_at(struct naming *naming, uint32_t latest, uint64_t address, bool is_call) {
+static uint32_t location_at(struct naming *naming, uint32_t latest, uint64_t address,
+                            bool is_call) {
     const struct profile_image *image =
         profile_image_of(naming->findings->profile, latest, address - is_call);
     const uint32_t number = image != NULL ? file_number(naming, image) : PROFILE_NONE;
@@ -151,17 +156,17 @@ static uint32_t spot_at(struct naming *naming, uint32_t latest, uint64_t address
     uint32_t *slot = index_slot(&naming->by_address, KEY(number, offset, is_call));
     if (*slot == INDEX_ABSENT) {
         const struct file file = image != NULL ? naming->files[number] : (struct file){0};
-        *slot = keep_spot(naming, describe(naming, file, offset, is_call));
+        *slot = keep_location(naming, describe(naming, file, offset, is_call));
     }
     return *slot;
 }
 
 uint32_t naming_call(struct naming *naming, uint32_t latest, uint64_t return_address) {
-    return spot_at(naming, latest, return_address, true);
+    return location_at(naming, latest, return_address, true);
 }
 
 uint32_t naming_instruction(struct naming *naming, uint32_t latest, uint64_t pc) {
-    return spot_at(naming, latest, pc, false);
+    return location_at(naming, latest, pc, false);
 }
 
 const char *naming_variable(struct naming *naming, uint32_t latest, uint64_t address,

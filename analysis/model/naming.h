@@ -1,4 +1,4 @@
-/* Turns a profile's addresses into spots and names of variables. */
+/* Turns a profile's addresses into source locations and names of variables. */
 #pragma once
 
 #include "analysis/model/findings.h"
@@ -10,7 +10,7 @@ struct naming;
 struct naming *naming_new(struct findings *findings, const char *folder);
 void naming_free(struct naming *naming);
 
-/* These return an index of findings->spots, which they may move. `latest` is as for
+/* These return an index into findings->locations, and may reallocate that array. `latest` is as for
  * profile_image_of(). */
 uint32_t naming_call(struct naming *naming, uint32_t latest, uint64_t return_address);
 uint32_t naming_instruction(struct naming *naming, uint32_t latest, uint64_t pc);

@@ -5,5 +5,5 @@
 
 #include "analysis/model/naming.h"
 
-/* Fills in sites with no figures, site_of_path and spots_of_path. */
+/* Fills in sites with no figures, site_of_path and locations_of_path. */
 void sites_find(struct findings *findings, struct naming *naming);

@@ -5,8 +5,9 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* A thread counts in full if locks take up this much of it, next to its process's busiest thread.
- * So helpers that mostly sleep are left out, as is a main thread that only sets the work up. */
+/* A thread counts in full if it spends at least this share of its time on locks, relative to the
+ * busiest thread of its process. That leaves out helpers that mostly sleep, and a main thread that
+ * only sets the work up. */
 static const double least_use = 0.02, least_use_of_main = 0.25;
 
 struct usage {

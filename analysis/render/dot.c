@@ -20,28 +20,28 @@ static void put_text(FILE *out, const char *text) {
 }
 
 static void put_id(FILE *out, const struct reference *node) {
-    fprintf(out, "%s_%u_%u", words_access(node), node->site, node->spot);
+    fprintf(out, "%s_%u_%u", format_access(node), node->site, node->location);
 }
 
 static void put_node(const struct findings *findings, FILE *out, struct index *seen,
                      const struct reference *node) {
-    uint32_t *slot = index_slot(seen, KEY(node->site, node->spot, node->is_store));
+    uint32_t *slot = index_slot(seen, KEY(node->site, node->location, node->is_store));
     if (*slot != INDEX_ABSENT)
         return;
     *slot = 0;
-    AUTO_FREE char *site = words_spot(findings_site_spot(findings, node->site));
-    AUTO_FREE char *spot = words_spot(&findings->spots[node->spot]);
+    AUTO_FREE char *site = format_location(findings_site_location(findings, node->site));
+    AUTO_FREE char *location = format_location(&findings->locations[node->location]);
     fprintf(out, "    subgraph cluster_%u { label=\"", node->site);
     put_text(out, site);
     fputs("\"; ", out);
     put_id(out, node);
-    fprintf(out, " [label=\"%s in\\n", words_access(node));
-    put_text(out, spot);
+    fprintf(out, " [label=\"%s in\\n", format_access(node));
+    put_text(out, location);
     fprintf(out, "\", fillcolor=\"%s\"]; }\n", node->is_store ? "#fde3dc" : "#dfeafb");
 }
 
 static void put_edge(FILE *out, const struct edge *edge, double most) {
-    AUTO_FREE char *variable = words_variable(edge);
+    AUTO_FREE char *variable = format_variable(edge);
     fputs("    ", out);
     put_id(out, &edge->aborter);
     fputs(" -> ", out);
@@ -49,7 +49,7 @@ static void put_edge(FILE *out, const struct edge *edge, double most) {
     fputs(" [label=\"", out);
     put_text(out, variable);
     fprintf(out, "\\n%s aborts%s\\nread set %.1f, write set %.1f\", penwidth=%.1f, %s];\n",
-            word_count(edge->tally.aborts).text, edge->is_false ? ", false sharing" : "",
+            format_count(edge->tally.aborts).text, edge->is_false ? ", false sharing" : "",
             edge->tally.read_set, edge->tally.write_set, 1 + 5 * ratio(edge->tally.aborts, most),
             edge->is_false ? "style=dashed, color=\"#b07d00\"" : "color=\"#c2410c\"");
 }

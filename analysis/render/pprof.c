@@ -55,13 +55,13 @@ static void put_places(struct writer *writer) {
             : NULL;
     PUT(mappings, Mapping, mapping, .id = MAPPING, .file = string(writer, program),
         .has_functions = true, .has_files = true, .has_lines = true, .has_inlining = true);
-    for (uint64_t id = 1; id <= findings->spot_count; id++) {
-        const struct spot *spot = &findings->spots[id - 1];
-        PUT(functions, Function, function, .id = id, .name = string(writer, spot->function),
-            .file = string(writer, spot->file));
+    for (uint64_t id = 1; id <= findings->location_count; id++) {
+        const struct location *location = &findings->locations[id - 1];
+        PUT(functions, Function, function, .id = id, .name = string(writer, location->function),
+            .file = string(writer, location->file));
         PUT(locations, Location, location, .id = id, .mapping = MAPPING, .n_lines = 1,
             .lines =
-                &(Sle__Pprof__Line *){MESSAGE(Line, line, .function = id, .line = spot->line)});
+                &(Sle__Pprof__Line *){MESSAGE(Line, line, .function = id, .line = location->line)});
     }
 }
 
@@ -71,15 +71,15 @@ static int64_t whole(double value) {
 
 static void put_sample(struct writer *writer, const struct profile_timing *timing) {
     const struct findings *findings = writer->findings;
-    const uint32_t site = findings->sites[findings->site_of_path[timing->path]].spot;
+    const uint32_t site = findings->sites[findings->site_of_path[timing->path]].location;
     uint64_t stack[PROFILE_FRAMES] = {1 + site};
     size_t depth = 1;
     bool is_outside = false;
     for (uint32_t i = 0; i < findings->profile->paths[timing->path].frame_count; i++) {
-        const uint32_t spot = findings->spots_of_path[timing->path][i];
+        const uint32_t location = findings->locations_of_path[timing->path][i];
         if (is_outside)
-            stack[depth++] = 1 + spot;
-        is_outside |= spot == site;
+            stack[depth++] = 1 + location;
+        is_outside |= location == site;
     }
     int64_t values[] = {whole(timing->sections), whole(timing->contended), whole(timing->hold),
                         whole(timing->wait)};

@@ -34,17 +34,18 @@ static void say_waiting(struct findings *findings, struct verdict *verdict) {
         return;
     const double own = findings_share(findings, lock->figures.wait);
     const double all = findings_share(findings, findings->whole.wait);
-    AUTO_FREE char *name = words_name(lock->label);
-    AUTO_FREE char *site = words_spot(findings_site_spot(findings, lock->site));
+    AUTO_FREE char *name = format_name(lock->label);
+    AUTO_FREE char *site = format_location(findings_site_location(findings, lock->site));
     AUTO_FREE char *others =
         all - own < 0.01 ? NULL
-                         : text_format(" The other locks cost %s.", word_percent(all - own).text);
+                         : text_format(" The other locks cost %s.", format_percent(all - own).text);
     SAY("Waiting for the %s %s costs %s of the threads' time, most of all in %s.%s",
-        words_lock_kind(lock->taken), name, word_percent(own).text, site,
+        format_lock_kind(lock->taken), name, format_percent(own).text, site,
         others != NULL ? others : "");
-    const double passing = findings_share(findings, gain_passing(findings, &findings->whole));
+    const double passing = findings_share(findings, gain_handoff_time(findings, &findings->whole));
     if (passing >= notable)
-        SAY("Passing locks from thread to thread costs about %s more.", word_percent(passing).text);
+        SAY("Passing locks from thread to thread costs about %s more.",
+            format_percent(passing).text);
 }
 
 /* The site that spends longest in sections that cannot be elided, or null. */
@@ -64,11 +65,12 @@ static const struct lock_site *worst_obstacle(const struct findings *findings) {
 
 static void say_obstacle(struct findings *findings, struct verdict *verdict,
                          const struct lock_site *site) {
-    AUTO_FREE char *name = words_spot(&findings->spots[site->spot]);
-    AUTO_FREE char *place =
-        site->obstacle != PROFILE_NONE ? words_spot(&findings->spots[site->obstacle]) : NULL;
+    AUTO_FREE char *name = format_location(&findings->locations[site->location]);
+    AUTO_FREE char *place = site->obstacle != PROFILE_NONE
+                                ? format_location(&findings->locations[site->obstacle])
+                                : NULL;
     SAY("Of the sections of %s, %s cannot be elided: the section %s%s%s.", name,
-        word_percent(1 - figures_elidable_share(&site->figures)).text,
+        format_percent(1 - figures_elidable_share(&site->figures)).text,
         reason_text(figures_obstacle(&site->figures)), place != NULL ? ", near " : "",
         place != NULL ? place : "");
 }
@@ -78,7 +80,7 @@ static double culprit_share(const struct findings *findings) {
     const struct edge *top = &findings->edges[0];
     double aborts = 0;
     for (const struct edge *edge = top; edge < top + findings->edge_count; edge++)
-        if (!edge->is_false && edge->aborter.spot == top->aborter.spot)
+        if (!edge->is_false && edge->aborter.location == top->aborter.location)
             aborts += edge->tally.aborts;
     return ratio(aborts, findings->aborts);
 }
@@ -93,10 +95,10 @@ static void say_conflicts(struct findings *findings, struct verdict *verdict) {
     if (findings->aborts <= 0)
         return;
     const struct edge *edge = &findings->edges[0];
-    AUTO_FREE char *store = words_spot(&findings->spots[edge->aborter.spot]);
-    AUTO_FREE char *variable = words_variable(edge);
+    AUTO_FREE char *store = format_location(&findings->locations[edge->aborter.location]);
+    AUTO_FREE char *variable = format_variable(edge);
     SAY("The store to %s in %s causes %s of the aborts%s.", variable, store,
-        word_percent(culprit_share(findings)).text,
+        format_percent(culprit_share(findings)).text,
         findings->aborts < notable * findings->whole.queue ? ", which are rare" : "");
 }
 
@@ -106,8 +108,8 @@ static void say_false_sharing(struct findings *findings, struct verdict *verdict
         edge++;
     if (edge == end || edge->tally.aborts < notable * findings->whole.queue)
         return;
-    AUTO_FREE char *store = words_spot(&findings->spots[edge->aborter.spot]);
-    AUTO_FREE char *variable = words_variable(edge);
+    AUTO_FREE char *store = format_location(&findings->locations[edge->aborter.location]);
+    AUTO_FREE char *variable = format_variable(edge);
     SAY("There is false sharing of a cache line at %s, stored in %s; pad it to 64 bytes.", variable,
         store);
 }
@@ -171,9 +173,10 @@ const char *verdict_subject(struct findings *findings) {
     AUTO_FREE char *others = profile->process_count > 1
                                  ? text_format(" and %zu more", profile->process_count - 1)
                                  : text_copy("");
-    return findings_text(
-        findings, "%s (pid %u)%s: %s, %u threads on %u CPUs, %s sections, %s traced",
-        profile->processes[process].program, profile->processes[process].pid, others,
-        word_time(findings->duration).text, findings->threads, profile->cpus,
-        word_count(findings->whole.sections).text, word_count((double)findings->whole.traced).text);
+    return findings_text(findings,
+                         "%s (pid %u)%s: %s, %u threads on %u CPUs, %s sections, %s traced",
+                         profile->processes[process].program, profile->processes[process].pid,
+                         others, format_time(findings->duration).text, findings->threads,
+                         profile->cpus, format_count(findings->whole.sections).text,
+                         format_count((double)findings->whole.traced).text);
 }

@@ -33,8 +33,8 @@ static void keep_header(const struct shm_summary *summary, void *context) {
 
 /* Returns false if the load could not even be started. */
 static bool trial_run(struct trial *trial, struct supervisor *supervisor) {
-    struct spool spool;
-    if (setenv(ENV_MODE, mode_name(trial->mode), 1) != 0 || !spool_init(&spool))
+    struct run_dir run_dir;
+    if (setenv(ENV_MODE, mode_name(trial->mode), 1) != 0 || !run_dir_init(&run_dir))
         return false;
     char name[] = "sle-check", option[] = "--load";
     AUTO_FREE char *kind = text_copy(kind_key(trial->kind));
@@ -42,9 +42,9 @@ static bool trial_run(struct trial *trial, struct supervisor *supervisor) {
     const bool started = supervisor_start(supervisor, "/proc/self/exe", command) == 0;
     if (started) {
         trial->wait_status = supervisor_wait(supervisor);
-        spool_read(spool.path, keep_header, trial);
+        run_dir_read(run_dir.path, keep_header, trial);
     }
-    spool_deinit(&spool);
+    run_dir_deinit(&run_dir);
     return started;
 }
 
@@ -128,7 +128,7 @@ int main(int argc, char **argv) {
         return check(argv[1]);
     if (argc == 3 && strcmp(argv[1], "--load") == 0) {
         alarm(TIMEOUT_SECONDS);
-        return check_load(strcmp(argv[2], kind_key(KIND_RWLOCK)) == 0) ? 0 : EXIT_WRONG_RESULTS;
+        return workload_run(strcmp(argv[2], kind_key(KIND_RWLOCK)) == 0) ? 0 : EXIT_WRONG_RESULTS;
     }
     complain("run this through 'sle-exec --check'");
     return EXIT_FAILED;

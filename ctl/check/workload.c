@@ -11,7 +11,8 @@ enum {
     UPDATE_EVERY = 64,
     BATCH = 4096,
     WARM_UP_ROUNDS = 16,
-    /* A thread stops when it has done both, so a busy host still gets past the first trials. */
+    /* A thread stops only when it has met both minimums, so that even on a busy host it gets past
+     * the library's first trials. */
     LEAST_BATCHES = 64,
     LEAST_MILLISECONDS = 200,
 };
@@ -106,7 +107,7 @@ static void *work(void *argument) {
     return NULL;
 }
 
-bool check_load(bool use_rwlock) {
+bool workload_run(bool use_rwlock) {
     struct worker workers[THREADS];
     uint32_t started = 0;
     for (; started < THREADS; started++) {

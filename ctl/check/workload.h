@@ -5,4 +5,4 @@
 #include <stdbool.h>
 
 /* Returns whether every look-up saw a consistent table and no update was lost. */
-bool check_load(bool use_rwlock);
+bool workload_run(bool use_rwlock);

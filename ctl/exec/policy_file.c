@@ -14,7 +14,7 @@
 
 static _Noreturn void become_helper(const char *helper, const char *path) {
     const int sink = open("/dev/null", O_WRONLY);
-    if (sink >= 0 && dup2(sink, STDOUT_FILENO) >= 0) /* under this name its faults read as ours */
+    if (sink >= 0 && dup2(sink, STDOUT_FILENO) >= 0) /* so that its errors carry sle-exec's name */
         execl(helper, "sle-exec", "--policy", path, "--", "", NULL);
     complain("cannot run %s: %m", helper);
     _exit(EXIT_FAILURE);
@@ -39,7 +39,7 @@ static bool is_accepted(const char *helper, const char *path) {
 }
 
 bool policy_file_export(const char *path) {
-    AUTO_FREE char *helper = layout_find(ORDERS_NAME);
+    AUTO_FREE char *helper = install_path_find(ORDERS_NAME);
     if (helper == NULL || !is_accepted(helper, path))
         return false;
     AUTO_FREE char *absolute = realpath(path, NULL);

@@ -24,11 +24,12 @@ static int run(const struct options *options) {
     const int failure = program_find(options->command[0], &path);
     if (failure != 0)
         return failure;
-    AUTO_FREE char *shim = layout_find(SHIM_NAME);
+    AUTO_FREE char *shim = install_path_find(SHIM_NAME);
     if (shim == NULL || !options_export(options))
         return EXIT_FAILED;
 
-    /* A program that merely ignores the shim still hands it to its children. */
+    /* A program that only ignores LD_PRELOAD, such as a static one, still gets the variable, so
+     * that its children are elided. */
     const enum obstacle obstacle = inspect_program(path);
     if (obstacle_rejects_shim(obstacle))
         preload_remove();
@@ -50,8 +51,8 @@ static int run(const struct options *options) {
 }
 
 static int check(const struct options *options) {
-    AUTO_FREE char *shim = layout_find(SHIM_NAME);
-    AUTO_FREE char *checker = shim != NULL ? layout_find(CHECK_NAME) : NULL;
+    AUTO_FREE char *shim = install_path_find(SHIM_NAME);
+    AUTO_FREE char *checker = shim != NULL ? install_path_find(CHECK_NAME) : NULL;
     if (checker == NULL || !options_export(options))
         return EXIT_FAILED;
     preload_remove();

@@ -39,11 +39,11 @@ static _Noreturn void exec_reporter(const char *reporter, const char *folder, bo
     _exit(EXIT_FAILED);
 }
 
-static bool report(const char *reporter, const struct spool *spool, bool text, int json) {
-    spool_seal(spool);
+static bool report(const char *reporter, const struct run_dir *run_dir, bool text, int json) {
+    run_dir_seal(run_dir);
     const pid_t pid = fork();
     if (pid == 0)
-        exec_reporter(reporter, spool->path, text, json);
+        exec_reporter(reporter, run_dir->path, text, json);
     int status = 0;
     if (pid < 0 || waitpid(pid, &status, 0) < 0) {
         complain("cannot run %s: %m", reporter);
@@ -59,13 +59,13 @@ struct gathering {
     char *reporter; /* null unless statistics are wanted */
     struct output json;
     struct output profile;
-    struct spool spool;
+    struct run_dir run_dir;
     struct recording recording;
 };
 
 static bool open_outputs(struct gathering *gathering, const struct options *options) {
     if ((options->stats || options->stats_json != NULL) &&
-        (gathering->reporter = layout_find(REPORT_NAME)) == NULL)
+        (gathering->reporter = install_path_find(REPORT_NAME)) == NULL)
         return false;
     if ((options->stats_json != NULL && !output_open(&gathering->json, options->stats_json)) ||
         (options->profile != NULL && !output_open(&gathering->profile, options->profile)))
@@ -82,7 +82,7 @@ static int start(struct gathering *gathering, struct supervisor *supervisor,
     if (!open_outputs(gathering, options))
         return EXIT_FAILED;
     supervisor_init(supervisor);
-    if ((gathering->reporter != NULL && !spool_init(&gathering->spool)) ||
+    if ((gathering->reporter != NULL && !run_dir_init(&gathering->run_dir)) ||
         (options->profile != NULL && !recording_init(&gathering->recording, &gathering->profile)))
         return EXIT_FAILED;
     return supervisor_start(supervisor, path, options->command);
@@ -103,7 +103,7 @@ int stats_run(const struct options *options, const char *path) {
         bool whole = recording_finish(&gathering.recording, status);
         if (gathering.reporter != NULL)
             whole &=
-                report(gathering.reporter, &gathering.spool, options->stats, gathering.json.fd);
+                report(gathering.reporter, &gathering.run_dir, options->stats, gathering.json.fd);
         if (!whole && status == 0)
             status = W_EXITCODE(EXIT_FAILED, 0);
     } else {
@@ -111,8 +111,8 @@ int stats_run(const struct options *options, const char *path) {
         output_abandon(&gathering.profile);
     }
     recording_deinit(&gathering.recording);
-    if (gathering.spool.path != NULL)
-        spool_deinit(&gathering.spool);
+    if (gathering.run_dir.path != NULL)
+        run_dir_deinit(&gathering.run_dir);
     free(gathering.reporter);
     return status;
 }

@@ -45,13 +45,13 @@ static bool make_sockets(int ends[2]) {
 bool recording_init(struct recording *recording, const struct output *output) {
     if (!recording_read_tracing(&(uint32_t){0}))
         return false;
-    AUTO_FREE char *path = layout_find(RECORD_NAME);
-    if (path == NULL || !spool_init_as(&recording->spool, ENV_RING_DIR))
+    AUTO_FREE char *path = install_path_find(RECORD_NAME);
+    if (path == NULL || !run_dir_init_as(&recording->run_dir, ENV_RING_DIR))
         return false;
     int ends[2] = {-1, -1};
     recording->recorder = make_sockets(ends) ? fork() : -1;
     if (recording->recorder == 0)
-        exec_recorder(path, recording->spool.path, ends[1], output);
+        exec_recorder(path, recording->run_dir.path, ends[1], output);
     if (recording->recorder < 0)
         complain("cannot run %s: %m", path);
     close(ends[1]);
@@ -87,6 +87,6 @@ bool recording_finish(struct recording *recording, int status) {
 
 void recording_deinit(struct recording *recording) {
     await_recorder(recording);
-    if (recording->spool.path != NULL)
-        spool_deinit(&recording->spool);
+    if (recording->run_dir.path != NULL)
+        run_dir_deinit(&recording->run_dir);
 }

@@ -7,7 +7,7 @@
 #include <sys/types.h>
 
 struct recording {
-    struct spool spool; /* for the rings */
+    struct run_dir run_dir; /* for the rings */
     pid_t recorder;
     int socket;
 };

@@ -26,7 +26,7 @@ static bool has_room(const char *path, uint64_t bytes) {
     return unlimited || mount.f_bavail * mount.f_frsize >= bytes;
 }
 
-static bool create_under(struct spool *spool, const char *variable, const char *base,
+static bool create_under(struct run_dir *run_dir, const char *variable, const char *base,
                          uint64_t room) {
     AUTO_FREE char *absolute = base != NULL ? realpath(base, NULL) : NULL;
     uint64_t secret[2];
@@ -36,42 +36,42 @@ static bool create_under(struct spool *spool, const char *variable, const char *
     AUTO_FREE char *outer = text_format("%s/sle-XXXXXX", absolute);
     if (mkdtemp(outer) == NULL)
         return false;
-    spool->outer = text_copy(outer);
-    spool->path = text_format("%s/%016" PRIx64 "%016" PRIx64, outer, secret[0], secret[1]);
-    if (mkdir(spool->path, 0700) == 0 && chmod(spool->path, 01733) == 0 &&
-        chmod(outer, 0711) == 0 && setenv(variable, spool->path, 1) == 0)
+    run_dir->outer = text_copy(outer);
+    run_dir->path = text_format("%s/%016" PRIx64 "%016" PRIx64, outer, secret[0], secret[1]);
+    if (mkdir(run_dir->path, 0700) == 0 && chmod(run_dir->path, 01733) == 0 &&
+        chmod(outer, 0711) == 0 && setenv(variable, run_dir->path, 1) == 0)
         return true;
     const int error = errno;
-    spool_deinit(spool);
+    run_dir_deinit(run_dir);
     errno = error;
     return false;
 }
 
-bool spool_init(struct spool *spool) {
-    return spool_init_as(spool, ENV_SEGMENT_DIR);
+bool run_dir_init(struct run_dir *run_dir) {
+    return run_dir_init_as(run_dir, ENV_SEGMENT_DIR);
 }
 
-bool spool_init_as(struct spool *spool, const char *variable) {
+bool run_dir_init_as(struct run_dir *run_dir, const char *variable) {
     const char *const bases[] = {"/dev/shm", getenv("TMPDIR"), "/tmp"};
     const uint64_t rooms[] = {AMPLE_ROOM, LEAST_ROOM};
     for (size_t room = 0; room < sizeof rooms / sizeof *rooms; room++)
         for (size_t base = 0; base < sizeof bases / sizeof *bases; base++)
-            if (create_under(spool, variable, bases[base], rooms[room]))
+            if (create_under(run_dir, variable, bases[base], rooms[room]))
                 return true;
     complain("cannot make a temporary folder in /dev/shm, TMPDIR or /tmp: %m");
     return false;
 }
 
-void spool_seal(const struct spool *spool) {
-    chmod(spool->outer, 0700);
+void run_dir_seal(const struct run_dir *run_dir) {
+    chmod(run_dir->outer, 0700);
 }
 
-void spool_deinit(struct spool *spool) {
+void run_dir_deinit(struct run_dir *run_dir) {
     /* Processes that outlive the program may add a file while the others are being removed. */
     enum { ATTEMPTS = 8 };
-    spool_seal(spool);
-    DIR *folder = opendir(spool->path);
-    for (int i = 0; folder != NULL && i < ATTEMPTS && rmdir(spool->path) != 0; i++) {
+    run_dir_seal(run_dir);
+    DIR *folder = opendir(run_dir->path);
+    for (int i = 0; folder != NULL && i < ATTEMPTS && rmdir(run_dir->path) != 0; i++) {
         rewinddir(folder);
         for (const struct dirent *entry; (entry = readdir(folder)) != NULL;)
             if (unlinkat(dirfd(folder), entry->d_name, 0) != 0)
@@ -79,10 +79,10 @@ void spool_deinit(struct spool *spool) {
     }
     if (folder != NULL)
         closedir(folder);
-    rmdir(spool->outer);
-    free(spool->path);
-    free(spool->outer);
-    *spool = (struct spool){0};
+    rmdir(run_dir->outer);
+    free(run_dir->path);
+    free(run_dir->outer);
+    *run_dir = (struct run_dir){0};
 }
 
 /* Copies the parts of a sparse file that exist. Mapping the file instead would fill its holes on
@@ -114,7 +114,7 @@ static bool read_segment(int fd, struct shm_summary *summary) {
     return valid;
 }
 
-bool spool_read(const char *path, spool_visitor *visit, void *context) {
+bool run_dir_read(const char *path, run_dir_visitor *visit, void *context) {
     struct dirent **entries = NULL;
     const int count = scandir(path, &entries, NULL, versionsort);
     if (count < 0) {

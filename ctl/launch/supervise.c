@@ -55,7 +55,7 @@ int supervisor_start(struct supervisor *supervisor, const char *path, char *cons
 }
 
 /* Lets a signal take its default action on this process. */
-static void suffer(int number) {
+static void raise_with_default_action(int number) {
     sigset_t one;
     sigemptyset(&one);
     sigaddset(&one, number);
@@ -89,7 +89,7 @@ static pid_t stop_with(pid_t child, int number) {
                 kill(getppid(), SIGCONT);
         }
     }
-    suffer(number);
+    raise_with_default_action(number);
     if (watcher > 0) {
         kill(watcher, SIGKILL);
         waitpid(watcher, NULL, 0);
@@ -146,6 +146,6 @@ void supervisor_exit_as(int status) {
     if (!WIFSIGNALED(status))
         exit(WEXITSTATUS(status));
     prctl(PR_SET_DUMPABLE, 0); /* the only core file is the program's */
-    suffer(WTERMSIG(status));
+    raise_with_default_action(WTERMSIG(status));
     exit(128 + WTERMSIG(status)); /* process 1 survives its own signals */
 }

@@ -8,18 +8,18 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* A process that makes a ring has so many polls to fill it in. */
-enum { PATIENCE = 1000 };
+/* A process that makes a ring must fill it in within this many polls. */
+enum { MAX_POLLS_UNTIL_READY = 1000 };
 
-struct tenant {
-    LIST_ENTRY(tenant) link;
+struct ring_file {
+    LIST_ENTRY(ring_file) link;
     int file;
     bool mapped;
     uint32_t polls;
     struct source source;
 };
 
-bool ring_file_is_left(int file) {
+bool ring_file_is_unlocked(int file) {
     return flock(file, LOCK_EX | LOCK_NB) == 0;
 }
 
@@ -30,7 +30,7 @@ bool folder_init(struct folder *folder, struct writer *writer, const char *path)
     return folder->listing != NULL;
 }
 
-/* A file loses its name at once, so that its memory is freed whatever becomes of the recorder. */
+/* Each file is unlinked at once, so that its memory is freed even if the recorder dies. */
 static void find_new(struct folder *folder) {
     const int at = dirfd(folder->listing);
     rewinddir(folder->listing);
@@ -40,9 +40,9 @@ static void find_new(struct folder *folder) {
         const int file = openat(at, entry->d_name, O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
         const bool removed = unlinkat(at, entry->d_name, 0) == 0;
         if (file >= 0 && removed) {
-            struct tenant *tenant = allocated(calloc(1, sizeof *tenant));
-            tenant->file = file;
-            LIST_INSERT_HEAD(&folder->tenants, tenant, link);
+            struct ring_file *ring_file = allocated(calloc(1, sizeof *ring_file));
+            ring_file->file = file;
+            LIST_INSERT_HEAD(&folder->rings, ring_file, link);
         } else if (file >= 0) {
             close(file);
         } else {
@@ -51,50 +51,53 @@ static void find_new(struct folder *folder) {
     }
 }
 
-static void map_if_ready(struct folder *folder, struct tenant *tenant) {
+static void map_if_ready(struct folder *folder, struct ring_file *ring_file) {
     struct stat status;
-    tenant->mapped = tenant->mapped ||
-                     (fstat(tenant->file, &status) == 0 && status.st_size == sizeof(struct ring) &&
-                      source_open(&tenant->source, folder->writer, tenant->file));
+    ring_file->mapped =
+        ring_file->mapped ||
+        (fstat(ring_file->file, &status) == 0 && status.st_size == sizeof(struct ring) &&
+         source_open(&ring_file->source, folder->writer, ring_file->file));
 }
 
-static void evict(struct folder *folder, struct tenant *tenant) {
-    if (tenant->mapped) {
-        source_finish(&tenant->source);
-        source_close(&tenant->source);
+static void close_ring(struct folder *folder, struct ring_file *ring_file) {
+    if (ring_file->mapped) {
+        source_finish(&ring_file->source);
+        source_close(&ring_file->source);
     }
-    folder->writer->missed += tenant->source.key == 0;
-    LIST_REMOVE(tenant, link);
-    close(tenant->file);
-    free(tenant);
+    folder->writer->missed += ring_file->source.key == 0;
+    LIST_REMOVE(ring_file, link);
+    close(ring_file->file);
+    free(ring_file);
 }
 
-static bool is_over(const struct folder *folder, const struct tenant *tenant) {
+static bool is_over(const struct folder *folder, const struct ring_file *ring_file) {
     /* The file is locked before it has a size. */
-    return ring_file_is_left(tenant->file) || (folder->writer->failed && tenant->source.key != 0);
+    return ring_file_is_unlocked(ring_file->file) ||
+           (folder->writer->failed && ring_file->source.key != 0);
 }
 
 int folder_poll(struct folder *folder) {
     find_new(folder);
     int pause = SOURCE_POLL_MS;
-    for (struct tenant *tenant = LIST_FIRST(&folder->tenants), *next; tenant != NULL;
-         tenant = next) {
-        next = LIST_NEXT(tenant, link);
-        map_if_ready(folder, tenant);
-        const int wanted = tenant->mapped ? source_poll(&tenant->source) : pause;
+    for (struct ring_file *ring_file = LIST_FIRST(&folder->rings), *next; ring_file != NULL;
+         ring_file = next) {
+        next = LIST_NEXT(ring_file, link);
+        map_if_ready(folder, ring_file);
+        const int wanted = ring_file->mapped ? source_poll(&ring_file->source) : pause;
         pause = wanted < pause ? wanted : pause;
-        if (tenant->mapped ? is_over(folder, tenant) : ++tenant->polls > PATIENCE)
-            evict(folder, tenant);
+        if (ring_file->mapped ? is_over(folder, ring_file)
+                              : ++ring_file->polls > MAX_POLLS_UNTIL_READY)
+            close_ring(folder, ring_file);
     }
     return pause;
 }
 
 void folder_deinit(struct folder *folder) {
     folder_poll(folder);
-    for (struct tenant *tenant = LIST_FIRST(&folder->tenants), *next; tenant != NULL;
-         tenant = next) {
-        next = LIST_NEXT(tenant, link);
-        evict(folder, tenant);
+    for (struct ring_file *ring_file = LIST_FIRST(&folder->rings), *next; ring_file != NULL;
+         ring_file = next) {
+        next = LIST_NEXT(ring_file, link);
+        close_ring(folder, ring_file);
     }
     closedir(folder->listing);
 }

@@ -9,7 +9,7 @@
 struct folder {
     struct writer *writer;
     DIR *listing;
-    LIST_HEAD(, tenant) tenants;
+    LIST_HEAD(, ring_file) rings;
 };
 
 /* Complains and returns false if the folder cannot be listed. */
@@ -24,4 +24,4 @@ int folder_poll(struct folder *folder);
 
 /* Whether the process that locked a ring's file has exited or called exec. The descriptor must be
  * of another open() than the process's. */
-bool ring_file_is_left(int file);
+bool ring_file_is_unlocked(int file);

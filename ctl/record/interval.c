@@ -18,7 +18,8 @@ struct timing {
     uint64_t histogram[BINS];
 };
 
-/* A tree's look-ups would cost more than the samples do, as each poll finds the caches cold. */
+/* A hash table and not a tree: each poll finds the CPU's caches cold, so walking a tree would cost
+ * more than the samples do. */
 struct timings {
     uint16_t slots[SLOTS]; /* by hash: 1 + an index in `all`, or 0 */
     struct timing all[MOST_TIMINGS];

@@ -33,7 +33,7 @@ static bool record_folder(char *path, const char *name) {
     allow_many_files();
     struct writer writer;
     struct folder folder;
-    const double transfer_ns = sim_calibrate();
+    const double transfer_ns = line_transfer_measure();
     uint8_t message = 0;
     if (!folder_init(&folder, &writer, path) || write(STDIN_FILENO, &message, 1) != 1 ||
         read(STDIN_FILENO, &message, 1) != 1)
@@ -59,8 +59,8 @@ static bool record_folder(char *path, const char *name) {
 static void follow_process(struct writer *writer, struct source *source, int ring) {
     /* The pid only makes the end known sooner. */
     int process = -1;
-    for (int pause = 0;
-         load_acquire(&source->ring->ended) == 0 && !writer->failed && !ring_file_is_left(ring);) {
+    for (int pause = 0; load_acquire(&source->ring->ended) == 0 && !writer->failed &&
+                        !ring_file_is_unlocked(ring);) {
         if (process < 0 && source->key != 0)
             process = (int)sys_call3(SYS_pidfd_open, source->ring->pid, 0, 0);
         if (is_readable_within(process, pause))

@@ -11,7 +11,7 @@
 #include <string.h>
 #include <sys/random.h>
 
-#define PROD_TICKS MILLISECONDS(15)
+#define EPOCH_TICKS MILLISECONDS(15)
 #define STUCK_TICKS MILLISECONDS(2000)
 
 /* Intervals start short, so that a file which is soon cut off has some. */
@@ -41,7 +41,7 @@ static void put_zeros_there(int number, siginfo_t *info, void *context) {
         mmap(page, PAGE, PROT_READ | PROT_WRITE, MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) !=
             MAP_FAILED)
         return;
-    if (info->si_code > 0) /* a fault comes again */
+    if (info->si_code > 0) /* a real fault recurs when the instruction is retried */
         signal(number, SIG_DFL);
 }
 
@@ -70,7 +70,7 @@ static ProtobufCBinaryData bounded_text(char *text, size_t limit) {
     return (ProtobufCBinaryData){strnlen(text, limit), (uint8_t *)text};
 }
 
-static void introduce(struct source *source) {
+static void write_process_record(struct source *source) {
     const struct ring *ring = source->ring;
     if (getrandom(&source->key, sizeof source->key, GRND_NONBLOCK) != sizeof source->key)
         source->key = cpu_ticks();
@@ -287,7 +287,7 @@ static uint64_t drain(struct source *source, bool is_last) {
 
 static bool is_ready(struct source *source) {
     if (source->key == 0 && load_acquire(&source->ring->magic) == RING_MAGIC)
-        introduce(source);
+        write_process_record(source);
     return source->key != 0;
 }
 
@@ -302,9 +302,9 @@ int source_poll(struct source *source) {
     source->pause += source->pause < SOURCE_POLL_MS;
     if (!is_ready(source))
         return source->pause;
-    if (now - source->prodded > PROD_TICKS) {
+    if (now - source->epoch_raised > EPOCH_TICKS) {
         atomic_fetch_add(&source->ring->epoch, 2);
-        source->prodded = now;
+        source->epoch_raised = now;
     }
     const uint64_t bytes = drain(source, false);
     const uint64_t until = last_tick(source);

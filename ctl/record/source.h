@@ -11,7 +11,7 @@ struct source {
     struct ring *ring;
     uint64_t key;     /* of the process in the file, or 0 until it has filled in its ring */
     uint64_t started; /* in ticks, as are the next two */
-    uint64_t prodded;
+    uint64_t epoch_raised;
     uint64_t stuck_since; /* at an event with no mark, or 0 */
     uint64_t tail;
     int pause;   /* in milliseconds */

@@ -116,7 +116,7 @@ int main(int argc, char **argv) {
         reporter.json = open_json(request.json);
         reporter.failed = reporter.json < 0;
     }
-    const bool valid = request.folder != NULL ? spool_read(request.folder, add_process, &reporter)
+    const bool valid = request.folder != NULL ? run_dir_read(request.folder, add_process, &reporter)
                                               : read_stdin(&reporter);
     if (valid && request.text)
         print_text(&reporter);

@@ -74,8 +74,8 @@ static bool gather(json_t *entries, uint32_t pid, struct symbols *symbols) {
     AUTO_FREE struct shm_summary *summary = allocated(calloc(1, sizeof *summary));
     Sle__Page page = SLE__PAGE__INIT;
     do {
-        AUTO_REPLY Sle__Reply *reply =
-            ask(REQUEST(BLACKLIST_LIST, blacklist_list, &page), SLE__REPLY__BODY_BLACKLIST);
+        AUTO_REPLY Sle__Reply *reply = request_send(REQUEST(BLACKLIST_LIST, blacklist_list, &page),
+                                                    SLE__REPLY__BODY_BLACKLIST);
         if (reply == NULL)
             return false;
         for (size_t i = 0; i < reply->blacklist->n_entries; i++) {

@@ -13,63 +13,63 @@
 #include <time.h>
 #include <unistd.h>
 
-struct survey {
+struct inventory {
     json_t *entries;
     json_t *stores;
-    const char *store; /* the one at hand */
+    const char *store; /* the one being listed */
     uint64_t bytes;    /* in all */
 };
 
 static void add_entry(void *context, const struct store_listing *listing) {
-    struct survey *survey = context;
-    json_t *entry = document_append(survey->entries, json_object());
-    document_put(entry, "store", json_string(survey->store));
+    struct inventory *inventory = context;
+    json_t *entry = document_append(inventory->entries, json_object());
+    document_put(entry, "store", json_string(inventory->store));
     document_put(entry, "uid", document_number(listing->uid));
     document_put(entry, "program", document_text(listing->program));
     document_put(entry, "bytes", document_number(listing->bytes));
     document_put(entry, "translations", document_number(listing->translations));
     document_put(entry, "used", document_number(listing->used));
-    survey->bytes += listing->bytes;
+    inventory->bytes += listing->bytes;
 }
 
-static void add_store(struct survey *survey, const char *path, uint64_t limit) {
-    json_t *store = document_append(survey->stores, json_object());
-    document_put(store, "store", json_string(survey->store));
+static void add_store(struct inventory *inventory, const char *path, uint64_t limit) {
+    json_t *store = document_append(inventory->stores, json_object());
+    document_put(store, "store", json_string(inventory->store));
     document_put(store, "path", document_text(path));
     document_put(store, "limit", document_number(limit));
 }
 
-static bool survey_daemon(struct survey *survey, bool clear) {
+static bool list_daemon_store(struct inventory *inventory, bool clear) {
     if (daemon_is_absent())
         return true;
-    AUTO_REPLY Sle__Reply *reply =
-        ask(clear ? EMPTY_REQUEST(CACHE_CLEAR, cache_clear) : EMPTY_REQUEST(CACHE_LIST, cache_list),
-            SLE__REPLY__BODY_CACHE);
+    AUTO_REPLY Sle__Reply *reply = request_send(clear ? EMPTY_REQUEST(CACHE_CLEAR, cache_clear)
+                                                      : EMPTY_REQUEST(CACHE_LIST, cache_list),
+                                                SLE__REPLY__BODY_CACHE);
     if (reply == NULL)
         return false;
-    survey->store = "sled";
-    add_store(survey, client_socket_path(), reply->cache->limit);
+    inventory->store = "sled";
+    add_store(inventory, client_socket_path(), reply->cache->limit);
     for (size_t i = 0; i < reply->cache->n_entries; i++) {
         const Sle__CacheEntry *entry = reply->cache->entries[i];
         AUTO_FREE char *program = allocated(bytes_to_text(entry->path));
-        add_entry(survey, &(struct store_listing){.uid = entry->uid,
-                                                  .translations = (uint32_t)entry->translations,
-                                                  .bytes = entry->bytes,
-                                                  .used = entry->used,
-                                                  .program = program});
+        add_entry(inventory, &(struct store_listing){.uid = entry->uid,
+                                                     .translations = (uint32_t)entry->translations,
+                                                     .bytes = entry->bytes,
+                                                     .used = entry->used,
+                                                     .program = program});
     }
     return true;
 }
 
-static bool survey_own(struct survey *survey, bool clear) {
+static bool list_own_cache(struct inventory *inventory, bool clear) {
     char path[STORE_PATH];
     if (!folder_locate(path))
         return true;
-    survey->store = "own";
-    add_store(survey, path, STORE_OWN_BYTES);
+    inventory->store = "own";
+    add_store(inventory, path, STORE_OWN_BYTES);
     const int folder = folder_open(path, false);
     const int error =
-        folder < 0 ? folder : folder_survey(folder, STORE_ANYONE, clear, add_entry, survey);
+        folder < 0 ? folder : folder_list(folder, STORE_ANYONE, clear, add_entry, inventory);
     if (folder >= 0)
         close(folder);
     if (error == 0 || error == -ENOENT || error == -ENOTDIR)
@@ -118,21 +118,21 @@ static void print_table(const json_t *entries) {
 
 static int run(const struct arguments *arguments, bool clear) {
     json_auto_t *document = document_new();
-    struct survey survey = {0};
-    survey.entries = document_put(document, "entries", json_array());
-    survey.stores = document_put(document, "stores", json_array());
-    if (!survey_daemon(&survey, clear) || !survey_own(&survey, clear))
+    struct inventory inventory = {0};
+    inventory.entries = document_put(document, "entries", json_array());
+    inventory.stores = document_put(document, "stores", json_array());
+    if (!list_daemon_store(&inventory, clear) || !list_own_cache(&inventory, clear))
         return EXIT_FAILURE;
     if (arguments->json) {
-        document_put(document, "bytes", document_number(survey.bytes));
+        document_put(document, "bytes", document_number(inventory.bytes));
         document_print(json_incref(document));
         return EXIT_SUCCESS;
     }
-    const size_t count = json_array_size(survey.entries);
+    const size_t count = json_array_size(inventory.entries);
     if (!clear)
-        print_table(survey.entries);
+        print_table(inventory.entries);
     printf("%s%zu %s, %s.\n", clear ? "Removed " : "", count, count == 1 ? "entry" : "entries",
-           size(survey.bytes).text);
+           size(inventory.bytes).text);
     return EXIT_SUCCESS;
 }
 

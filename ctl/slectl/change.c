@@ -13,7 +13,7 @@
 /* Says `done`, or `already` if there was nothing to change. */
 static int change(const struct arguments *arguments, Sle__Request *request, const char *done,
                   const char *already) {
-    AUTO_REPLY Sle__Reply *reply = ask(request, SLE__REPLY__BODY_CHANGE);
+    AUTO_REPLY Sle__Reply *reply = request_send(request, SLE__REPLY__BODY_CHANGE);
     if (reply == NULL)
         return EXIT_FAILURE;
     const Sle__Change *result = reply->change;

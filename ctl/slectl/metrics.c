@@ -41,7 +41,8 @@ static json_t *sample_json(char *line) {
 }
 
 int command_metrics(const struct arguments *arguments) {
-    AUTO_REPLY Sle__Reply *reply = ask(EMPTY_REQUEST(METRICS, metrics), SLE__REPLY__BODY_METRICS);
+    AUTO_REPLY Sle__Reply *reply =
+        request_send(EMPTY_REQUEST(METRICS, metrics), SLE__REPLY__BODY_METRICS);
     if (reply == NULL)
         return EXIT_FAILURE;
     AUTO_FREE char *text = allocated(bytes_to_text(reply->metrics));

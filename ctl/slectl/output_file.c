@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-FILE *draft_open(struct draft *draft) {
-    *draft = (struct draft){0};
-    return draft->stream = allocated(open_memstream(&draft->bytes, &draft->size));
+FILE *output_file_open(struct output_file *output) {
+    *output = (struct output_file){0};
+    return output->stream = allocated(open_memstream(&output->bytes, &output->size));
 }
 
 bool path_is_stdout(const char *path) {
@@ -19,27 +19,27 @@ bool path_is_stdout(const char *path) {
 }
 
 /* Closes the file. */
-static bool fill(FILE *file, const struct draft *draft) {
+static bool fill(FILE *file, const struct output_file *output) {
     if (file == NULL)
         return false;
-    const bool is_written = fwrite(draft->bytes, 1, draft->size, file) == draft->size;
+    const bool is_written = fwrite(output->bytes, 1, output->size, file) == output->size;
     return fclose(file) == 0 && is_written;
 }
 
 /* Renames a new file into place, unless that would change what the path is or who owns it. */
-static bool replace(const struct draft *draft, const char *path) {
+static bool replace(const struct output_file *output, const char *path) {
     struct stat old;
     const bool exists = lstat(path, &old) == 0;
     if (exists && (!S_ISREG(old.st_mode) || old.st_nlink != 1 || old.st_uid != geteuid() ||
                    access(path, W_OK) != 0))
-        return fill(fopen(path, "we"), draft);
+        return fill(fopen(path, "we"), output);
     AUTO_FREE char *fresh = text_format("%s.%d.new", path, getpid());
     FILE *file = fopen(fresh, "wxe");
     if (file == NULL)
-        return fill(fopen(path, "we"), draft);
+        return fill(fopen(path, "we"), output);
     if (exists)
         fchmod(fileno(file), old.st_mode & ALLPERMS);
-    if (fill(file, draft) && rename(fresh, path) == 0)
+    if (fill(file, output) && rename(fresh, path) == 0)
         return true;
     const int error = errno;
     unlink(fresh);
@@ -47,17 +47,17 @@ static bool replace(const struct draft *draft, const char *path) {
     return false;
 }
 
-bool draft_close(struct draft *draft, const char *path) {
-    const bool is_whole = !ferror(draft->stream);
-    allocated(fclose(draft->stream) == 0 && is_whole ? draft : NULL);
+bool output_file_close(struct output_file *output, const char *path) {
+    const bool is_whole = !ferror(output->stream);
+    allocated(fclose(output->stream) == 0 && is_whole ? output : NULL);
     bool is_written = true;
     if (path_is_stdout(path))
-        fwrite(draft->bytes, 1, draft->size, stdout);
+        fwrite(output->bytes, 1, output->size, stdout);
     else
-        is_written = replace(draft, path);
+        is_written = replace(output, path);
     if (!is_written)
         complain("cannot write %s: %m", path);
-    free(draft->bytes);
+    free(output->bytes);
     return is_written;
 }
 

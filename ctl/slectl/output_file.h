@@ -4,18 +4,18 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/* It is gathered in memory, so that a failure leaves an earlier file as it was. */
-struct draft {
+/* The contents are gathered in memory, so that a failure leaves an earlier file as it was. */
+struct output_file {
     FILE *stream;
     char *bytes;
     size_t size;
 };
 
 /* Returns the stream. */
-FILE *draft_open(struct draft *draft);
+FILE *output_file_open(struct output_file *output);
 
 /* Puts it at the path, which is "-" for stdout. Complains and returns false on failure. */
-bool draft_close(struct draft *draft, const char *path);
+bool output_file_close(struct output_file *output, const char *path);
 
 bool path_is_stdout(const char *path);
 

@@ -67,7 +67,7 @@ static void listing_finish(struct listing *listing, bool as_json, const char *re
 }
 
 static Sle__Reply *ask_for_policy(void) {
-    return ask(EMPTY_REQUEST(POLICY_SHOW, policy_show), SLE__REPLY__BODY_POLICY);
+    return request_send(EMPTY_REQUEST(POLICY_SHOW, policy_show), SLE__REPLY__BODY_POLICY);
 }
 
 int command_policy_show(const struct arguments *arguments) {

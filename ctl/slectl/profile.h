@@ -26,4 +26,4 @@ void report_print(struct findings *findings, bool all_rows);
 json_t *report_document(struct findings *findings);
 
 /* Adds function, file, line and site. */
-void report_put_spot(json_t *object, const struct spot *spot);
+void report_put_location(json_t *object, const struct location *location);

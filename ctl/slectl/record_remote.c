@@ -20,7 +20,7 @@ static int ask_for_ring(uint32_t pid, uint32_t tracing) {
     request.pid = pid;
     request.ring = RING_MAGIC;
     request.tracing = tracing;
-    return ask_for_file(REQUEST(PROFILE, profile, &request));
+    return request_send_for_file(REQUEST(PROFILE, profile, &request));
 }
 
 static double seconds_since(uint64_t ticks) {
@@ -80,7 +80,7 @@ bool record_remote(uint32_t pid, double seconds, const char *file) {
     if (!recording_read_tracing(&tracing) || !output_open(&output, file))
         return false;
     ticks_init();
-    const double transfer_ns = sim_calibrate();
+    const double transfer_ns = line_transfer_measure();
     const int ring = ask_for_ring(pid, tracing);
     const bool done = ring >= 0 && record(ring, pid, seconds, &output, transfer_ns);
     if (ring < 0)

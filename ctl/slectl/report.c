@@ -12,9 +12,9 @@ static bool save(const struct findings *findings, const char *path,
                  void write(const struct findings *, FILE *)) {
     if (path == NULL)
         return true;
-    struct draft draft;
-    write(findings, draft_open(&draft));
-    return draft_close(&draft, path);
+    struct output_file output;
+    write(findings, output_file_open(&output));
+    return output_file_close(&output, path);
 }
 
 /* A profile that cannot be replayed still has a page, unless the user asked for certain curves. */
@@ -27,10 +27,10 @@ static bool save_page(struct findings *findings, const struct arguments *argumen
         complain("%s", simulation.error);
         return false;
     }
-    struct draft draft;
-    page_write(findings, &simulation, draft_open(&draft));
+    struct output_file output;
+    page_write(findings, &simulation, output_file_open(&output));
     sim_report_deinit(&simulation);
-    return draft_close(&draft, arguments->html);
+    return output_file_close(&output, arguments->html);
 }
 
 int command_report(const struct arguments *arguments) {

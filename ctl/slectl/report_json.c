@@ -28,12 +28,13 @@ static void put_address(json_t *object, const char *key, uint64_t address) {
     put_text(object, key, text);
 }
 
-void report_put_spot(json_t *object, const struct spot *spot) {
-    put_text(object, "function", spot->function);
-    put_text(object, "file", spot->file);
-    put_index(object, "line", spot->line != 0 ? spot->line : PROFILE_NONE);
-    AUTO_FREE char *site =
-        spot->image != NULL ? text_format("%s+0x%" PRIx64, spot->image, spot->offset) : NULL;
+void report_put_location(json_t *object, const struct location *location) {
+    put_text(object, "function", location->function);
+    put_text(object, "file", location->file);
+    put_index(object, "line", location->line != 0 ? location->line : PROFILE_NONE);
+    AUTO_FREE char *site = location->image != NULL
+                               ? text_format("%s+0x%" PRIx64, location->image, location->offset)
+                               : NULL;
     put_text(object, "site", site);
 }
 
@@ -91,12 +92,12 @@ static void put_sites(json_t *list, const struct findings *findings) {
     for (size_t i = 0; i < findings->site_count; i++) {
         const struct lock_site *site = &findings->sites[i];
         json_t *object = document_append(list, json_object());
-        report_put_spot(object, &findings->spots[site->spot]);
+        report_put_location(object, &findings->locations[site->location]);
         put_index(object, "lock_index", site->lock);
         put_figures(object, findings, &site->figures, site->threads);
         if (site->obstacle != PROFILE_NONE)
-            report_put_spot(document_put(object, "obstacle", json_object()),
-                            &findings->spots[site->obstacle]);
+            report_put_location(document_put(object, "obstacle", json_object()),
+                                &findings->locations[site->obstacle]);
         else
             document_put(object, "obstacle", json_null());
     }
@@ -108,7 +109,7 @@ static void put_locks(json_t *list, const struct findings *findings) {
         json_t *object = document_append(list, json_object());
         put_text(object, "name", lock->name);
         put_address(object, "address", lock->address);
-        put_text(object, "kind", words_lock_kind(lock->taken));
+        put_text(object, "kind", format_lock_kind(lock->taken));
         put_count(object, "pid", findings->profile->processes[lock->process].pid);
         put_index(object, "site_index", lock->site);
         put_gain(object, gain_estimate(findings, i));
@@ -117,15 +118,16 @@ static void put_locks(json_t *list, const struct findings *findings) {
 }
 
 /* Returns the new member. */
-static json_t *put_end(json_t *edge, const char *key, const struct spot *spot, uint32_t site) {
+static json_t *put_end(json_t *edge, const char *key, const struct location *location,
+                       uint32_t site) {
     json_t *object = document_put(edge, key, json_object());
-    report_put_spot(object, spot);
+    report_put_location(object, location);
     put_index(object, "site_index", site);
     return object;
 }
 
 static void put_tally(json_t *object, bool is_false, const struct tally *tally) {
-    put_text(object, "sharing", words_sharing(is_false));
+    put_text(object, "sharing", format_sharing(is_false));
     put_count(object, "aborts", tally->aborts);
     document_put(object, "samples", document_number(tally->samples));
     put_real(object, "read_set", tally->read_set);
@@ -136,11 +138,12 @@ static void put_edges(json_t *list, const struct findings *findings) {
     for (size_t i = 0; i < findings->edge_count; i++) {
         const struct edge *edge = &findings->edges[i];
         json_t *object = document_append(list, json_object());
-        put_text(
-            put_end(object, "aborter", &findings->spots[edge->aborter.spot], edge->aborter.site),
-            "access", words_access(&edge->aborter));
-        put_text(put_end(object, "victim", &findings->spots[edge->victim.spot], edge->victim.site),
-                 "access", words_access(&edge->victim));
+        put_text(put_end(object, "aborter", &findings->locations[edge->aborter.location],
+                         edge->aborter.site),
+                 "access", format_access(&edge->aborter));
+        put_text(put_end(object, "victim", &findings->locations[edge->victim.location],
+                         edge->victim.site),
+                 "access", format_access(&edge->victim));
         put_text(object, "variable", edge->variable);
         put_text(object, "stored_variable", edge->stored);
         if (edge->is_scattered)
@@ -155,8 +158,8 @@ static void put_section_edges(json_t *list, const struct findings *findings) {
     for (size_t i = 0; i < findings->section_edge_count; i++) {
         const struct section_edge *edge = &findings->section_edges[i];
         json_t *object = document_append(list, json_object());
-        put_end(object, "aborter", findings_site_spot(findings, edge->aborter), edge->aborter);
-        put_end(object, "victim", findings_site_spot(findings, edge->victim), edge->victim);
+        put_end(object, "aborter", findings_site_location(findings, edge->aborter), edge->aborter);
+        put_end(object, "victim", findings_site_location(findings, edge->victim), edge->victim);
         put_tally(object, edge->is_false, &edge->tally);
     }
 }

@@ -46,8 +46,8 @@ static void put_accesses(struct table *table, const struct figures *figures, dou
 
 static void put_figures(struct table *table, const struct findings *findings,
                         const struct figures *figures, uint32_t threads) {
-    table_text(table, word_percent(findings_share(findings, figures->wait)).text);
-    table_text(table, word_percent(findings_share(findings, figures->hold)).text);
+    table_text(table, format_percent(findings_share(findings, figures->wait)).text);
+    table_text(table, format_percent(findings_share(findings, figures->hold)).text);
     table_format(table, "%.2f", ratio(figures->queue, figures->sections));
     put_accesses(table, figures, figures->loads, figures->read_locations);
     put_accesses(table, figures, figures->stores, figures->written_locations);
@@ -67,8 +67,8 @@ static void put_figures(struct table *table, const struct findings *findings,
     table_tint(table, why_not != NULL ? TINT_WARNING : TINT_GOOD);
 }
 
-static void put_spot(struct table *table, const struct spot *spot) {
-    AUTO_FREE char *text = words_spot(spot);
+static void put_location(struct table *table, const struct location *location) {
+    AUTO_FREE char *text = format_location(location);
     table_text(table, text);
 }
 
@@ -79,7 +79,7 @@ static void print_sites(const struct findings *findings, size_t most) {
     for (size_t i = 0; i < rows; i++) {
         const struct lock_site *site = &findings->sites[i];
         put_figures(&table, findings, &site->figures, site->threads);
-        put_spot(&table, &findings->spots[site->spot]);
+        put_location(&table, &findings->locations[site->location]);
     }
     table_finish(&table, false);
 }
@@ -92,7 +92,7 @@ static void print_locks(const struct findings *findings, size_t most) {
         const struct lock *lock = &findings->locks[i];
         put_figures(&table, findings, &lock->figures, lock->threads);
         table_format(&table, "%.1f", gain_estimate(findings, i).speedup);
-        table_text(&table, words_lock_kind(lock->taken));
+        table_text(&table, format_lock_kind(lock->taken));
         table_format(&table, "%u", findings->profile->processes[lock->process].pid);
         table_name(&table, lock->label);
     }
@@ -100,7 +100,7 @@ static void print_locks(const struct findings *findings, size_t most) {
 }
 
 static void put_distribution(struct table *table, const struct histogram *histogram,
-                             struct word spell(double)) {
+                             struct short_text spell(double)) {
     const double values[] = {histogram_mean(histogram), histogram_percentile(histogram, 0.99),
                              histogram->largest};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
@@ -114,10 +114,10 @@ static void print_sizes(const struct findings *findings, size_t most) {
               ">SECTIONS >LINES >99% >MOST >TIME >99% >MOST SITE", findings->site_count, most);
     for (size_t i = 0; i < rows; i++) {
         const struct lock_site *site = &findings->sites[i];
-        table_text(&table, word_count(site->figures.sections).text);
-        put_distribution(&table, &site->figures.size, word_count);
-        put_distribution(&table, &site->figures.length, word_time);
-        put_spot(&table, &findings->spots[site->spot]);
+        table_text(&table, format_count(site->figures.sections).text);
+        put_distribution(&table, &site->figures.size, format_count);
+        put_distribution(&table, &site->figures.length, format_time);
+        put_location(&table, &findings->locations[site->location]);
     }
     table_finish(&table, false);
 }
@@ -125,8 +125,8 @@ static void print_sizes(const struct findings *findings, size_t most) {
 #define TALLY_HEADINGS ">ABORTS SHARING >READ_SET >WRITE_SET"
 
 static void put_tally(struct table *table, bool is_false, const struct tally *tally) {
-    table_text(table, word_count(tally->aborts).text);
-    table_text(table, words_sharing(is_false));
+    table_text(table, format_count(tally->aborts).text);
+    table_text(table, format_sharing(is_false));
     table_format(table, "%.1f", tally->read_set);
     table_format(table, "%.1f", tally->write_set);
 }
@@ -138,8 +138,8 @@ static void print_edges(const struct findings *findings, size_t most) {
     for (size_t i = 0; i < rows; i++) {
         const struct section_edge *edge = &findings->section_edges[i];
         put_tally(&table, edge->is_false, &edge->tally);
-        put_spot(&table, findings_site_spot(findings, edge->aborter));
-        put_spot(&table, findings_site_spot(findings, edge->victim));
+        put_location(&table, findings_site_location(findings, edge->aborter));
+        put_location(&table, findings_site_location(findings, edge->victim));
     }
     table_finish(&table, false);
 
@@ -147,27 +147,27 @@ static void print_edges(const struct findings *findings, size_t most) {
                  findings->edge_count, most);
     for (size_t i = 0; i < rows; i++) {
         const struct edge *edge = &findings->edges[i];
-        AUTO_FREE char *variable = words_variable(edge);
-        AUTO_FREE char *victim = words_spot(&findings->spots[edge->victim.spot]);
+        AUTO_FREE char *variable = format_variable(edge);
+        AUTO_FREE char *victim = format_location(&findings->locations[edge->victim.location]);
         put_tally(&table, edge->is_false, &edge->tally);
         table_text(&table, variable);
-        put_spot(&table, &findings->spots[edge->aborter.spot]);
-        table_format(&table, "%s in %s", words_access(&edge->victim), victim);
+        put_location(&table, &findings->locations[edge->aborter.location]);
+        table_format(&table, "%s in %s", format_access(&edge->victim), victim);
     }
     table_finish(&table, false);
 }
 
-/* Up to the last of the first few that is not slight. */
+/* How many rows to show: up to the last of the first few that is not negligible. */
 static size_t notable_sites(const struct findings *findings) {
     size_t count = findings->site_count < SITES ? findings->site_count : SITES;
-    while (count > 1 && findings_are_slight(findings, &findings->sites[count - 1].figures))
+    while (count > 1 && findings_are_negligible(findings, &findings->sites[count - 1].figures))
         count--;
     return count;
 }
 
 static size_t notable_locks(const struct findings *findings) {
     size_t count = findings->lock_count < LOCKS ? findings->lock_count : LOCKS;
-    while (count > 1 && findings_are_slight(findings, &findings->locks[count - 1].figures))
+    while (count > 1 && findings_are_negligible(findings, &findings->locks[count - 1].figures))
         count--;
     return count;
 }

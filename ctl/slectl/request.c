@@ -54,7 +54,7 @@ static int call(Sle__Request *request, Sle__Reply **reply, int *file) {
     return error;
 }
 
-static Sle__Reply *ask_with(Sle__Request *request, Sle__Reply__BodyCase expected, int *file) {
+static Sle__Reply *send_request(Sle__Request *request, Sle__Reply__BodyCase expected, int *file) {
     Sle__Reply *reply = NULL;
     const int error = call(request, &reply, file);
     if (error < 0) {
@@ -73,12 +73,12 @@ static Sle__Reply *ask_with(Sle__Request *request, Sle__Reply__BodyCase expected
     return NULL;
 }
 
-Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected) {
-    return ask_with(request, expected, NULL);
+Sle__Reply *request_send(Sle__Request *request, Sle__Reply__BodyCase expected) {
+    return send_request(request, expected, NULL);
 }
 
-int ask_for_file(Sle__Request *request) {
+int request_send_for_file(Sle__Request *request) {
     int file = -1;
-    AUTO_REPLY Sle__Reply *reply = ask_with(request, SLE__REPLY__BODY__NOT_SET, &file);
+    AUTO_REPLY Sle__Reply *reply = send_request(request, SLE__REPLY__BODY__NOT_SET, &file);
     return reply != NULL ? file : -1;
 }

@@ -1,4 +1,4 @@
-/* One request to sled, with failures put into words. */
+/* Sends one request to sled, and explains any failure on stderr. */
 #pragma once
 
 #include "proto/client.h"
@@ -15,10 +15,10 @@ void reply_free(Sle__Reply **reply);
 #define EMPTY_REQUEST(NAME, field) REQUEST(NAME, field, &(Sle__Empty)SLE__EMPTY__INIT)
 
 /* Returns a successful reply with the expected body, or complains and returns null. */
-Sle__Reply *ask(Sle__Request *request, Sle__Reply__BodyCase expected);
+Sle__Reply *request_send(Sle__Request *request, Sle__Reply__BodyCase expected);
 
 /* The same for a reply that is only a descriptor. Returns that, or -1. */
-int ask_for_file(Sle__Request *request);
+int request_send_for_file(Sle__Request *request);
 
 /* Whether there is no sled at the socket, as opposed to one that is busy or out of reach. */
 bool daemon_is_absent(void);

@@ -28,7 +28,8 @@ bool profile_simulate(const struct profile *profile, const struct arguments *arg
         .core_count = has_cores ? arguments->core_count : sizeof usual_cores / sizeof *usual_cores,
         .schemes = names,
         .scheme_count = count,
-        .transfer_ns = arguments->transfer_ns < 0 ? sim_calibrate() : arguments->transfer_ns,
+        .transfer_ns =
+            arguments->transfer_ns < 0 ? line_transfer_measure() : arguments->transfer_ns,
         .seed = arguments->seed,
     };
     if (arguments->transfer_ns < 0 && request.transfer_ns <= 0)
@@ -98,7 +99,7 @@ static void print_table(const struct sim_report *report) {
     printf("Every figure here is simulated, not measured.\n"
            "%s traced sections were replayed, with %s to move a cache line (%s).\n"
            "SPEEDUP is over the scheme lock on as many cores, and SCALING over it on one.\n",
-           word_count((double)report->traced).text, word_time(report->transfer_ns).text,
+           format_count((double)report->traced).text, format_time(report->transfer_ns).text,
            report->transfer_source);
     struct table table;
     table_init(&table, "SCHEME >CORES >SIMULATED_SPEEDUP >SCALING >SPECULATIVE >ATTEMPTS ABORTS");
@@ -108,7 +109,7 @@ static void print_table(const struct sim_report *report) {
         table_format(&table, "%u", result->cores);
         table_format(&table, "%.2f", result->speedup);
         table_format(&table, "%.2f", result->scaling);
-        table_text(&table, word_percent(result->speculative_frac).text);
+        table_text(&table, format_percent(result->speculative_frac).text);
         table_format(&table, "%.2f", result->attempts);
         table_text(&table, commonest_abort(result));
     }
@@ -129,10 +130,10 @@ static bool save_page(const struct profile *profile, const struct arguments *arg
     }
     struct findings findings;
     analyse_profile(&findings, profile, arguments->symbols);
-    struct draft draft;
-    page_write(&findings, &report, draft_open(&draft));
+    struct output_file output;
+    page_write(&findings, &report, output_file_open(&output));
     findings_deinit(&findings);
-    return draft_close(&draft, arguments->html);
+    return output_file_close(&output, arguments->html);
 }
 
 static int simulate(const struct profile *profile, const struct arguments *arguments) {

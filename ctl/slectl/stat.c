@@ -41,7 +41,7 @@ static bool snapshot_take(struct snapshot *snapshot, const struct arguments *arg
     stat.pid = arguments->pid;
     stat.max_locks = arguments->json || arguments->pid != 0 ? 0 : LOCKS_IN_OVERVIEW;
     do {
-        Sle__Reply *page = ask(REQUEST(STAT, stat, &stat), SLE__REPLY__BODY_STAT);
+        Sle__Reply *page = request_send(REQUEST(STAT, stat, &stat), SLE__REPLY__BODY_STAT);
         if (page == NULL) {
             snapshot_deinit(snapshot);
             return false;

@@ -86,7 +86,7 @@ void table_user(struct table *table, unsigned uid) {
 }
 
 void table_name(struct table *table, const char *name) {
-    AUTO_FREE char *brief = name != NULL ? words_name(name) : NULL;
+    AUTO_FREE char *brief = name != NULL ? format_name(name) : NULL;
     table_text(table, brief);
 }
 

@@ -16,7 +16,7 @@
 enum { MOST_SITES = 64 };
 
 struct choice {
-    const struct spot *spot;
+    const struct location *location;
     char *site;
     char *program; /* or null for all */
     struct acquisition acquisition;
@@ -33,12 +33,14 @@ static bool can_be_quoted(const char *text) {
 }
 
 /* A line survives a rebuild, and an offset does not. Null if neither can be written. */
-static char *site_name(const struct spot *spot) {
-    if (spot->file != NULL && can_be_quoted(spot->where) && site_fault(spot->where) == NULL)
-        return text_copy(spot->where);
-    if (spot->image == NULL)
+static char *site_name(const struct location *location) {
+    if (location->file != NULL && can_be_quoted(location->where) &&
+        site_fault(location->where) == NULL)
+        return text_copy(location->where);
+    if (location->image == NULL)
         return NULL;
-    AUTO_FREE char *name = text_format("%s+0x%" PRIx64, path_base(spot->image), spot->offset);
+    AUTO_FREE char *name =
+        text_format("%s+0x%" PRIx64, path_base(location->image), location->offset);
     return can_be_quoted(name) && site_fault(name) == NULL ? text_copy(name) : NULL;
 }
 
@@ -55,17 +57,17 @@ static void choose(struct tuning *tuning, const struct findings *findings) {
     AUTO_FREE struct acquisition *acquisitions = hyacq_choose(findings);
     for (size_t i = 0; i < findings->site_count && tuning->count < MOST_SITES; i++) {
         const struct lock_site *site = &findings->sites[i];
-        const struct spot *spot = &findings->spots[site->spot];
+        const struct location *location = &findings->locations[site->location];
         if (!figures_are_elidable(&site->figures) ||
             (i != 0 && !acquisitions[i].needs_orec &&
-             findings_are_slight(findings, &site->figures)))
+             findings_are_negligible(findings, &site->figures)))
             continue;
-        char *name = site_name(spot);
+        char *name = site_name(location);
         if (name != NULL)
             tuning->choices[tuning->count++] =
-                (struct choice){spot, name, program_name(findings, site), acquisitions[i]};
+                (struct choice){location, name, program_name(findings, site), acquisitions[i]};
         else
-            complain("warning: a policy cannot name the site %s", spot->where);
+            complain("warning: a policy cannot name the site %s", location->where);
     }
 }
 
@@ -80,7 +82,7 @@ static void write_policy(const struct tuning *tuning, FILE *out) {
             POLICY_VERSION);
     for (uint32_t i = 0; i < tuning->count; i++) {
         const struct choice *choice = &tuning->choices[i];
-        AUTO_FREE char *function = words_name(choice->spot->function);
+        AUTO_FREE char *function = format_name(choice->location->function);
         fprintf(out, "\n# %s\n[site \"%s\"]\n", function, choice->site);
         if (choice->program != NULL)
             fprintf(out, "program = \"%s\"\n", choice->program);
@@ -96,7 +98,7 @@ static void print_json(const struct tuning *tuning) {
     for (uint32_t i = 0; i < tuning->count; i++) {
         const struct choice *choice = &tuning->choices[i];
         json_t *object = document_append(sites, json_object());
-        report_put_spot(object, choice->spot);
+        report_put_location(object, choice->location);
         document_put(object, "acquire", document_text(acquire_word(choice)));
         document_put(object, "engine",
                      document_text(choice->acquisition.needs_orec ? "orec" : NULL));
@@ -112,11 +114,11 @@ static void print_table(const struct tuning *tuning) {
     table_init(&table, "ACQUIRE >LAZY_COST >EAGER_COST >ABORTED SITE");
     for (uint32_t i = 0; i < tuning->count; i++) {
         const struct choice *choice = &tuning->choices[i];
-        AUTO_FREE char *site = words_spot(choice->spot);
+        AUTO_FREE char *site = format_location(choice->location);
         table_text(&table, acquire_word(choice));
         table_format(&table, "%.2f", choice->acquisition.lazy_cost);
         table_format(&table, "%.2f", choice->acquisition.eager_cost);
-        table_text(&table, word_percent(choice->acquisition.abort_chance).text);
+        table_text(&table, format_percent(choice->acquisition.abort_chance).text);
         table_text(&table, site);
     }
     table_finish(&table, false);
@@ -137,9 +139,9 @@ int command_tune(const struct arguments *arguments) {
     const char *path = arguments->output != NULL || arguments->json ? arguments->output : "-";
     bool is_saved = true;
     if (path != NULL) {
-        struct draft draft;
-        write_policy(&tuning, draft_open(&draft));
-        is_saved = draft_close(&draft, path);
+        struct output_file output;
+        write_policy(&tuning, output_file_open(&output));
+        is_saved = output_file_close(&output, path);
     }
     if (is_saved && arguments->json)
         print_json(&tuning);

@@ -21,11 +21,12 @@ void call_start(struct call *call) {
         call_refuse(call, SLE__RESULT__QUOTA, "too many requests at once; try again");
         return;
     }
-    /* A program is waiting to start a thread, or in a lock call. */
+    /* These requests go first, because they hold up a program that is starting a thread or is in a
+     * lock call. */
     const Sle__Request__BodyCase kind = call->request->body_case;
     const bool urgent =
         (kind == SLE__REQUEST__BODY_ATTACH || kind == SLE__REQUEST__BODY_PROFILE_JOIN) &&
-        !queue_is_held_back(&account->queue);
+        !queue_is_throttled(&account->queue);
     call->job = (struct job){.run = run, .context = call};
     queue_add(&account->queue, &call->job, urgent);
 }

@@ -20,29 +20,30 @@ struct waiter {
     uint64_t deadline;
 };
 
-struct acknowledger {
+struct pending_changes {
     uv_timer_t check;
     TAILQ_HEAD(, waiter) waiters;
 };
 
-static Sle__Change survey(const struct waiter *waiter) {
+static Sle__Change count_progress(const struct waiter *waiter) {
     const struct sled *sled = waiter->call->sled;
     Sle__Change report = SLE__CHANGE__INIT;
     report.changed = waiter->change.changed;
     for (size_t i = 0; i < sled->process_count; i++) {
-        const struct course *course = &sled->processes[i]->course;
-        if (!steering_selects(sled->processes[i], waiter->change.uid, waiter->change.pid))
+        const struct publication *publication = &sled->processes[i]->publication;
+        if (!publisher_selects(sled->processes[i], waiter->change.uid, waiter->change.pid))
             continue;
-        const bool touched = course->changed_in >= waiter->generation;
+        const bool touched = publication->changed_in >= waiter->generation;
         report.processes += touched;
-        report.pending += course->stale || (course->awaited != 0 && (touched || !report.changed));
+        report.pending +=
+            publication->stale || (publication->awaited != 0 && (touched || !report.changed));
     }
     return report;
 }
 
 static bool try_answer(struct waiter *waiter, bool hurry) {
     struct call *call = waiter->call;
-    const int error = ledger_outcome(call->sled, waiter->ticket);
+    const int error = blacklist_file_outcome(call->sled, waiter->ticket);
     if (error == EINPROGRESS && !hurry)
         return false;
     if (error != 0) {
@@ -53,7 +54,7 @@ static bool try_answer(struct waiter *waiter, bool hurry) {
         return true;
     }
     const uint64_t since = thread_time();
-    Sle__Change report = survey(waiter);
+    Sle__Change report = count_progress(waiter);
     queue_charge(&call->account->queue, since);
     if (report.pending != 0 && !hurry && uv_now(&call->sled->loop) < waiter->deadline)
         return false;
@@ -64,29 +65,28 @@ static bool try_answer(struct waiter *waiter, bool hurry) {
     return true;
 }
 
-static void answer_all(struct acknowledger *acknowledger, bool hurry) {
-    for (struct waiter *waiter = TAILQ_FIRST(&acknowledger->waiters), *next; waiter;
-         waiter = next) {
+static void answer_all(struct pending_changes *pending, bool hurry) {
+    for (struct waiter *waiter = TAILQ_FIRST(&pending->waiters), *next; waiter; waiter = next) {
         next = TAILQ_NEXT(waiter, link);
         if (try_answer(waiter, hurry)) {
-            TAILQ_REMOVE(&acknowledger->waiters, waiter, link);
+            TAILQ_REMOVE(&pending->waiters, waiter, link);
             free(waiter);
         }
     }
-    if (TAILQ_EMPTY(&acknowledger->waiters))
-        uv_timer_stop(&acknowledger->check);
+    if (TAILQ_EMPTY(&pending->waiters))
+        uv_timer_stop(&pending->check);
 }
 
 static void check(uv_timer_t *timer) {
     answer_all(timer->data, false);
 }
 
-void acknowledge(struct call *call, struct change change) {
+void change_apply(struct call *call, struct change change) {
     struct sled *sled = call->sled;
     /* Even with no change, so that repeating a command waits for a slow process again. */
-    steering_revise(sled, change.uid, change.pid);
+    publisher_schedule(sled, change.uid, change.pid);
     if (change.changed && change.of_entries)
-        ledger_touch(sled);
+        blacklist_file_mark_dirty(sled);
     if (change.changed)
         sled->announce(sled, change.uid);
     struct waiter *waiter = allocated(malloc(sizeof *waiter));
@@ -94,22 +94,22 @@ void acknowledge(struct call *call, struct change change) {
         .call = call,
         .change = change,
         .generation = sled->generation,
-        .ticket = change.of_entries ? ledger_save(sled) : 0,
-        .deadline = uv_now(&sled->loop) + STEERING_PATIENCE_MS,
+        .ticket = change.of_entries ? blacklist_file_save(sled) : 0,
+        .deadline = uv_now(&sled->loop) + PUBLISHER_TIMEOUT_MS,
     };
-    if (TAILQ_EMPTY(&sled->acknowledger->waiters))
-        uv_timer_start(&sled->acknowledger->check, check, CHECK_MS, CHECK_MS);
-    TAILQ_INSERT_TAIL(&sled->acknowledger->waiters, waiter, link);
+    if (TAILQ_EMPTY(&sled->pending_changes->waiters))
+        uv_timer_start(&sled->pending_changes->check, check, CHECK_MS, CHECK_MS);
+    TAILQ_INSERT_TAIL(&sled->pending_changes->waiters, waiter, link);
 }
 
-void acknowledger_open(struct sled *sled) {
-    struct acknowledger *acknowledger = allocated(calloc(1, sizeof *acknowledger));
-    TAILQ_INIT(&acknowledger->waiters);
-    uv_timer_init(&sled->loop, &acknowledger->check);
-    acknowledger->check.data = sled->acknowledger = acknowledger;
+void pending_changes_open(struct sled *sled) {
+    struct pending_changes *pending = allocated(calloc(1, sizeof *pending));
+    TAILQ_INIT(&pending->waiters);
+    uv_timer_init(&sled->loop, &pending->check);
+    pending->check.data = sled->pending_changes = pending;
 }
 
-void acknowledger_close(struct sled *sled) {
-    answer_all(sled->acknowledger, true);
-    uv_close((uv_handle_t *)&sled->acknowledger->check, free_handle_data);
+void pending_changes_close(struct sled *sled) {
+    answer_all(sled->pending_changes, true);
+    uv_close((uv_handle_t *)&sled->pending_changes->check, free_handle_data);
 }

@@ -11,9 +11,9 @@ struct change {
     bool of_entries; /* it must be saved */
 };
 
-void acknowledger_open(struct sled *sled);
+void pending_changes_open(struct sled *sled);
 /* Answers all that are waiting. */
-void acknowledger_close(struct sled *sled);
+void pending_changes_close(struct sled *sled);
 
 /* Publishes, saves and announces a change that has been made in memory, then answers the call. */
-void acknowledge(struct call *call, struct change change);
+void change_apply(struct call *call, struct change change);

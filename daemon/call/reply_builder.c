@@ -19,27 +19,27 @@ void arena_deinit(struct arena *arena) {
     obstack_free(&arena->stack, NULL);
 }
 
-bool arena_is_spent(const struct arena *arena) {
+bool arena_is_over_budget(const struct arena *arena) {
     return arena->used > PAGE_BYTES || thread_time() - arena->began > PAGE_NS;
 }
 
-void *arena_take(struct arena *arena, size_t size) {
+void *arena_alloc(struct arena *arena, size_t size) {
     arena->used += size;
     return obstack_alloc(&arena->stack, (int)size);
 }
 
 void *arena_list(struct arena *arena, size_t count) {
-    return arena_take(arena, count * sizeof(void *));
+    return arena_alloc(arena, count * sizeof(void *));
 }
 
 void *arena_message(struct arena *arena, const ProtobufCMessageDescriptor *type) {
-    void *message = arena_take(arena, type->sizeof_message);
+    void *message = arena_alloc(arena, type->sizeof_message);
     protobuf_c_message_init(type, message);
     return message;
 }
 
 static void *copy(struct arena *arena, const void *data, size_t size) {
-    return size != 0 ? memcpy(arena_take(arena, size), data, size) : NULL;
+    return size != 0 ? memcpy(arena_alloc(arena, size), data, size) : NULL;
 }
 
 ProtobufCBinaryData arena_bytes(struct arena *arena, const char *text) {
@@ -73,18 +73,18 @@ static Sle__Counters *row_message(struct arena *arena, const _Atomic uint64_t *r
 }
 
 Sle__Process *process_message(struct arena *arena, const struct process *process,
-                              const struct reading *reading, size_t locks) {
+                              const struct snapshot *snapshot, size_t locks) {
     Sle__Process *message = arena_message(arena, &sle__process__descriptor);
     message->pid = process->pid;
     message->uid = process->account->uid;
     message->program = arena_bytes(arena, process->program);
-    message->off = process->course.off;
-    message->blacklisted = process->course.blacklisted;
-    message->unreadable = reading == NULL;
+    message->off = process->publication.off;
+    message->blacklisted = process->publication.blacklisted;
+    message->unreadable = snapshot == NULL;
     message->mode = MODE_AUTO;
-    if (reading == NULL)
+    if (snapshot == NULL)
         return message;
-    const struct shm_header *header = &reading->summary.header;
+    const struct shm_header *header = &snapshot->summary.header;
     message->mode = header->mode;
     message->safety = header->safety;
     message->status = header->status;
@@ -93,32 +93,32 @@ Sle__Process *process_message(struct arena *arena, const struct process *process
     message->code_bytes = header->code_bytes;
     message->counters = row_message(arena, header->counters);
     message->locks = arena_list(arena, locks);
-    message->images = arena_take(arena, header->images_used * sizeof *message->images);
+    message->images = arena_alloc(arena, header->images_used * sizeof *message->images);
     return message;
 }
 
 static Sle__Place *place_message(struct arena *arena, Sle__Process *process,
-                                 const struct reading *reading, struct shm_place place) {
+                                 const struct snapshot *snapshot, struct shm_place place) {
     while (process->n_images < place.image)
         process->images[process->n_images++] = bytes_of(NULL);
     if (place.image != 0 && process->images[place.image - 1].len == 0)
         process->images[place.image - 1] =
-            arena_bytes(arena, reading->summary.images[place.image - 1].path);
+            arena_bytes(arena, snapshot->summary.images[place.image - 1].path);
     Sle__Place *message = arena_message(arena, &sle__place__descriptor);
     message->image = place.image;
     message->offset = place.offset;
     return message;
 }
 
-void process_message_add(struct arena *arena, Sle__Process *message, const struct reading *reading,
-                         const struct shm_record *record) {
+void process_message_add(struct arena *arena, Sle__Process *message,
+                         const struct snapshot *snapshot, const struct shm_record *record) {
     Sle__Lock *lock = arena_message(arena, &sle__lock__descriptor);
     lock->address = record->address;
-    lock->object = place_message(arena, message, reading, record->object);
+    lock->object = place_message(arena, message, snapshot, record->object);
     lock->frames = arena_list(arena, SHM_FRAMES);
     for (; lock->n_frames < SHM_FRAMES; lock->n_frames++)
         lock->frames[lock->n_frames] =
-            place_message(arena, message, reading, record->frames[lock->n_frames]);
+            place_message(arena, message, snapshot, record->frames[lock->n_frames]);
     lock->kind = record->kind;
     lock->instances = record->instances;
     lock->plan = record->plan;
@@ -129,8 +129,8 @@ void process_message_add(struct arena *arena, Sle__Process *message, const struc
 }
 
 void process_message_add_races(struct arena *arena, Sle__Process *message,
-                               const struct reading *reading) {
-    const struct shm_race *races = reading->summary.races;
+                               const struct snapshot *snapshot) {
+    const struct shm_race *races = snapshot->summary.races;
     message->races = arena_list(arena, SHM_RACES);
     for (const struct shm_race *race = races; race < &races[SHM_RACES] && race->pc != 0; race++) {
         Sle__Race *next = arena_message(arena, &sle__race__descriptor);
@@ -138,9 +138,9 @@ void process_message_add_races(struct arena *arena, Sle__Process *message,
         next->count = race->count;
         next->address = race->address;
         next->lock = race->lock;
-        next->code = place_message(arena, message, reading, race->code);
-        next->object = place_message(arena, message, reading, race->object);
-        next->lock_object = place_message(arena, message, reading, race->lock_object);
+        next->code = place_message(arena, message, snapshot, race->code);
+        next->object = place_message(arena, message, snapshot, race->object);
+        next->lock_object = place_message(arena, message, snapshot, race->lock_object);
         message->races[message->n_races++] = next;
     }
 }

@@ -16,10 +16,10 @@ void arena_init(struct arena *arena);
 void arena_deinit(struct arena *arena);
 #define AUTO_ARENA __attribute__((cleanup(arena_deinit)))
 
-/* Whether a page has taken its share of memory or time. */
-bool arena_is_spent(const struct arena *arena);
+/* Whether one page of a reply has used up its budget of memory or time. */
+bool arena_is_over_budget(const struct arena *arena);
 
-void *arena_take(struct arena *arena, size_t size);
+void *arena_alloc(struct arena *arena, size_t size);
 /* An array of pointers to messages. */
 void *arena_list(struct arena *arena, size_t count);
 /* An empty message of that type. */
@@ -29,11 +29,11 @@ ProtobufCBinaryData arena_bytes(struct arena *arena, const char *text);
 
 Sle__Counters *counters_message(struct arena *arena, const uint64_t *counters);
 
-/* With room for so many locks, and none yet. The reading may be null. */
+/* A message with room for `locks` locks, and none yet. The snapshot may be null. */
 Sle__Process *process_message(struct arena *arena, const struct process *process,
-                              const struct reading *reading, size_t locks);
+                              const struct snapshot *snapshot, size_t locks);
 /* Adds a lock, and the paths of the images that it mentions. */
-void process_message_add(struct arena *arena, Sle__Process *message, const struct reading *reading,
-                         const struct shm_record *record);
+void process_message_add(struct arena *arena, Sle__Process *message,
+                         const struct snapshot *snapshot, const struct shm_record *record);
 void process_message_add_races(struct arena *arena, Sle__Process *message,
-                               const struct reading *reading);
+                               const struct snapshot *snapshot);

@@ -13,60 +13,60 @@
 
 enum { TIME_LIMIT_MS = 30 * 1000 };
 
-struct inspector {
+struct elf_scanner {
     pid_t pid;
     int pidfd;
     struct image_sites *found; /* shared with the child */
-    inspector_done *done;
+    elf_scanner_done *done;
     void *context;
     uv_poll_t exit;
     uv_timer_t limit;
 };
 
-static _Noreturn void inspect(const struct process *process, uint32_t uid, int file,
-                              const char *path, struct image_sites *found, pid_t parent) {
+static _Noreturn void scan(const struct process *process, uint32_t uid, int file, const char *path,
+                           struct image_sites *found, pid_t parent) {
     if (!confine(uid, file, parent))
         _exit(EXIT_FAILURE);
-    struct rulebook rulebook;
-    rulebook_init(&rulebook, process);
+    struct process_rules rules;
+    process_rules_init(&rules, process);
     const bool resolved =
-        verdicts_for_image(found, rulebook.layers, process->program, CONFINED_FILE, path);
+        evaluate_image(found, rules.layers, process->program, CONFINED_FILE, path);
     _exit(resolved ? EXIT_SUCCESS : EXIT_FAILURE);
 }
 
 static void close_limit(uv_handle_t *exit) {
-    struct inspector *inspector = exit->data;
-    uv_close((uv_handle_t *)&inspector->limit, free_handle_data);
+    struct elf_scanner *scanner = exit->data;
+    uv_close((uv_handle_t *)&scanner->limit, free_handle_data);
 }
 
-static void release(struct inspector *inspector) {
-    uv_timer_stop(&inspector->limit);
-    uv_close((uv_handle_t *)&inspector->exit, close_limit);
-    close(inspector->pidfd);
-    munmap(inspector->found, sizeof *inspector->found);
+static void release(struct elf_scanner *scanner) {
+    uv_timer_stop(&scanner->limit);
+    uv_close((uv_handle_t *)&scanner->exit, close_limit);
+    close(scanner->pidfd);
+    munmap(scanner->found, sizeof *scanner->found);
 }
 
 static void on_child_exit(uv_poll_t *poll, int status, int events) {
     (void)events;
-    struct inspector *inspector = poll->data;
-    const pid_t reaped = waitpid(inspector->pid, &status, WNOHANG);
+    struct elf_scanner *scanner = poll->data;
+    const pid_t reaped = waitpid(scanner->pid, &status, WNOHANG);
     if (reaped == 0)
         return;
-    inspector->done(inspector->context, reaped > 0 && status == 0 ? inspector->found : NULL);
-    release(inspector);
+    scanner->done(scanner->context, reaped > 0 && status == 0 ? scanner->found : NULL);
+    release(scanner);
 }
 
 static void on_limit(uv_timer_t *timer) {
-    kill(((struct inspector *)timer->data)->pid, SIGKILL);
+    kill(((struct elf_scanner *)timer->data)->pid, SIGKILL);
 }
 
-void inspector_cancel(struct inspector *inspector) {
-    kill(inspector->pid, SIGKILL);
-    release(inspector);
+void elf_scanner_cancel(struct elf_scanner *scanner) {
+    kill(scanner->pid, SIGKILL);
+    release(scanner);
 }
 
-struct inspector *inspector_start(const struct process *process, uint32_t uid, int file,
-                                  const char *path, inspector_done *done, void *context) {
+struct elf_scanner *elf_scanner_start(const struct process *process, uint32_t uid, int file,
+                                      const char *path, elf_scanner_done *done, void *context) {
     uv_loop_t *loop = &process->account->sled->loop;
     struct image_sites *found =
         mmap(NULL, sizeof *found, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -78,28 +78,28 @@ struct inspector *inspector_start(const struct process *process, uint32_t uid, i
     pthread_sigmask(SIG_SETMASK, &all, &before);
     const pid_t parent = getpid(), pid = fork();
     if (pid == 0)
-        inspect(process, uid, file, path, found, parent);
+        scan(process, uid, file, path, found, parent);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     madvise(found, sizeof *found, MADV_DONTFORK);
 
-    struct inspector *inspector = allocated(malloc(sizeof *inspector));
-    *inspector = (struct inspector){.pid = pid,
+    struct elf_scanner *scanner = allocated(malloc(sizeof *scanner));
+    *scanner = (struct elf_scanner){.pid = pid,
                                     .pidfd = pid > 0 ? pidfd_open(pid, 0) : -1,
                                     .found = found,
                                     .done = done,
                                     .context = context};
-    if (inspector->pidfd < 0 || uv_poll_init(loop, &inspector->exit, inspector->pidfd) != 0) {
+    if (scanner->pidfd < 0 || uv_poll_init(loop, &scanner->exit, scanner->pidfd) != 0) {
         if (pid > 0 && kill(pid, SIGKILL) == 0)
             waitpid(pid, NULL, 0);
-        if (inspector->pidfd >= 0)
-            close(inspector->pidfd);
+        if (scanner->pidfd >= 0)
+            close(scanner->pidfd);
         munmap(found, sizeof *found);
-        free(inspector);
+        free(scanner);
         return NULL;
     }
-    uv_timer_init(loop, &inspector->limit);
-    inspector->exit.data = inspector->limit.data = inspector;
-    uv_poll_start(&inspector->exit, UV_READABLE, on_child_exit);
-    uv_timer_start(&inspector->limit, on_limit, TIME_LIMIT_MS, 0);
-    return inspector;
+    uv_timer_init(loop, &scanner->limit);
+    scanner->exit.data = scanner->limit.data = scanner;
+    uv_poll_start(&scanner->exit, UV_READABLE, on_child_exit);
+    uv_timer_start(&scanner->limit, on_limit, TIME_LIMIT_MS, 0);
+    return scanner;
 }

@@ -6,12 +6,12 @@
 #include "daemon/state/process.h"
 #include "policy/evaluate.h"
 
-struct inspector;
+struct elf_scanner;
 
-/* `found` is null if the child failed. The inspector is gone afterwards. */
-typedef void inspector_done(void *context, const struct image_sites *found);
+/* `found` is null if the child failed. The scanner is freed afterwards. */
+typedef void elf_scanner_done(void *context, const struct image_sites *found);
 
 /* The file stays the caller's. Returns null if no child can be started. */
-struct inspector *inspector_start(const struct process *process, uint32_t uid, int file,
-                                  const char *path, inspector_done *done, void *context);
-void inspector_cancel(struct inspector *inspector);
+struct elf_scanner *elf_scanner_start(const struct process *process, uint32_t uid, int file,
+                                      const char *path, elf_scanner_done *done, void *context);
+void elf_scanner_cancel(struct elf_scanner *scanner);

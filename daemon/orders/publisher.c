@@ -9,26 +9,26 @@
 
 enum { CHECK_MS = 2 };
 
-struct steering {
+struct publisher {
     uv_timer_t check; /* runs only while some orders are awaited */
     struct sled *sled;
 };
 
-void rulebook_init(struct rulebook *rulebook, const struct process *process) {
+void process_rules_init(struct process_rules *rules, const struct process *process) {
     const struct sled *sled = process->account->sled;
-    *rulebook = (struct rulebook){
-        .items = {&sled->policy.rules, &rulebook->entries},
-        .layers = {rulebook->items, 2},
+    *rules = (struct process_rules){
+        .items = {&sled->policy.rules, &rules->entries},
+        .layers = {rules->items, 2},
     };
     const struct entry *entry;
     TAILQ_FOREACH (entry, &sled->entries, link)
         if (entry->kind == ENTRY_RULE && entry_covers(entry, process) &&
             program_matches(entry->program, process->program))
-            rules_add_blacklisting(&rulebook->entries, entry->program, entry->site);
+            rules_add_blacklisting(&rules->entries, entry->program, entry->site);
 }
 
-void rulebook_deinit(struct rulebook *rulebook) {
-    rules_deinit(&rulebook->entries);
+void process_rules_deinit(struct process_rules *rules) {
+    rules_deinit(&rules->entries);
 }
 
 static void put_locks(struct shm_orders *orders, const struct process *process) {
@@ -41,39 +41,41 @@ static void put_locks(struct shm_orders *orders, const struct process *process) 
         if (orders->lock_count < ORDERS_LOCKS)
             orders->locks[orders->lock_count++] = entry->lock;
         else
-            orders->program.blacklisted = 1; /* too much is safe */
+            orders->program.blacklisted =
+                1; /* no room: blacklist the whole program, which is safe */
     }
 }
 
 /* Returns whether the orders have changed. */
-static bool work_out(struct process *process) {
-    struct course *course = &process->course;
-    struct shm_orders *orders = &course->orders, before;
+static bool compute_orders(struct process *process) {
+    struct publication *publication = &process->publication;
+    struct shm_orders *orders = &publication->orders, before;
     memcpy(&before, orders, sizeof before);
-    struct rulebook rulebook;
-    rulebook_init(&rulebook, process);
-    verdicts_for_program(orders, rulebook.layers, process->program);
-    const uint64_t digest = verdicts_sites_digest(rulebook.layers, process->program);
-    rulebook_deinit(&rulebook);
-    if (digest != course->sites_digest) {
-        course->sites_digest = digest;
+    struct process_rules rules;
+    process_rules_init(&rules, process);
+    evaluate_program(orders, rules.layers, process->program);
+    const uint64_t digest = evaluate_sites_digest(rules.layers, process->program);
+    process_rules_deinit(&rules);
+    if (digest != publication->sites_digest) {
+        publication->sites_digest = digest;
         orders->resolved = 0;
         orders->site_count = 0;
     }
-    course->blacklisted = orders->program.blacklisted != 0;
-    course->off = entries_say_off(process);
-    orders->program.blacklisted |= course->off;
+    publication->blacklisted = orders->program.blacklisted != 0;
+    publication->off = blacklist_says_off(process);
+    orders->program.blacklisted |= publication->off;
     put_locks(orders, process);
-    course->stale = false;
+    publication->stale = false;
     return memcmp((const char *)&before, (const char *)orders, sizeof before) != 0;
 }
 
 static void check_all(uv_timer_t *timer) {
-    const struct sled *sled = ((struct steering *)timer->data)->sled;
+    const struct sled *sled = ((struct publisher *)timer->data)->sled;
     for (size_t i = 0; i < sled->process_count; i++) {
         struct process *process = sled->processes[i];
-        if (process->course.awaited != 0 && uv_now(timer->loop) < process->course.give_up_at)
-            queue_add(&process->account->queue, &process->course.job, true);
+        if (process->publication.awaited != 0 &&
+            uv_now(timer->loop) < process->publication.give_up_at)
+            queue_add(&process->account->queue, &process->publication.job, true);
     }
 }
 
@@ -81,81 +83,82 @@ static void check_all(uv_timer_t *timer) {
 #define UNPUBLISHED UINT64_MAX
 
 static void publish(struct process *process) {
-    const uint64_t sequence = orders_publish(process->segment, &process->course.orders);
-    process->course.awaited = sequence != 0 ? sequence : UNPUBLISHED;
+    const uint64_t sequence = orders_publish(process->segment, &process->publication.orders);
+    process->publication.awaited = sequence != 0 ? sequence : UNPUBLISHED;
 }
 
-static void steer(void *context) {
+static void update_process(void *context) {
     struct process *process = context;
-    struct course *course = &process->course;
+    struct publication *publication = &process->publication;
     struct sled *sled = process->account->sled;
-    if (course->stale)
-        course->give_up_at = uv_now(&sled->loop) + STEERING_PATIENCE_MS;
-    const bool changed = course->stale && work_out(process);
+    if (publication->stale)
+        publication->give_up_at = uv_now(&sled->loop) + PUBLISHER_TIMEOUT_MS;
+    const bool changed = publication->stale && compute_orders(process);
     if (changed)
-        course->changed_in = sled->generation;
-    if (changed || course->awaited == UNPUBLISHED)
+        publication->changed_in = sled->generation;
+    if (changed || publication->awaited == UNPUBLISHED)
         publish(process);
-    if (course->awaited != 0 && course->awaited != UNPUBLISHED &&
-        orders_are_in_force(process->segment, course->awaited))
-        course->awaited = 0;
-    if (course->awaited != 0 && !uv_is_active((uv_handle_t *)&sled->steering->check))
-        uv_timer_start(&sled->steering->check, check_all, CHECK_MS, 0);
+    if (publication->awaited != 0 && publication->awaited != UNPUBLISHED &&
+        orders_are_in_force(process->segment, publication->awaited))
+        publication->awaited = 0;
+    if (publication->awaited != 0 && !uv_is_active((uv_handle_t *)&sled->publisher->check))
+        uv_timer_start(&sled->publisher->check, check_all, CHECK_MS, 0);
 }
 
-void steering_catch_up(struct process *process) {
-    if (process->course.stale)
-        steer(process);
+void publisher_flush(struct process *process) {
+    if (process->publication.stale)
+        update_process(process);
 }
 
-bool steering_begin(struct process *process) {
-    work_out(process);
-    return orders_publish(process->segment, &process->course.orders) != 0;
+bool publisher_begin(struct process *process) {
+    compute_orders(process);
+    return orders_publish(process->segment, &process->publication.orders) != 0;
 }
 
-bool steering_selects(const struct process *process, uint32_t uid, uint32_t pid) {
+bool publisher_selects(const struct process *process, uint32_t uid, uint32_t pid) {
     return !process->ended && (uid == EVERY_USER || uid == process->account->uid) &&
            (pid == 0 || pid == process->pid);
 }
 
-void steering_revise(struct sled *sled, uint32_t uid, uint32_t pid) {
+void publisher_schedule(struct sled *sled, uint32_t uid, uint32_t pid) {
     sled->generation++;
     for (size_t i = 0; i < sled->process_count; i++) {
         struct process *process = sled->processes[i];
-        if (steering_selects(process, uid, pid)) {
-            process->course.stale = true;
-            queue_add(&process->account->queue, &process->course.job, true);
+        if (publisher_selects(process, uid, pid)) {
+            process->publication.stale = true;
+            queue_add(&process->account->queue, &process->publication.job, true);
         }
     }
 }
 
-void steering_put_image(struct process *process, uint32_t number, uint64_t digest,
-                        const struct image_sites *found) {
-    struct course *course = &process->course;
-    steering_catch_up(process);
-    if (digest != course->sites_digest || !verdicts_put_image(&course->orders, number, found))
+void publisher_put_image(struct process *process, uint32_t number, uint64_t digest,
+                         const struct image_sites *found) {
+    struct publication *publication = &process->publication;
+    publisher_flush(process);
+    if (digest != publication->sites_digest ||
+        !evaluate_put_image(&publication->orders, number, found))
         return;
-    const bool awaited = course->awaited != 0;
+    const bool awaited = publication->awaited != 0;
     publish(process);
-    if (!awaited && course->awaited != UNPUBLISHED)
-        course->awaited = 0;
+    if (!awaited && publication->awaited != UNPUBLISHED)
+        publication->awaited = 0;
 }
 
-void course_init(struct process *process) {
-    process->course.job = (struct job){.run = steer, .context = process};
+void publisher_add_process(struct process *process) {
+    process->publication.job = (struct job){.run = update_process, .context = process};
 }
 
-void course_deinit(struct process *process) {
-    job_cancel(&process->course.job);
+void publisher_remove_process(struct process *process) {
+    job_cancel(&process->publication.job);
 }
 
-void steering_open(struct sled *sled) {
-    struct steering *steering = sled->steering = allocated(calloc(1, sizeof *steering));
-    steering->sled = sled;
-    uv_timer_init(&sled->loop, &steering->check);
-    steering->check.data = steering;
+void publisher_open(struct sled *sled) {
+    struct publisher *publisher = sled->publisher = allocated(calloc(1, sizeof *publisher));
+    publisher->sled = sled;
+    uv_timer_init(&sled->loop, &publisher->check);
+    publisher->check.data = publisher;
 }
 
-void steering_close(struct sled *sled) {
-    uv_close((uv_handle_t *)&sled->steering->check, free_handle_data);
+void publisher_close(struct sled *sled) {
+    uv_close((uv_handle_t *)&sled->publisher->check, free_handle_data);
 }

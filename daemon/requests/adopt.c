@@ -29,7 +29,7 @@ static bool adopt(struct sled *sled, uint32_t pid, uint32_t uid, int pidfd, int 
     struct account *account = account_get(sled, uid);
     struct shm_header header;
     if (account == NULL || process_find(sled, pid) != NULL || pidfd_has_ended(pidfd) ||
-        !segment_is_fit(segment) || !segment_read_header(&header, segment) ||
+        !segment_is_usable(segment) || !segment_read_header(&header, segment) ||
         !account_take(account, HOLD_PROCESS)) {
         close(pidfd);
         close(segment);
@@ -37,7 +37,7 @@ static bool adopt(struct sled *sled, uint32_t pid, uint32_t uid, int pidfd, int 
     }
     struct process *process = process_new(account, pid, pidfd, segment, header.program);
     if (process != NULL)
-        steering_begin(process);
+        publisher_begin(process);
     return process != NULL;
 }
 
@@ -80,7 +80,7 @@ static int open_mapping(int folder, const char *line, const char *name) {
     const int segment = openat(folder, link, O_RDWR | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
     char mark[SEGMENT_NAME] = "";
     if (segment < 0 || strstr(rest, name) != NULL ||
-        (segment_is_fit(segment) && fgetxattr(segment, MARK, mark, sizeof mark - 1) > 0 &&
+        (segment_is_usable(segment) && fgetxattr(segment, MARK, mark, sizeof mark - 1) > 0 &&
          strcmp(mark, name) == 0))
         return segment;
     close(segment);
@@ -98,12 +98,13 @@ static void search_process(struct sled *sled, int folder, uint32_t pid) {
         const int segment = open_mapping(folder, line, name);
         if (segment < 0)
             continue;
-        /* The folder dies with its process, so reading it afterwards vouches for the pidfd. The
-         * header tells a segment's owner from a child that has inherited the mapping. */
+        /* /proc/PID becomes unreadable when its process ends, so a successful read after
+         * pidfd_open() proves that the pid was not reused. The header tells a segment's owner from
+         * a child that has inherited the mapping. */
         const int pidfd = pidfd_open((pid_t)pid, 0);
         uint32_t uid = 0, own_pid = pid;
         struct shm_header header;
-        if (pidfd >= 0 && read_status(folder, &uid, &own_pid) && segment_is_fit(segment) &&
+        if (pidfd >= 0 && read_status(folder, &uid, &own_pid) && segment_is_usable(segment) &&
             segment_read_header(&header, segment) && header.pid == own_pid) {
             if (adopt(sled, pid, uid, pidfd, segment))
                 systemd_keep(pid, uid, pidfd, segment);
@@ -136,7 +137,7 @@ void adopt_processes(struct sled *sled) {
     systemd_adopt(adopt_kept, sled);
     if (geteuid() == 0)
         search_proc(sled);
-    entries_drop_orphans(sled);
+    blacklist_drop_orphans(sled);
     if (sled->process_count != 0)
         log_line(LOG_INFO, "running processes adopted: %zu", sled->process_count);
 }

@@ -32,7 +32,7 @@ static bool check(struct call *call) {
         call_refuse(call, SLE__RESULT__DENIED, "the process is outside sled's pid namespace");
     } else if (attach->program.len >= SHM_PATH) {
         call_refuse(call, SLE__RESULT__INVALID, "the program's path is too long");
-    } else if (call->descriptor >= 0 && !segment_is_fit(call->descriptor)) {
+    } else if (call->descriptor >= 0 && !segment_is_usable(call->descriptor)) {
         call_refuse(call, SLE__RESULT__INVALID, "the descriptor cannot serve as a segment");
     } else if (has_given_up(call->socket)) {
         call_reply(call, NULL, -1);
@@ -58,8 +58,9 @@ static struct process *admit(struct call *call, int pidfd, int segment, bool cer
     int error = 0;
     if (pidfd_has_ended(pidfd) || (after_exec && !certain && old->account != call->account))
         error = ESRCH;
-    if (error == 0 && after_exec && entries_hand_over(old, call->peer.uid, segment_inode(segment)))
-        ledger_touch(call->sled);
+    if (error == 0 && after_exec &&
+        blacklist_hand_over(old, call->peer.uid, segment_inode(segment)))
+        blacklist_file_mark_dirty(call->sled);
     if (error == 0 && old != NULL)
         process_retire(old);
     if (error == 0 && !account_take(call->account, HOLD_PROCESS))
@@ -72,7 +73,7 @@ static struct process *admit(struct call *call, int pidfd, int segment, bool cer
     }
     AUTO_FREE char *program = allocated(bytes_to_text(call->request->attach->program));
     struct process *process = process_new(call->account, call->peer.pid, pidfd, segment, program);
-    if (process != NULL && steering_begin(process))
+    if (process != NULL && publisher_begin(process))
         return process;
     if (process != NULL)
         process_retire(process);

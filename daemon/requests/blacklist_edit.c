@@ -70,7 +70,7 @@ static void conclude(struct call *call, const char *verb, const struct entry *en
                  entry->program != NULL ? entry->program : "");
     }
     const uint32_t uid = entry->host && entry->pid == 0 ? EVERY_USER : entry->uid;
-    acknowledge(call, (struct change){uid, entry->pid, changed, .of_entries = true});
+    change_apply(call, (struct change){uid, entry->pid, changed, .of_entries = true});
 }
 
 /* Whether the entry was made with the same authority as the caller's own, `mine`. */
@@ -78,7 +78,7 @@ static bool is_same_owner(const struct entry *entry, const struct entry *mine) {
     return entry->host == mine->host && (mine->host || entry->uid == mine->uid);
 }
 
-static bool is_twin(const struct entry *entry, const void *mine) {
+static bool is_duplicate(const struct entry *entry, const void *mine) {
     return entry_same_target(entry, mine) && is_same_owner(entry, mine);
 }
 
@@ -96,17 +96,17 @@ static bool is_lock_of_same_process(const struct entry *entry, const void *mine)
 
 static void add(struct call *call, const struct entry *entry) {
     struct sled *sled = call->sled;
-    if (count_if(sled, is_twin, entry) != 0) {
+    if (count_if(sled, is_duplicate, entry) != 0) {
         conclude(call, "blacklist add", entry, false);
     } else if (count_if(sled, is_lock_of_same_process, entry) >= ORDERS_LOCKS) {
         call_refuse(call, SLE__RESULT__QUOTA,
                     "a process can have %d locks blacklisted; blacklist their site instead",
                     ORDERS_LOCKS);
-    } else if (!entries_have_room(sled, entry)) {
+    } else if (!blacklist_has_room(sled, entry)) {
         sled->counts.over_quota++;
         call_refuse(call, SLE__RESULT__QUOTA, "too many blacklist entries; remove some first");
     } else {
-        entries_add(sled, entry);
+        blacklist_add(sled, entry);
         conclude(call, "blacklist add", entry, true);
     }
 }
@@ -121,7 +121,7 @@ static bool has_same_target(const struct entry *entry, const void *mine) {
     return entry_same_target(entry, mine);
 }
 
-static bool is_hosts_twin(const struct entry *entry, const void *mine) {
+static bool is_host_duplicate(const struct entry *entry, const void *mine) {
     return entry->host && entry_same_target(entry, mine);
 }
 
@@ -131,17 +131,17 @@ void serve_blacklist_remove(struct call *call) {
     if (!read_target(&entry, call, call->request->blacklist_remove))
         return;
     /* An administrator removes users' entries only where the host has none. */
-    if (entries_remove_if(sled, is_twin, &entry) != 0 ||
-        (entry.host && entries_remove_if(sled, has_same_target, &entry) != 0))
+    if (blacklist_remove_if(sled, is_duplicate, &entry) != 0 ||
+        (entry.host && blacklist_remove_if(sled, has_same_target, &entry) != 0))
         conclude(call, "blacklist remove", &entry, true);
-    else if (count_if(sled, is_hosts_twin, &entry) != 0)
+    else if (count_if(sled, is_host_duplicate, &entry) != 0)
         call_refuse(call, SLE__RESULT__DENIED, "an administrator added that entry; ask one");
     else
         call_refuse(call, SLE__RESULT__NOT_FOUND,
                     "no such entry was added; 'slectl blacklist list' shows where each came from");
 }
 
-/* Anyone may be more careful, so `off` ends any exception for the processes that it is about. */
+/* Anyone may restrict elision, so `off` cancels every `on` for the processes that it covers. */
 static bool is_undone_by_off(const struct entry *entry, const void *context) {
     const struct entry *off = context;
     return entry->kind == ENTRY_ON &&
@@ -152,10 +152,10 @@ void serve_off(struct call *call) {
     struct entry off;
     if (!begin_entry(&off, call, ENTRY_OFF, call->request->off->pid))
         return;
-    const bool is_new = count_if(call->sled, is_twin, &off) == 0;
+    const bool is_new = count_if(call->sled, is_duplicate, &off) == 0;
     if (is_new)
-        entries_add(call->sled, &off);
-    const size_t undone = entries_remove_if(call->sled, is_undone_by_off, &off);
+        blacklist_add(call->sled, &off);
+    const size_t undone = blacklist_remove_if(call->sled, is_undone_by_off, &off);
     conclude(call, "off", &off, is_new || undone != 0);
 }
 
@@ -182,9 +182,9 @@ void serve_on(struct call *call) {
         call_refuse(call, SLE__RESULT__DENIED, "an administrator turned elision off; ask one");
         return;
     }
-    bool changed = entries_remove_if(sled, is_undone_by_on, &on) != 0;
-    if (on.pid != 0 && entries_say_off(process_find(sled, on.pid))) {
-        entries_add(sled, &on);
+    bool changed = blacklist_remove_if(sled, is_undone_by_on, &on) != 0;
+    if (on.pid != 0 && blacklist_says_off(process_find(sled, on.pid))) {
+        blacklist_add(sled, &on);
         changed = true;
     }
     conclude(call, "on", &on, changed);

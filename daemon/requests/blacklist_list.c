@@ -19,7 +19,8 @@ struct page {
 
 /* Ends the page before the item with that cursor, if it is full and has made progress. */
 static bool ends_before(struct page *page, uint32_t cursor) {
-    if (cursor > page->from && (page->list.n_entries >= PAGE_ROWS || arena_is_spent(page->arena)))
+    if (cursor > page->from &&
+        (page->list.n_entries >= PAGE_ROWS || arena_is_over_budget(page->arena)))
         page->list.next = cursor;
     return page->list.next != 0;
 }
@@ -74,18 +75,18 @@ static bool list_rules(struct page *page) {
 }
 
 static void add_record(struct page *page, Sle__Entry *row, const struct process *process,
-                       const struct reading *reading, uint32_t index) {
-    const struct shm_record *record = &reading->summary.records[index];
+                       const struct snapshot *snapshot, uint32_t index) {
+    const struct shm_record *record = &snapshot->summary.records[index];
     if (record->blacklist != 0)
-        row->state = reading->gates[index] == GATE_QUIESCING ? SLE__ENTRY__STATE__QUIESCING
-                                                             : SLE__ENTRY__STATE__BLACKLISTED;
-    row->process = process_message(page->arena, process, reading, 1);
-    process_message_add(page->arena, row->process, reading, record);
+        row->state = snapshot->gates[index] == GATE_QUIESCING ? SLE__ENTRY__STATE__QUIESCING
+                                                              : SLE__ENTRY__STATE__BLACKLISTED;
+    row->process = process_message(page->arena, process, snapshot, 1);
+    process_message_add(page->arena, row->process, snapshot, record);
 }
 
 static void list_locks(struct page *page, struct process *process) {
-    const struct reading *reading = process_read(process);
-    const uint32_t live = reading != NULL ? reading->live : 0;
+    const struct snapshot *snapshot = process_read(process);
+    const uint32_t live = snapshot != NULL ? snapshot->live : 0;
     bool listed[SHM_LOCKS] = {false};
     size_t room = ORDERS_LOCKS;
     const struct entry *entry;
@@ -95,17 +96,17 @@ static void list_locks(struct page *page, struct process *process) {
         room--;
         Sle__Entry *row = add_entry(page, entry);
         uint32_t i = 0;
-        while (i < live && reading->summary.records[i].address != entry->lock)
+        while (i < live && snapshot->summary.records[i].address != entry->lock)
             i++;
         if (i < live) {
-            add_record(page, row, process, reading, i);
+            add_record(page, row, process, snapshot, i);
             listed[i] = true;
         }
     }
-    /* Where the whole program is blacklisted or off, every lock would say so. */
-    const bool wholesale = process->course.orders.program.blacklisted != 0;
+    /* Do not list each lock that is blacklisted only because the whole program is, or is off. */
+    const bool wholesale = process->publication.orders.program.blacklisted != 0;
     for (uint32_t i = 0; i < live; i++) {
-        const struct shm_record *record = &reading->summary.records[i];
+        const struct shm_record *record = &snapshot->summary.records[i];
         if (record->blacklist == 0 || listed[i] ||
             (wholesale && record->blacklist == 1 + REASON_POLICY))
             continue;
@@ -114,7 +115,7 @@ static void list_locks(struct page *page, struct process *process) {
         row->target->lock = record->address;
         row->reason = record->blacklist - 1;
         row->uid = process->account->uid;
-        add_record(page, row, process, reading, i);
+        add_record(page, row, process, snapshot, i);
     }
 }
 

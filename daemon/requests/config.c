@@ -60,7 +60,7 @@ static bool reload(struct sled *sled) {
 
 void config_reload(struct sled *sled) {
     if (reload(sled)) {
-        steering_revise(sled, EVERY_USER, 0);
+        publisher_schedule(sled, EVERY_USER, 0);
         sled->announce(sled, EVERY_USER);
     }
 }
@@ -70,7 +70,7 @@ void serve_policy_reload(struct call *call) {
     if (!call->peer.admin && call->peer.uid != geteuid())
         call_refuse(call, SLE__RESULT__DENIED, "only an administrator may reload policy; ask one");
     else if (reload(call->sled))
-        acknowledge(call, (struct change){.uid = EVERY_USER, .changed = true});
+        change_apply(call, (struct change){.uid = EVERY_USER, .changed = true});
     else
         call_refuse(call, SLE__RESULT__INVALID, "%s; the old policy stays in force",
                     call->sled->policy_error);
@@ -92,7 +92,7 @@ void serve_policy_show(struct call *call) {
     arena_init(&arena);
     Sle__Policy shown = SLE__POLICY__INIT;
     shown.error = bytes_of(call->sled->policy_error);
-    shown.files = arena_take(&arena, policy->file_count * sizeof *shown.files);
+    shown.files = arena_alloc(&arena, policy->file_count * sizeof *shown.files);
     for (; shown.n_files < policy->file_count; shown.n_files++)
         shown.files[shown.n_files] = bytes_of(policy->files[shown.n_files]);
     shown.settings = arena_list(&arena, policy->rules.count + TUNABLE_KEY_COUNT);

@@ -16,7 +16,7 @@ static void process_free(struct process *process) {
     job_cancel(&process->retire);
     resolver_forget(process);
     profile_forget(process);
-    course_deinit(process);
+    publisher_remove_process(process);
     account_release(process->account, HOLD_PROCESS);
     uv_close((uv_handle_t *)&process->exit, free_handle_data);
     close(process->pidfd);
@@ -28,7 +28,7 @@ void process_retire(struct process *process) {
     process_read(process);
     account_add_ended(process->account, process->program, &process->seen);
     metrics_keep_process(process);
-    entries_drop_process(process);
+    blacklist_drop_process(process);
     systemd_forget(process->pid, process->account->uid);
     process_free(process);
 }
@@ -76,7 +76,7 @@ struct process *process_new(struct account *account, uint32_t pid, int pidfd, in
     process->exit.data = process;
     uv_poll_start(&process->exit, UV_READABLE, notice_exit);
     account->totals.runs++;
-    course_init(process);
+    publisher_add_process(process);
     processes_insert(account->sled, process);
     return process;
 }

@@ -24,7 +24,7 @@ struct metrics {
 };
 
 /* One request. It reads one segment in each job, so that many processes hold nobody up. */
-struct survey {
+struct collection {
     struct call *call;
     struct job job;
     uint32_t next_pid;
@@ -71,7 +71,7 @@ static void answer(struct call *call, struct metrics_view view) {
     TAILQ_FOREACH (entry, &sled->entries, link)
         view.entries += (entry->kind == ENTRY_RULE || entry->kind == ENTRY_LOCK) &&
                         entry_is_visible(entry, &call->peer);
-    view.off = entries_say_all_off(sled, call->peer.uid);
+    view.off = blacklist_says_all_off(sled, call->peer.uid);
 
     AUTO_FREE char *text = metrics_text(&view);
     Sle__Reply reply = SLE__REPLY__INIT;
@@ -80,30 +80,31 @@ static void answer(struct call *call, struct metrics_view view) {
     call_reply(call, &reply, -1);
 }
 
-static void survey_step(void *context) {
-    struct survey *survey = context;
-    struct call *call = survey->call;
+static void collect_next(void *context) {
+    struct collection *collection = context;
+    struct call *call = collection->call;
     const struct sled *sled = call->sled;
-    for (size_t i = processes_seek(sled, survey->next_pid); i < sled->process_count; i++) {
+    for (size_t i = processes_seek(sled, collection->next_pid); i < sled->process_count; i++) {
         if (!process_is_visible(sled->processes[i], &call->peer))
             continue;
-        const struct reading *reading = process_read(sled->processes[i]);
-        if (reading != NULL)
-            survey->view.processes[reading->summary.header.status]++;
+        const struct snapshot *snapshot = process_read(sled->processes[i]);
+        if (snapshot != NULL)
+            collection->view.processes[snapshot->summary.header.status]++;
         else
-            survey->view.unreadable++;
-        survey->next_pid = sled->processes[i]->pid + 1;
-        queue_add(&call->account->queue, &survey->job, false);
+            collection->view.unreadable++;
+        collection->next_pid = sled->processes[i]->pid + 1;
+        queue_add(&call->account->queue, &collection->job, false);
         return;
     }
-    answer(call, survey->view);
-    free(survey);
+    answer(call, collection->view);
+    free(collection);
 }
 
 void serve_metrics(struct call *call) {
-    struct survey *survey = allocated(malloc(sizeof *survey));
-    *survey = (struct survey){.call = call, .job = {.run = survey_step, .context = survey}};
-    survey_step(survey);
+    struct collection *collection = allocated(malloc(sizeof *collection));
+    *collection =
+        (struct collection){.call = call, .job = {.run = collect_next, .context = collection}};
+    collect_next(collection);
 }
 
 static void finish_scrape(struct call *call, const Sle__Reply *reply, int descriptor) {

@@ -14,15 +14,15 @@
 #define IN_RING(field) ((off_t)offsetof(struct ring, field))
 #define IN_SUMMONS(field) ((off_t)offsetof(struct shm_segment, summons.field))
 
-enum { REVIEW_MS = 1000 };
+enum { HEARTBEAT_CHECK_MS = 1000 };
 
 struct profile {
     struct process *process;
     int ring; /* counts as one of the connections of the process's owner */
-    uv_timer_t review;
+    uv_timer_t timer;
 };
 
-static bool summon(const struct process *process, uint32_t called) {
+static bool set_requested(const struct process *process, uint32_t called) {
     return pwrite(process->segment, &called, sizeof called, IN_SUMMONS(called)) == sizeof called;
 }
 
@@ -31,10 +31,10 @@ void profile_forget(struct process *process) {
     if (profile == NULL)
         return;
     process->profile = NULL;
-    summon(process, 0);
+    set_requested(process, 0);
     close(profile->ring);
     account_release(process->account, HOLD_CONNECTION);
-    uv_close((uv_handle_t *)&profile->review, free_handle_data);
+    uv_close((uv_handle_t *)&profile->timer, free_handle_data);
 }
 
 static void forget_if_abandoned(struct profile *profile) {
@@ -46,7 +46,7 @@ static void forget_if_abandoned(struct profile *profile) {
         profile_forget(profile->process);
 }
 
-static void review(uv_timer_t *timer) {
+static void check_heartbeat(uv_timer_t *timer) {
     forget_if_abandoned(timer->data);
 }
 
@@ -97,7 +97,7 @@ void serve_profile(struct call *call) {
         return;
     }
     const int ring = create_ring(call->request->profile->tracing);
-    if (ring < 0 || !summon(process, 1)) {
+    if (ring < 0 || !set_requested(process, 1)) {
         const int error = errno;
         sys_close_if_open(ring);
         account_release(process->account, HOLD_CONNECTION);
@@ -107,9 +107,9 @@ void serve_profile(struct call *call) {
     }
     struct profile *profile = process->profile = allocated(malloc(sizeof *profile));
     *profile = (struct profile){.process = process, .ring = ring};
-    uv_timer_init(&call->sled->loop, &profile->review);
-    profile->review.data = profile;
-    uv_timer_start(&profile->review, review, REVIEW_MS, REVIEW_MS);
+    uv_timer_init(&call->sled->loop, &profile->timer);
+    profile->timer.data = profile;
+    uv_timer_start(&profile->timer, check_heartbeat, HEARTBEAT_CHECK_MS, HEARTBEAT_CHECK_MS);
     log_line(LOG_NOTICE, "user %u: profile pid %u", call->peer.uid, process->pid);
     call_reply(call, &(Sle__Reply)SLE__REPLY__INIT, ring);
 }

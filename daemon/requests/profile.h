@@ -1,6 +1,6 @@
-/* Profiles of running processes. sled only introduces the two sides: it makes a ring, gives it to
- * the client, and calls on the process to fetch it. It reads nothing there but whether the client
- * is still at work. */
+/* Profiles of running processes. sled only connects the two sides: it makes a ring buffer, gives it
+ * to the client, and sets a flag in the process's segment that tells it to fetch the ring too. All
+ * that sled reads in the ring is whether the client is still recording. */
 #pragma once
 
 struct call;

@@ -17,24 +17,24 @@ enum {
     WAITING_MAX = 128,
     RUNNING_MAX = 8, /* and one for each user */
     ANSWERS = 128,
-    ANSWER_MS = 60 * 1000, /* a debug file may have been installed since */
+    RESULT_LIFETIME_MS = 60 * 1000, /* a debug file may have been installed since */
 };
 
 struct request {
     TAILQ_ENTRY(request) link;
     struct resolver *resolver;
     struct account *account;
-    struct process *process; /* null if it ended while the inspector ran */
+    struct process *process; /* null if it ended while the scanner ran */
     uint32_t number;
     char *path;
     int file;
-    uint64_t digest;             /* of the rules when the inspector started */
+    uint64_t digest;             /* of the rules when the scanner started */
     XXH128_hash_t key;           /* of the file and those rules */
-    struct inspector *inspector; /* null while it waits */
+    struct elf_scanner *scanner; /* null while it waits */
 };
 
-/* Many processes run the same files. */
-struct answer {
+/* The result of a scan, which is cached because many processes run the same files. */
+struct cached_result {
     XXH128_hash_t key;
     uint32_t uid;
     uint64_t expires;
@@ -46,13 +46,13 @@ struct resolver {
     struct sled *sled;
     TAILQ_HEAD(, request) requests;
     size_t next_answer;
-    struct answer answers[ANSWERS];
+    struct cached_result answers[ANSWERS];
 };
 
 static void request_free(struct request *request) {
     TAILQ_REMOVE(&request->resolver->requests, request, link);
-    if (request->inspector != NULL)
-        inspector_cancel(request->inspector);
+    if (request->scanner != NULL)
+        elf_scanner_cancel(request->scanner);
     account_discard(request->account, request->file);
     request->account->images--;
     request->resolver->sled->descriptors--;
@@ -60,15 +60,15 @@ static void request_free(struct request *request) {
     free(request);
 }
 
-/* Sets the digest and the key. The attributes that the kernel has at hand do, since asking a file
- * server could block. */
+/* Sets the digest and the key. It uses the file attributes that the kernel has cached, since asking
+ * a file server could block. */
 static bool identify(struct request *request) {
     struct statx file;
     if (statx(request->file, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_BASIC_STATS, &file) !=
             0 ||
         !S_ISREG(file.stx_mode))
         return false;
-    request->digest = request->process->course.sites_digest;
+    request->digest = request->process->publication.sites_digest;
     const uint64_t parts[] = {
         request->digest,
         XXH3_64bits(request->path, strlen(request->path)),
@@ -83,19 +83,19 @@ static bool identify(struct request *request) {
 }
 
 /* Returns whether the request needs nothing more. */
-static bool try_known(struct request *request) {
+static bool try_cached(struct request *request) {
     const struct resolver *resolver = request->resolver;
-    const struct course *course = &request->process->course;
-    if (course->orders.has_sites == 0 || (course->orders.resolved >> (request->number - 1) & 1) ||
-        !identify(request))
+    const struct publication *publication = &request->process->publication;
+    if (publication->orders.has_sites == 0 ||
+        (publication->orders.resolved >> (request->number - 1) & 1) || !identify(request))
         return true;
-    for (const struct answer *answer = resolver->answers; answer < resolver->answers + ANSWERS;
-         answer++) {
+    for (const struct cached_result *answer = resolver->answers;
+         answer < resolver->answers + ANSWERS; answer++) {
         if (answer->uid != request->account->uid || !XXH128_isEqual(answer->key, request->key) ||
             answer->expires <= uv_now(&resolver->sled->loop))
             continue;
         if (answer->resolved)
-            steering_put_image(request->process, request->number, request->digest, &answer->found);
+            publisher_put_image(request->process, request->number, request->digest, &answer->found);
         return true;
     }
     return false;
@@ -105,38 +105,38 @@ static bool may_start(const struct request *request) {
     size_t running = 0;
     const struct request *other;
     TAILQ_FOREACH (other, &request->resolver->requests, link) {
-        if (other->inspector != NULL && other->account == request->account)
+        if (other->scanner != NULL && other->account == request->account)
             return false;
-        running += other->inspector != NULL;
+        running += other->scanner != NULL;
     }
     return running < RUNNING_MAX;
 }
 
-static void on_inspected(void *context, const struct image_sites *found);
+static void on_scanned(void *context, const struct image_sites *found);
 
 /* Returns false if the request is finished with. */
 static bool advance(struct request *request) {
-    if (request->inspector != NULL)
+    if (request->scanner != NULL)
         return true;
-    steering_catch_up(request->process);
-    if (try_known(request))
+    publisher_flush(request->process);
+    if (try_cached(request))
         return false;
     if (!may_start(request))
         return true;
     const uint64_t since = thread_time();
-    request->inspector = inspector_start(request->process, request->account->uid, request->file,
-                                         request->path, on_inspected, request);
+    request->scanner = elf_scanner_start(request->process, request->account->uid, request->file,
+                                         request->path, on_scanned, request);
     queue_charge(&request->account->queue, since);
-    return request->inspector != NULL;
+    return request->scanner != NULL;
 }
 
-static void on_inspected(void *context, const struct image_sites *found) {
+static void on_scanned(void *context, const struct image_sites *found) {
     struct request *request = context;
     struct resolver *resolver = request->resolver;
-    struct answer *answer = &resolver->answers[resolver->next_answer++ % ANSWERS];
+    struct cached_result *answer = &resolver->answers[resolver->next_answer++ % ANSWERS];
     answer->key = request->key;
     answer->uid = request->account->uid;
-    answer->expires = uv_now(&resolver->sled->loop) + ANSWER_MS;
+    answer->expires = uv_now(&resolver->sled->loop) + RESULT_LIFETIME_MS;
     answer->resolved = found != NULL;
     if (found == NULL)
         log_line(LOG_NOTICE, "cannot look for sites in %s, so none of its code is elided",
@@ -144,8 +144,8 @@ static void on_inspected(void *context, const struct image_sites *found) {
     else
         answer->found = *found;
     if (found != NULL && request->process != NULL)
-        steering_put_image(request->process, request->number, request->digest, &answer->found);
-    request->inspector = NULL;
+        publisher_put_image(request->process, request->number, request->digest, &answer->found);
+    request->scanner = NULL;
     for (struct request *other = TAILQ_FIRST(&resolver->requests), *next; other; other = next) {
         next = TAILQ_NEXT(other, link);
         if (other != request && !advance(other))
@@ -202,7 +202,7 @@ void serve_image(struct call *call) {
         call->account->images++;
         call->sled->descriptors++;
         TAILQ_INSERT_TAIL(&resolver->requests, request, link);
-        if (!advance(request) || (request->inspector == NULL && !has_room(resolver, request)))
+        if (!advance(request) || (request->scanner == NULL && !has_room(resolver, request)))
             request_free(request);
     }
     call_reply(call, NULL, -1);
@@ -213,7 +213,7 @@ void resolver_forget(const struct process *process) {
     for (struct request *request = TAILQ_FIRST(&resolver->requests), *next; request;
          request = next) {
         next = TAILQ_NEXT(request, link);
-        if (request->process == process && request->inspector != NULL)
+        if (request->process == process && request->scanner != NULL)
             request->process = NULL; /* the next run will want the answer */
         else if (request->process == process)
             request_free(request);

@@ -12,7 +12,7 @@ void serve_status(struct call *call) {
     status.release = bytes_of(SLE_VERSION);
     status.pid = (uint32_t)getpid();
     status.uptime_seconds = (uv_hrtime() - sled->started) / 1000000000;
-    status.off = entries_say_all_off(sled, call->peer.uid);
+    status.off = blacklist_says_all_off(sled, call->peer.uid);
     status.admin = call->peer.admin;
     for (size_t i = 0; i < sled->process_count; i++)
         status.processes += process_is_visible(sled->processes[i], &call->peer);
@@ -23,17 +23,17 @@ void serve_status(struct call *call) {
 }
 
 static Sle__Process *describe(struct arena *arena, struct process *process, uint32_t max_locks) {
-    struct reading *reading = process_read(process);
-    uint32_t count = reading != NULL ? reading->summary.record_count : 0;
+    struct snapshot *snapshot = process_read(process);
+    uint32_t count = snapshot != NULL ? snapshot->summary.record_count : 0;
     if (count > 1)
-        figures_sort(&reading->summary);
+        figures_sort(&snapshot->summary);
     if (max_locks != 0 && count > max_locks)
         count = max_locks;
-    Sle__Process *message = process_message(arena, process, reading, count);
+    Sle__Process *message = process_message(arena, process, snapshot, count);
     for (uint32_t i = 0; i < count; i++)
-        process_message_add(arena, message, reading, &reading->summary.records[i]);
-    if (reading != NULL)
-        process_message_add_races(arena, message, reading);
+        process_message_add(arena, message, snapshot, &snapshot->summary.records[i]);
+    if (snapshot != NULL)
+        process_message_add_races(arena, message, snapshot);
     return message;
 }
 
@@ -63,7 +63,7 @@ static void fill_page(struct arena *arena, Sle__Statistics *page, const struct c
         struct process *process = sled->processes[i];
         if (!process_is_visible(process, &call->peer))
             continue;
-        if (page->n_processes != 0 && arena_is_spent(arena)) {
+        if (page->n_processes != 0 && arena_is_over_budget(arena)) {
             page->next = process->pid;
             return;
         }

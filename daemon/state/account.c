@@ -171,6 +171,6 @@ void account_discard(struct account *account, int descriptor) {
     pthread_attr_destroy(&attributes);
 }
 
-bool account_is_clogged(const struct account *account) {
+bool account_close_backlog_is_full(const struct account *account) {
     return account->closing >= CLOSING_MAX;
 }

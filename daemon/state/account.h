@@ -43,4 +43,4 @@ void account_release(struct account *account, enum holding holding);
  * or a lingering socket, so it is done on another thread. */
 void account_discard(struct account *account, int descriptor);
 /* Whether so many of those are stuck that no more should be taken. */
-bool account_is_clogged(const struct account *account);
+bool account_close_backlog_is_full(const struct account *account);

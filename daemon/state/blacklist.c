@@ -12,7 +12,7 @@ static char *copy_or_null(const char *text) {
     return text != NULL ? text_copy(text) : NULL;
 }
 
-void entries_add(struct sled *sled, const struct entry *entry) {
+void blacklist_add(struct sled *sled, const struct entry *entry) {
     struct entry *copy = allocated(malloc(sizeof *copy));
     *copy = *entry;
     copy->serial = ++sled->entry_serial;
@@ -21,27 +21,27 @@ void entries_add(struct sled *sled, const struct entry *entry) {
     TAILQ_INSERT_TAIL(&sled->entries, copy, link);
 }
 
-static void entries_remove(struct sled *sled, struct entry *entry) {
+static void blacklist_remove(struct sled *sled, struct entry *entry) {
     TAILQ_REMOVE(&sled->entries, entry, link);
     free(entry->program);
     free(entry->site);
     free(entry);
 }
 
-size_t entries_remove_if(struct sled *sled, entry_test *test, const void *context) {
+size_t blacklist_remove_if(struct sled *sled, entry_test *test, const void *context) {
     size_t removed = 0;
     for (struct entry *entry = TAILQ_FIRST(&sled->entries), *next; entry != NULL; entry = next) {
         next = TAILQ_NEXT(entry, link);
         if (test == NULL || test(entry, context)) {
-            entries_remove(sled, entry);
+            blacklist_remove(sled, entry);
             removed++;
         }
     }
     return removed;
 }
 
-void entries_free(struct sled *sled) {
-    entries_remove_if(sled, NULL, NULL);
+void blacklist_free(struct sled *sled) {
+    blacklist_remove_if(sled, NULL, NULL);
 }
 
 static bool same_text(const char *a, const char *b) {
@@ -69,7 +69,7 @@ static size_t text_size(const struct entry *entry) {
            (entry->site != NULL ? strlen(entry->site) : 0);
 }
 
-bool entries_have_room(const struct sled *sled, const struct entry *entry) {
+bool blacklist_has_room(const struct sled *sled, const struct entry *entry) {
     size_t own = 1, own_text = text_size(entry), all = 1, all_text = own_text;
     const struct entry *other;
     TAILQ_FOREACH (other, &sled->entries, link) {
@@ -87,8 +87,9 @@ bool entries_have_room(const struct sled *sled, const struct entry *entry) {
            all <= ALL_USERS_ENTRIES && all_text <= ALL_USERS_TEXT;
 }
 
-bool entries_say_off(const struct process *process) {
-    /* The rank of a switch is 1 for a user's and 2 for an administrator's. */
+bool blacklist_says_off(const struct process *process) {
+    /* An `off` for this pid always holds. Otherwise an administrator's entry (rank 2) overrides a
+     * user's (rank 1), and `on` wins a tie. */
     int off = 0, on = 0;
     const struct entry *entry;
     TAILQ_FOREACH (entry, &process->account->sled->entries, link) {
@@ -103,7 +104,7 @@ bool entries_say_off(const struct process *process) {
     return off > on;
 }
 
-bool entries_say_all_off(const struct sled *sled, uint32_t uid) {
+bool blacklist_says_all_off(const struct sled *sled, uint32_t uid) {
     const struct entry *entry;
     TAILQ_FOREACH (entry, &sled->entries, link)
         if (entry->kind == ENTRY_OFF && entry->pid == 0 && (entry->host || entry->uid == uid))
@@ -115,13 +116,13 @@ static bool is_of_process(const struct entry *entry, const void *process) {
     return entry->pid != 0 && entry_covers(entry, process);
 }
 
-void entries_drop_process(const struct process *process) {
+void blacklist_drop_process(const struct process *process) {
     struct sled *sled = process->account->sled;
-    if (entries_remove_if(sled, is_of_process, process) != 0)
+    if (blacklist_remove_if(sled, is_of_process, process) != 0)
         sled->announce(sled, process->account->uid);
 }
 
-bool entries_hand_over(const struct process *process, uint32_t uid, uint64_t inode) {
+bool blacklist_hand_over(const struct process *process, uint32_t uid, uint64_t inode) {
     struct sled *sled = process->account->sled;
     bool changed = false;
     struct entry *entry;
@@ -140,6 +141,6 @@ static bool is_orphan(const struct entry *entry, const void *sled) {
     return entry->pid != 0 && (process == NULL || !entry_covers(entry, process));
 }
 
-void entries_drop_orphans(struct sled *sled) {
-    entries_remove_if(sled, is_orphan, sled);
+void blacklist_drop_orphans(struct sled *sled) {
+    blacklist_remove_if(sled, is_orphan, sled);
 }

@@ -1,4 +1,4 @@
-/* What has been asked for with `slectl blacklist`, `off` and `on`. */
+/* The entries that `slectl blacklist`, `off` and `on` have made. */
 #pragma once
 
 #include "daemon/state/process.h"
@@ -26,12 +26,12 @@ struct entry {
 };
 
 /* Copies the entry and its strings. */
-void entries_add(struct sled *sled, const struct entry *entry);
-void entries_free(struct sled *sled);
+void blacklist_add(struct sled *sled, const struct entry *entry);
+void blacklist_free(struct sled *sled);
 
 /* Removes the entries for which the test holds, or all if it is null, and returns how many. */
 typedef bool entry_test(const struct entry *entry, const void *context);
-size_t entries_remove_if(struct sled *sled, entry_test *test, const void *context);
+size_t blacklist_remove_if(struct sled *sled, entry_test *test, const void *context);
 
 /* Whether both name the same thing, whoever made them. */
 bool entry_same_target(const struct entry *a, const struct entry *b);
@@ -39,15 +39,16 @@ bool entry_covers(const struct entry *entry, const struct process *process);
 bool entry_is_visible(const struct entry *entry, const struct peer *peer);
 
 /* Whether the user has room for it. */
-bool entries_have_room(const struct sled *sled, const struct entry *entry);
+bool blacklist_has_room(const struct sled *sled, const struct entry *entry);
 
-bool entries_say_off(const struct process *process);
+bool blacklist_says_off(const struct process *process);
 /* Whether an ENTRY_OFF without a pid holds for the user. */
-bool entries_say_all_off(const struct sled *sled, uint32_t uid);
+bool blacklist_says_all_off(const struct sled *sled, uint32_t uid);
 
-void entries_drop_process(const struct process *process);
-/* After an exec: switches pass to the new segment, and the addresses of locks mean nothing.
- * Returns whether any entry has changed, and so must be saved. */
-bool entries_hand_over(const struct process *process, uint32_t uid, uint64_t inode);
+void blacklist_drop_process(const struct process *process);
+/* After an exec: moves the process's `off` and `on` entries to its new segment. Entries for locks
+ * stay behind, as their addresses no longer mean anything. Returns whether any entry has changed,
+ * and so must be saved. */
+bool blacklist_hand_over(const struct process *process, uint32_t uid, uint64_t inode);
 /* Drops the entries of processes that were not adopted. */
-void entries_drop_orphans(struct sled *sled);
+void blacklist_drop_orphans(struct sled *sled);

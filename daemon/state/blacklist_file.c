@@ -14,12 +14,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define LEDGER "blacklist"
-#define LEDGER_ASIDE LEDGER ".damaged"
+#define FILE_NAME "blacklist"
+#define DAMAGED_NAME FILE_NAME ".damaged"
 
 enum { RETRY_MS = 5000, READ_LIMIT = 256 << 20, BOOT_ID_LENGTH = 36 };
 
-struct ledger {
+struct blacklist_file {
     struct sled *sled;
     char boot_id[BOOT_ID_LENGTH + 1];
     /* Versions of the entries. */
@@ -36,60 +36,61 @@ struct ledger {
 };
 
 static void write_file(uv_work_t *work) {
-    struct ledger *ledger = work->data;
-    const int way = durable_replace(ledger->sled->state_dir, LEDGER, ledger->text, ledger->size);
-    ledger->outcome = way < 0 ? -way : 0;
+    struct blacklist_file *file = work->data;
+    const int way = durable_replace(file->sled->state_dir, FILE_NAME, file->text, file->size);
+    file->outcome = way < 0 ? -way : 0;
 }
 
 static void start_writing(uv_timer_t *timer);
 
 static void finish_writing(uv_work_t *work, int status) {
     (void)status;
-    struct ledger *ledger = work->data;
-    free(ledger->text);
-    ledger->text = NULL;
-    if (ledger->outcome != 0 && ledger->outcome != ledger->error)
-        log_line(LOG_ERR, "cannot save %s/" LEDGER ": %s", ledger->sled->options.state_dir,
-                 strerror(ledger->outcome));
-    ledger->error = ledger->outcome;
-    ledger->tried = ledger->writing;
-    if (ledger->error == 0)
-        ledger->saved = ledger->writing;
+    struct blacklist_file *file = work->data;
+    free(file->text);
+    file->text = NULL;
+    if (file->outcome != 0 && file->outcome != file->error)
+        log_line(LOG_ERR, "cannot save %s/" FILE_NAME ": %s", file->sled->options.state_dir,
+                 strerror(file->outcome));
+    file->error = file->outcome;
+    file->tried = file->writing;
+    if (file->error == 0)
+        file->saved = file->writing;
     else
-        ledger->sled->counts.failed_saves++;
-    if (ledger->saved != ledger->current)
-        uv_timer_start(&ledger->timer, start_writing,
-                       ledger->tried == ledger->current ? RETRY_MS : 0, 0);
+        file->sled->counts.failed_saves++;
+    if (file->saved != file->current)
+        uv_timer_start(&file->timer, start_writing, file->tried == file->current ? RETRY_MS : 0, 0);
 }
 
 static void start_writing(uv_timer_t *timer) {
-    struct ledger *ledger = timer->data;
-    if (ledger->text != NULL || ledger->saved == ledger->current)
+    struct blacklist_file *file = timer->data;
+    if (file->text != NULL || file->saved == file->current)
         return;
-    ledger->text = ledger_print(ledger->sled, ledger->boot_id, &ledger->size);
-    ledger->writing = ledger->current;
-    uv_queue_work(timer->loop, &ledger->work, write_file, finish_writing);
+    file->text = blacklist_print(file->sled, file->boot_id, &file->size);
+    file->writing = file->current;
+    uv_queue_work(timer->loop, &file->work, write_file, finish_writing);
 }
 
-void ledger_touch(struct sled *sled) {
-    sled->ledger->current++;
-    uv_timer_start(&sled->ledger->timer, start_writing, 0, 0);
+void blacklist_file_mark_dirty(struct sled *sled) {
+    sled->blacklist_file->current++;
+    uv_timer_start(&sled->blacklist_file->timer, start_writing, 0, 0);
 }
 
-uint64_t ledger_save(struct sled *sled) {
-    if (sled->ledger->saved != sled->ledger->current && sled->ledger->error != 0)
-        ledger_touch(sled);
-    return sled->ledger->current;
+uint64_t blacklist_file_save(struct sled *sled) {
+    if (sled->blacklist_file->saved != sled->blacklist_file->current &&
+        sled->blacklist_file->error != 0)
+        blacklist_file_mark_dirty(sled);
+    return sled->blacklist_file->current;
 }
 
-int ledger_outcome(const struct sled *sled, uint64_t ticket) {
-    const struct ledger *ledger = sled->ledger;
-    return ledger->saved >= ticket ? 0 : ledger->tried >= ticket ? ledger->error : EINPROGRESS;
+int blacklist_file_outcome(const struct sled *sled, uint64_t ticket) {
+    const struct blacklist_file *file = sled->blacklist_file;
+    return file->saved >= ticket ? 0 : file->tried >= ticket ? file->error : EINPROGRESS;
 }
 
-void ledger_flush(struct sled *sled) {
-    for (const uint64_t ticket = ledger_save(sled); ledger_outcome(sled, ticket) == EINPROGRESS;) {
-        start_writing(&sled->ledger->timer);
+void blacklist_file_flush(struct sled *sled) {
+    for (const uint64_t ticket = blacklist_file_save(sled);
+         blacklist_file_outcome(sled, ticket) == EINPROGRESS;) {
+        start_writing(&sled->blacklist_file->timer);
         uv_run(&sled->loop, UV_RUN_ONCE);
     }
 }
@@ -104,7 +105,7 @@ static void read_boot_id(char *boot_id) {
 
 /* Returns null with errno set on failure. */
 static char *read_file(int folder, size_t *size) {
-    const int fd = openat(folder, LEDGER, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    const int fd = openat(folder, FILE_NAME, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0)
         return NULL;
     struct stat status;
@@ -128,35 +129,37 @@ static bool load(struct sled *sled) {
     AUTO_FREE char *text = read_file(sled->state_dir, &size);
     if (text == NULL) {
         if (errno != ENOENT)
-            log_line(LOG_ERR, "cannot read %s/" LEDGER ": %m", folder);
+            log_line(LOG_ERR, "cannot read %s/" FILE_NAME ": %m", folder);
         return errno == ENOENT;
     }
-    const enum ledger_state state = ledger_parse(sled, sled->ledger->boot_id, text, size);
-    if (state == LEDGER_NEWER)
-        log_line(LOG_ERR, "%s/" LEDGER " is from a newer sled; upgrade, or move it away", folder);
-    if (state == LEDGER_DAMAGED) {
+    const enum blacklist_state state =
+        blacklist_parse(sled, sled->blacklist_file->boot_id, text, size);
+    if (state == BLACKLIST_NEWER)
+        log_line(LOG_ERR, "%s/" FILE_NAME " is from a newer sled; upgrade, or move it away",
+                 folder);
+    if (state == BLACKLIST_DAMAGED) {
         log_line(LOG_ERR,
-                 "%s/" LEDGER " is damaged, and is kept as " LEDGER_ASIDE
+                 "%s/" FILE_NAME " is damaged, and is kept as " DAMAGED_NAME
                  "; see 'slectl blacklist list' for what could be read",
                  folder);
-        unlinkat(sled->state_dir, LEDGER_ASIDE, 0);
-        linkat(sled->state_dir, LEDGER, sled->state_dir, LEDGER_ASIDE, 0);
-        ledger_touch(sled);
+        unlinkat(sled->state_dir, DAMAGED_NAME, 0);
+        linkat(sled->state_dir, FILE_NAME, sled->state_dir, DAMAGED_NAME, 0);
+        blacklist_file_mark_dirty(sled);
     }
-    return state != LEDGER_NEWER;
+    return state != BLACKLIST_NEWER;
 }
 
-bool ledger_open(struct sled *sled) {
-    struct ledger *ledger = sled->ledger = allocated(calloc(1, sizeof *ledger));
-    ledger->sled = sled;
-    uv_timer_init(&sled->loop, &ledger->timer);
-    ledger->timer.data = ledger->work.data = ledger;
-    read_boot_id(ledger->boot_id);
+bool blacklist_file_open(struct sled *sled) {
+    struct blacklist_file *file = sled->blacklist_file = allocated(calloc(1, sizeof *file));
+    file->sled = sled;
+    uv_timer_init(&sled->loop, &file->timer);
+    file->timer.data = file->work.data = file;
+    read_boot_id(file->boot_id);
     return load(sled);
 }
 
-void ledger_close(struct sled *sled) {
-    while (sled->ledger->text != NULL)
+void blacklist_file_close(struct sled *sled) {
+    while (sled->blacklist_file->text != NULL)
         uv_run(&sled->loop, UV_RUN_ONCE);
-    uv_close((uv_handle_t *)&sled->ledger->timer, free_handle_data);
+    uv_close((uv_handle_t *)&sled->blacklist_file->timer, free_handle_data);
 }

@@ -6,17 +6,17 @@
 #include "daemon/state/sled.h"
 
 /* Loads the entries. Returns false, with a line in the log, if the file must not be replaced. */
-bool ledger_open(struct sled *sled);
+bool blacklist_file_open(struct sled *sled);
 /* Waits for the disk. */
-void ledger_flush(struct sled *sled);
-void ledger_close(struct sled *sled);
+void blacklist_file_flush(struct sled *sled);
+void blacklist_file_close(struct sled *sled);
 
 /* Notes that entries have changed. */
-void ledger_touch(struct sled *sled);
+void blacklist_file_mark_dirty(struct sled *sled);
 
 /* Saves the entries as they are now, unless they have been, and returns a ticket for that. */
-uint64_t ledger_save(struct sled *sled);
+uint64_t blacklist_file_save(struct sled *sled);
 
 /* 0 once the ticket's entries are durable, EINPROGRESS, or why they are not. A save that fails is
  * tried again every few seconds. */
-int ledger_outcome(const struct sled *sled, uint64_t ticket);
+int blacklist_file_outcome(const struct sled *sled, uint64_t ticket);

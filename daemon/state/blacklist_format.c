@@ -36,7 +36,7 @@ static void print_line(FILE *out, char *line) {
     free(line);
 }
 
-char *ledger_print(const struct sled *sled, const char *boot_id, size_t *size) {
+char *blacklist_print(const struct sled *sled, const char *boot_id, size_t *size) {
     char *text = NULL;
     FILE *out = allocated(open_memstream(&text, size));
     size_t count = 0;
@@ -125,7 +125,8 @@ static struct fields open_line(char *line, size_t length) {
     return fields;
 }
 
-enum ledger_state ledger_parse(struct sled *sled, const char *boot_id, char *text, size_t size) {
+enum blacklist_state blacklist_parse(struct sled *sled, const char *boot_id, char *text,
+                                     size_t size) {
     uint64_t promised = UINT64_MAX, found = 0;
     bool same_boot = false;
     for (char *line = text, *end; (end = memchr(line, '\n', size - (size_t)(line - text))) != NULL;
@@ -135,14 +136,14 @@ enum ledger_state ledger_parse(struct sled *sled, const char *boot_id, char *tex
         struct entry entry;
         if (line == text && fields.sound && strcmp(kind, TITLE) == 0) {
             if (take_number(&fields, 10, UINT64_MAX) > LEDGER_VERSION)
-                return LEDGER_NEWER;
+                return BLACKLIST_NEWER;
             same_boot = strcmp(take_word(&fields), boot_id) == 0;
             promised = take_number(&fields, 10, UINT64_MAX);
         } else if (parse_entry(&entry, &fields, kind)) {
             found++;
             if (entry.pid == 0 || same_boot)
-                entries_add(sled, &entry);
+                blacklist_add(sled, &entry);
         }
     }
-    return found == promised ? LEDGER_SOUND : LEDGER_DAMAGED;
+    return found == promised ? BLACKLIST_SOUND : BLACKLIST_DAMAGED;
 }

@@ -10,14 +10,15 @@
 
 #include "daemon/state/sled.h"
 
-enum ledger_state {
-    LEDGER_SOUND,
-    LEDGER_DAMAGED, /* what could be read has been added */
-    LEDGER_NEWER,   /* nothing has been added */
+enum blacklist_state {
+    BLACKLIST_SOUND,
+    BLACKLIST_DAMAGED, /* what could be read has been added */
+    BLACKLIST_NEWER,   /* nothing has been added */
 };
 
 /* The caller frees the text. */
-char *ledger_print(const struct sled *sled, const char *boot_id, size_t *size);
+char *blacklist_print(const struct sled *sled, const char *boot_id, size_t *size);
 
 /* Adds the entries in the text, which it overwrites, but none for the processes of another boot. */
-enum ledger_state ledger_parse(struct sled *sled, const char *boot_id, char *text, size_t size);
+enum blacklist_state blacklist_parse(struct sled *sled, const char *boot_id, char *text,
+                                     size_t size);

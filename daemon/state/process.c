@@ -31,12 +31,12 @@ bool pidfd_has_ended(int pidfd) {
     return poll(&(struct pollfd){.fd = pidfd, .events = POLLIN}, 1, 0) == 1;
 }
 
-struct reading *process_read(struct process *process) {
-    static struct reading reading;
-    if (!segment_read(&reading, process->segment))
+struct snapshot *process_read(struct process *process) {
+    static struct snapshot snapshot;
+    if (!segment_read(&snapshot, process->segment))
         return NULL;
-    totals_observe(&process->account->totals, &process->seen, &reading.summary.header);
-    return &reading;
+    totals_observe(&process->account->totals, &process->seen, &snapshot.summary.header);
+    return &snapshot;
 }
 
 void processes_insert(struct sled *sled, struct process *process) {

@@ -6,7 +6,7 @@
 #include "daemon/support/segment.h"
 
 /* Steering's part of a process. */
-struct course {
+struct publication {
     struct shm_orders orders; /* as last published */
     uint64_t sites_digest;
     uint64_t changed_in; /* the daemon's generation when they were */
@@ -29,7 +29,7 @@ struct process {
     uv_poll_t exit;
     struct job retire;
     struct totals seen; /* the highest figures so far, which its account's totals include */
-    struct course course;
+    struct publication publication;
     struct profile *profile; /* that a client is taking, or null */
 };
 
@@ -45,6 +45,6 @@ bool process_is_visible(const struct process *process, const struct peer *peer);
 
 /* Reads its figures and brings the totals up to date. The result lasts until the next call, and is
  * null if the segment cannot be read. */
-struct reading *process_read(struct process *process);
+struct snapshot *process_read(struct process *process);
 
 bool pidfd_has_ended(int pidfd);

@@ -6,8 +6,8 @@
 #include <time.h>
 
 enum {
-    TURN_NS = 1000 * 1000,
-    PRICE = 2,                     /* of a nanosecond of work, in nanoseconds of waiting */
+    TIME_SLICE_NS = 1000 * 1000,
+    PRICE = 2,                     /* nanoseconds of waiting that one of work costs */
     CREDIT_NS = 500 * 1000 * 1000, /* so a user may work flat out for half a second */
     RETRY_MS = 5,
     UNREAD_MAX = 4 << 20,
@@ -35,7 +35,7 @@ void queue_charge(struct queue *queue, uint64_t since) {
     queue->paid_until = from + PRICE * (thread_time() - since);
 }
 
-bool queue_is_held_back(const struct queue *queue) {
+bool queue_is_throttled(const struct queue *queue) {
     return queue->paid_until > uv_hrtime() + CREDIT_NS || queue->unread > UNREAD_MAX;
 }
 
@@ -48,11 +48,11 @@ void job_cancel(struct job *job) {
 static struct job *next_job(const struct queue *queue, bool lenient) {
     if (!TAILQ_EMPTY(&queue->urgent))
         return TAILQ_FIRST(&queue->urgent);
-    return lenient || !queue_is_held_back(queue) ? TAILQ_FIRST(&queue->ordinary) : NULL;
+    return lenient || !queue_is_throttled(queue) ? TAILQ_FIRST(&queue->ordinary) : NULL;
 }
 
-static void take_turn(struct queue *queue, bool lenient) {
-    const uint64_t since = thread_time(), end = uv_hrtime() + TURN_NS;
+static void run_time_slice(struct queue *queue, bool lenient) {
+    const uint64_t since = thread_time(), end = uv_hrtime() + TIME_SLICE_NS;
     for (struct job *job; (job = next_job(queue, lenient)) != NULL;) {
         job_cancel(job);
         job->run(job->context);
@@ -66,7 +66,7 @@ static void take_turn(struct queue *queue, bool lenient) {
 static bool run_round(struct scheduler *scheduler, bool lenient) {
     struct queue *queue;
     TAILQ_FOREACH (queue, &scheduler->queues, link)
-        take_turn(queue, lenient);
+        run_time_slice(queue, lenient);
     bool more = false;
     struct queue *next;
     for (queue = TAILQ_FIRST(&scheduler->queues); queue != NULL; queue = next) {

@@ -20,7 +20,7 @@ struct queue {
     struct scheduler *scheduler;
     struct jobs urgent;
     struct jobs ordinary;
-    uint64_t paid_until; /* by uv_hrtime(): when the work so far will have been earned */
+    uint64_t paid_until; /* by uv_hrtime(): when the time used so far is paid off */
     size_t unread;       /* bytes of replies */
     bool listed;
 };
@@ -39,7 +39,7 @@ void job_cancel(struct job *job);
 
 /* For work outside jobs. `since` is what thread_time() was when it began. */
 void queue_charge(struct queue *queue, uint64_t since);
-bool queue_is_held_back(const struct queue *queue);
+bool queue_is_throttled(const struct queue *queue);
 
 /* The processor time that this thread has used, in nanoseconds. */
 uint64_t thread_time(void);

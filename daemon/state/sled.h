@@ -1,7 +1,7 @@
 /* The daemon's state. One thread owns all of it. Work that may block, such as writing a file or
  * reading a client's ELF file, goes to a worker or a child with a copy of what it needs.
  *
- *   socket, D-Bus -> struct call -> the user's queue -> a handler -> entries, policy -> orders
+ *   socket, D-Bus -> struct call -> the user's queue -> a handler -> blacklist, policy -> orders
  *   segments -> figures -> replies and totals */
 #pragma once
 
@@ -59,9 +59,9 @@ struct sled {
 
     /* Each is private to the module of that name. */
     struct scheduler *scheduler;
-    struct steering *steering;
-    struct ledger *ledger;
-    struct acknowledger *acknowledger;
+    struct publisher *publisher;
+    struct blacklist_file *blacklist_file;
+    struct pending_changes *pending_changes;
     struct resolver *resolver;
     struct server *server;
     struct metrics *metrics;

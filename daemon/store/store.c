@@ -1,7 +1,7 @@
 /* The entries in recent use are resident, as sealed memfds that processes map. A put is served from
  * there at once, and reaches the disk later.
  *
- * Chores that change or list the disk run on a worker, one at a time and in order, so a listing
+ * Tasks that change or list the disk run on a worker, one at a time and in order, so a listing
  * shows every earlier put. Loads run beside them, because a process is waiting. */
 #include "daemon/store/store.h"
 
@@ -26,18 +26,18 @@ struct resident {
     struct store_id id;
     int memory;
     size_t size;
-    uint32_t pins; /* chores that name it */
-    bool unsaved;  /* a chore that has not started will save it */
+    uint32_t pins; /* tasks that refer to it */
+    bool unsaved;  /* a task that has not started will save it */
     uint64_t touched;
 };
 
-enum chore_kind { CHORE_LOAD, CHORE_SAVE, CHORE_TOUCH, CHORE_TRIM, CHORE_LIST, CHORE_CLEAR };
+enum task_kind { TASK_LOAD, TASK_SAVE, TASK_TOUCH, TASK_TRIM, TASK_LIST, TASK_CLEAR };
 
-struct chore {
-    TAILQ_ENTRY(chore) link;
+struct task {
+    TAILQ_ENTRY(task) link;
     uv_work_t work;
     struct sled *sled;
-    enum chore_kind kind;
+    enum task_kind kind;
     struct store_id id;
     struct resident *resident; /* to be saved, or null */
     struct call *call;         /* or null */
@@ -52,7 +52,7 @@ struct chore {
 
 struct store {
     TAILQ_HEAD(, resident) residents; /* least recently used first */
-    TAILQ_HEAD(, chore) chores;       /* the first is running */
+    TAILQ_HEAD(, task) tasks;         /* the first is running */
     size_t loads;
     uint64_t clearings;
 };
@@ -99,7 +99,7 @@ static bool evict(struct store *store, uint32_t uid, size_t most, size_t most_by
 }
 
 /* Takes over the memfd in place of any older one, unless there is no room and it returns null. */
-static struct resident *lodge(struct sled *sled, struct store_id id, int memory) {
+static struct resident *make_resident(struct sled *sled, struct store_id id, int memory) {
     struct store *store = sled->store;
     const size_t size = (size_t)lseek(memory, 0, SEEK_END);
     if (!evict(store, STORE_ANYONE, MOST_RESIDENTS - 1, MOST_RESIDENT_BYTES - size))
@@ -130,18 +130,18 @@ static bool may_pin(const struct store *store, uint32_t uid) {
 }
 
 static void perform(uv_work_t *work) {
-    struct chore *chore = work->data;
-    if (chore->kind == CHORE_LOAD)
-        chore->memory = disk_load(&chore->place, chore->id);
-    else if (chore->kind == CHORE_SAVE)
-        chore->result = disk_save(&chore->place, chore->id, chore->memory);
-    else if (chore->kind == CHORE_TOUCH)
-        chore->result = disk_touch(&chore->place, chore->id);
-    else if (chore->kind == CHORE_TRIM)
-        chore->result = disk_trim(&chore->place, chore->id.uid);
+    struct task *task = work->data;
+    if (task->kind == TASK_LOAD)
+        task->memory = disk_load(&task->place, task->id);
+    else if (task->kind == TASK_SAVE)
+        task->result = disk_save(&task->place, task->id, task->memory);
+    else if (task->kind == TASK_TOUCH)
+        task->result = disk_touch(&task->place, task->id);
+    else if (task->kind == TASK_TRIM)
+        task->result = disk_trim(&task->place, task->id.uid);
     else
-        chore->result =
-            disk_survey(&chore->place, chore->id.uid, chore->kind == CHORE_CLEAR, &chore->cache);
+        task->result =
+            disk_list(&task->place, task->id.uid, task->kind == TASK_CLEAR, &task->cache);
 }
 
 static void answer_get(struct call *call, int memory) {
@@ -152,83 +152,83 @@ static void answer_get(struct call *call, int memory) {
         call_refuse(call, SLE__RESULT__NOT_FOUND, "nothing is stored under that key");
 }
 
-static void conclude_load(struct chore *chore) {
-    struct store *store = chore->sled->store;
+static void finish_load(struct task *task) {
+    struct store *store = task->sled->store;
     /* A put or a clearing may have overtaken it. */
-    const struct resident *resident = find(store, chore->id);
-    if (resident == NULL && chore->memory >= 0 && chore->clearings == store->clearings) {
-        resident = lodge(chore->sled, chore->id, chore->memory);
-        chore->memory = resident != NULL ? -1 : chore->memory;
+    const struct resident *resident = find(store, task->id);
+    if (resident == NULL && task->memory >= 0 && task->clearings == store->clearings) {
+        resident = make_resident(task->sled, task->id, task->memory);
+        task->memory = resident != NULL ? -1 : task->memory;
     }
-    answer_get(chore->call, resident != NULL ? resident->memory : chore->memory);
+    answer_get(task->call, resident != NULL ? resident->memory : task->memory);
 }
 
-static void conclude_survey(struct chore *chore) {
+static void finish_listing(struct task *task) {
     Sle__Reply reply = SLE__REPLY__INIT;
     reply.body_case = SLE__REPLY__BODY_CACHE;
-    reply.cache = &chore->cache;
-    if (chore->kind == CHORE_CLEAR) {
-        chore->sled->store->clearings++;
-        evict(chore->sled->store, chore->id.uid, 0, 0);
+    reply.cache = &task->cache;
+    if (task->kind == TASK_CLEAR) {
+        task->sled->store->clearings++;
+        evict(task->sled->store, task->id.uid, 0, 0);
     }
-    if (chore->result == 0)
-        call_reply(chore->call, &reply, -1);
+    if (task->result == 0)
+        call_reply(task->call, &reply, -1);
     else
-        call_refuse(chore->call, SLE__RESULT__FAILED, "cannot use the store in %s: %s",
-                    chore->place.state_path, strerror(-chore->result));
-    disk_free_survey(&chore->cache);
+        call_refuse(task->call, SLE__RESULT__FAILED, "cannot use the store in %s: %s",
+                    task->place.state_path, strerror(-task->result));
+    disk_free_list(&task->cache);
 }
 
-static void start(struct chore *chore);
+static void start(struct task *task);
 
-static void conclude(uv_work_t *work, int status) {
+static void finish_task(uv_work_t *work, int status) {
     (void)status;
-    struct chore *chore = work->data;
-    struct store *store = chore->sled->store;
-    if (chore->kind == CHORE_LOAD) {
+    struct task *task = work->data;
+    struct store *store = task->sled->store;
+    if (task->kind == TASK_LOAD) {
         store->loads--;
-        conclude_load(chore);
+        finish_load(task);
     } else {
-        TAILQ_REMOVE(&store->chores, chore, link);
-        if (!TAILQ_EMPTY(&store->chores))
-            start(TAILQ_FIRST(&store->chores));
-        if (chore->resident != NULL)
-            chore->resident->pins--;
-        if (chore->call != NULL)
-            conclude_survey(chore);
-        else if (chore->result != 0)
-            log_line(LOG_WARNING, "cannot write to the store in %s: %s", chore->place.state_path,
-                     strerror(-chore->result));
+        TAILQ_REMOVE(&store->tasks, task, link);
+        if (!TAILQ_EMPTY(&store->tasks))
+            start(TAILQ_FIRST(&store->tasks));
+        if (task->resident != NULL)
+            task->resident->pins--;
+        if (task->call != NULL)
+            finish_listing(task);
+        else if (task->result != 0)
+            log_line(LOG_WARNING, "cannot write to the store in %s: %s", task->place.state_path,
+                     strerror(-task->result));
     }
-    if (chore->memory >= 0)
-        close(chore->memory);
-    free(chore);
+    if (task->memory >= 0)
+        close(task->memory);
+    free(task);
 }
 
-static void start(struct chore *chore) {
-    chore->place = place_of(chore->sled);
-    chore->clearings = chore->sled->store->clearings;
-    if (chore->resident != NULL) {
-        chore->memory = fcntl(chore->resident->memory, F_DUPFD_CLOEXEC, 0);
-        chore->resident->unsaved = false;
+static void start(struct task *task) {
+    task->place = place_of(task->sled);
+    task->clearings = task->sled->store->clearings;
+    if (task->resident != NULL) {
+        task->memory = fcntl(task->resident->memory, F_DUPFD_CLOEXEC, 0);
+        task->resident->unsaved = false;
     }
-    uv_queue_work(&chore->sled->loop, &chore->work, perform, conclude);
+    uv_queue_work(&task->sled->loop, &task->work, perform, finish_task);
 }
 
-static void add_chore(struct sled *sled, struct chore wanted) {
+static void add_task(struct sled *sled, struct task wanted) {
     struct store *store = sled->store;
-    struct chore *chore = memcpy(allocated(malloc(sizeof *chore)), &wanted, sizeof wanted);
-    chore->sled = sled;
-    chore->work.data = chore;
-    chore->memory = -1;
-    if (chore->resident != NULL)
-        chore->resident->pins++;
-    if (chore->kind == CHORE_LOAD)
+    struct task *task = memcpy(allocated(malloc(sizeof *task)), &wanted, sizeof wanted);
+    task->sled = sled;
+    task->work.data = task;
+    task->memory = -1;
+    if (task->resident != NULL)
+        task->resident->pins++;
+    if (task->kind == TASK_LOAD)
         store->loads++;
     else
-        TAILQ_INSERT_TAIL(&store->chores, chore, link);
-    if (chore->kind == CHORE_LOAD || chore == TAILQ_FIRST(&store->chores))
-        start(chore);
+        TAILQ_INSERT_TAIL(&store->tasks, task, link);
+    if (task->kind == TASK_LOAD || task == TAILQ_FIRST(&store->tasks))
+        start(task);
 }
 
 void serve_store_get(struct call *call) {
@@ -236,12 +236,12 @@ void serve_store_get(struct call *call) {
     const struct store_id id = {call->peer.uid, call->request->store_get->key};
     struct resident *resident = find(sled->store, id);
     if (resident == NULL) {
-        add_chore(sled, (struct chore){.kind = CHORE_LOAD, .id = id, .call = call});
+        add_task(sled, (struct task){.kind = TASK_LOAD, .id = id, .call = call});
         return;
     }
     if (uv_now(&sled->loop) - resident->touched > TOUCH_MS) {
         resident->touched = uv_now(&sled->loop);
-        add_chore(sled, (struct chore){.kind = CHORE_TOUCH, .id = id});
+        add_task(sled, (struct task){.kind = TASK_TOUCH, .id = id});
     }
     answer_get(call, resident->memory);
 }
@@ -252,13 +252,13 @@ static void accept_put(struct call *call, struct store_id id) {
     AUTO_FREE struct store_header *entry = store_copy(call->descriptor, id);
     if (entry == NULL || entry->size > place.most_bytes || entry->size > place.most_bytes_per_user)
         return;
-    struct resident *resident = lodge(sled, id, call->descriptor);
+    struct resident *resident = make_resident(sled, id, call->descriptor);
     if (resident == NULL)
         return;
     call->descriptor = -1;
     if (!resident->unsaved) {
         resident->unsaved = true;
-        add_chore(sled, (struct chore){.kind = CHORE_SAVE, .id = id, .resident = resident});
+        add_task(sled, (struct task){.kind = TASK_SAVE, .id = id, .resident = resident});
     }
 }
 
@@ -270,20 +270,20 @@ void serve_store_put(struct call *call) {
 
 void serve_cache(struct call *call) {
     const bool clear = call->request->body_case == SLE__REQUEST__BODY_CACHE_CLEAR;
-    add_chore(call->sled, (struct chore){.kind = clear ? CHORE_CLEAR : CHORE_LIST,
-                                         .id.uid = call->peer.admin ? STORE_ANYONE : call->peer.uid,
-                                         .call = call});
+    add_task(call->sled, (struct task){.kind = clear ? TASK_CLEAR : TASK_LIST,
+                                       .id.uid = call->peer.admin ? STORE_ANYONE : call->peer.uid,
+                                       .call = call});
 }
 
 void store_open(struct sled *sled) {
     sled->store = allocated(calloc(1, sizeof *sled->store));
     TAILQ_INIT(&sled->store->residents);
-    TAILQ_INIT(&sled->store->chores);
-    add_chore(sled, (struct chore){.kind = CHORE_TRIM, .id.uid = STORE_ANYONE});
+    TAILQ_INIT(&sled->store->tasks);
+    add_task(sled, (struct task){.kind = TASK_TRIM, .id.uid = STORE_ANYONE});
 }
 
 void store_close(struct sled *sled) {
-    while (!TAILQ_EMPTY(&sled->store->chores) || sled->store->loads != 0)
+    while (!TAILQ_EMPTY(&sled->store->tasks) || sled->store->loads != 0)
         uv_run(&sled->loop, UV_RUN_ONCE);
     evict(sled->store, STORE_ANYONE, 0, 0);
     free(sled->store);

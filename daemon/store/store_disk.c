@@ -30,7 +30,7 @@ struct store_header *store_copy(int memory, struct store_id id) {
     return NULL;
 }
 
-/* Anew each time, so that an administrator may simply delete it. */
+/* The folder is opened, or made, for each use, so that an administrator may simply delete it. */
 static int open_folder(const struct store_place *place, bool create) {
     AUTO_FREE char *path = text_format("%s/" FOLDER_NAME, place->state_path);
     if (create && mkdirat(place->state_dir, FOLDER_NAME, S_IRWXU) == 0)
@@ -98,7 +98,7 @@ static void add_listing(void *context, const struct store_listing *listing) {
     entry->used = listing->used;
 }
 
-int disk_survey(const struct store_place *place, uint32_t uid, bool clear, Sle__Cache *cache) {
+int disk_list(const struct store_place *place, uint32_t uid, bool clear, Sle__Cache *cache) {
     const bool is_whole = uid == STORE_ANYONE || place->most_bytes < place->most_bytes_per_user;
     *cache = (Sle__Cache)SLE__CACHE__INIT;
     cache->limit = is_whole ? place->most_bytes : place->most_bytes_per_user;
@@ -106,14 +106,14 @@ int disk_survey(const struct store_place *place, uint32_t uid, bool clear, Sle__
     const int folder = open_folder(place, false);
     if (folder < 0)
         return folder == -ENOENT ? 0 : folder;
-    int result = folder_survey(folder, uid, clear, add_listing, cache);
+    int result = folder_list(folder, uid, clear, add_listing, cache);
     if (clear && fsync(folder) != 0)
         result = -errno;
     close(folder);
     return result;
 }
 
-void disk_free_survey(Sle__Cache *cache) {
+void disk_free_list(Sle__Cache *cache) {
     for (size_t i = 0; i < cache->n_entries; i++) {
         free(cache->entries[i]->path.data);
         free(cache->entries[i]);

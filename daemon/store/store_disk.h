@@ -21,6 +21,6 @@ int disk_load(const struct store_place *place, struct store_id id);
 int disk_save(const struct store_place *place, struct store_id id, int memory);
 int disk_touch(const struct store_place *place, struct store_id id);
 int disk_trim(const struct store_place *place, uint32_t uid);
-int disk_survey(const struct store_place *place, uint32_t uid, bool clear, Sle__Cache *cache);
+int disk_list(const struct store_place *place, uint32_t uid, bool clear, Sle__Cache *cache);
 
-void disk_free_survey(Sle__Cache *cache);
+void disk_free_list(Sle__Cache *cache);

@@ -153,7 +153,7 @@ void http_deliver(struct http *http, char *text) {
     http->page = text != NULL ? response_new(text, OPENMETRICS) : NULL;
     while (http->waiting_count > 0)
         MHD_resume_connection(http->waiting[--http->waiting_count]);
-    /* The epoll descriptor says nothing of these. */
+    /* A resumed connection does not make the epoll descriptor readable. */
     http->resumed = true;
     uv_timer_start(&http->timer, on_timer, 0, 0);
 }

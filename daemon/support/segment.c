@@ -33,7 +33,7 @@ int segment_create(uint64_t identity) {
     return memory_create(name, sizeof(struct shm_segment));
 }
 
-bool segment_is_fit(int descriptor) {
+bool segment_is_usable(int descriptor) {
     struct stat status;
     /* Seals are asked for first, because a stat of any other file could block. A write by root
      * would leave set-id bits in place. */
@@ -60,7 +60,7 @@ bool segment_read_header(struct shm_header *header, int segment) {
 
 /* Reads the locks in some rows, which are near each other, and adds every thread's tallies. A
  * thread that moves a tally to its record meanwhile makes the sum too low, not too high. */
-static bool read_run(struct reading *reading, int segment, const uint16_t *rows, uint32_t count) {
+static bool read_run(struct snapshot *snapshot, int segment, const uint16_t *rows, uint32_t count) {
     static struct shm_lock locks[SHM_LOCKS];
     static struct shm_tally tallies[SHM_LOCKS];
     static uint32_t sums[SHM_LOCKS][COUNTER_COUNT];
@@ -68,7 +68,7 @@ static bool read_run(struct reading *reading, int segment, const uint16_t *rows,
     if (!get(segment, locks, span * sizeof *locks, AT(locks[first])))
         return false;
     memset(sums, 0, count * sizeof *sums);
-    const uint32_t used = reading->summary.header.slots_used;
+    const uint32_t used = snapshot->summary.header.slots_used;
     for (size_t slot = 0; slot < used && slot < SHM_THREADS; slot++) {
         if (!get(segment, tallies, span * sizeof *tallies, AT(tallies[slot][first])))
             return false;
@@ -78,17 +78,17 @@ static bool read_run(struct reading *reading, int segment, const uint16_t *rows,
     }
     for (uint32_t i = 0; i < count; i++) {
         const struct shm_lock *lock = &locks[rows[i] - first];
-        struct shm_record *record = &reading->summary.records[reading->live];
+        struct shm_record *record = &snapshot->summary.records[snapshot->live];
         memcpy(record, &lock->record, sizeof *record);
         for (uint32_t counter = 0; counter < COUNTER_COUNT; counter++)
             if (sums[i][counter] != 0)
                 record->counters[counter] += sums[i][counter];
-        reading->gates[reading->live++] = (union shm_control){.word = lock->control}.gate;
+        snapshot->gates[snapshot->live++] = (union shm_control){.word = lock->control}.gate;
     }
     return true;
 }
 
-static bool read_live(struct reading *reading, int segment) {
+static bool read_live(struct snapshot *snapshot, int segment) {
     uint64_t keys[SHM_LOCKS];
     uint16_t rows[SHM_LOCKS];
     uint32_t count = 0;
@@ -98,30 +98,30 @@ static bool read_live(struct reading *reading, int segment) {
         if (keys[row] == 0)
             continue;
         if (count != 0 && row - rows[count - 1] > GAP_ROWS) {
-            if (!read_run(reading, segment, rows, count))
+            if (!read_run(snapshot, segment, rows, count))
                 return false;
             count = 0;
         }
         rows[count++] = (uint16_t)row;
     }
-    return count == 0 || read_run(reading, segment, rows, count);
+    return count == 0 || read_run(snapshot, segment, rows, count);
 }
 
-bool segment_read(struct reading *reading, int segment) {
+bool segment_read(struct snapshot *snapshot, int segment) {
     static struct shm_record retired[SHM_RETIRED];
-    struct shm_summary *summary = &reading->summary;
-    reading->live = summary->record_count = 0;
+    struct shm_summary *summary = &snapshot->summary;
+    snapshot->live = summary->record_count = 0;
     if (!segment_read_header(&summary->header, segment))
         return false;
     const uint32_t used = summary->header.images_used;
     const size_t images = used < SHM_IMAGES ? used : SHM_IMAGES;
     if (!get(segment, summary->images, images * sizeof *summary->images, AT(images)) ||
-        !get(segment, retired, sizeof retired, AT(retired)) || !read_live(reading, segment))
+        !get(segment, retired, sizeof retired, AT(retired)) || !read_live(snapshot, segment))
         return false;
     memset(summary->races, 0, sizeof summary->races);
     if (images < SHM_IMAGES && !get(segment, summary->races, sizeof summary->races, AT(races)))
         return false;
-    summary->record_count = reading->live;
+    summary->record_count = snapshot->live;
     for (uint32_t row = 0; row < SHM_RETIRED; row++)
         if (retired[row].instances != 0)
             memcpy(&summary->records[summary->record_count++], &retired[row], sizeof *retired);

@@ -16,18 +16,18 @@ int memory_create(const char *name, off_t size);
 int segment_create(uint64_t identity);
 
 /* Whether a client's descriptor can serve: memory of the right size, open for writing. */
-bool segment_is_fit(int descriptor);
+bool segment_is_usable(int descriptor);
 
 /* Tells one attachment from any other until the host restarts. */
 uint64_t segment_inode(int segment);
 
-struct reading {
+struct snapshot {
     struct shm_summary summary;
-    uint32_t live;            /* so many records come first, and the rest are retired */
-    uint8_t gates[SHM_LOCKS]; /* of those: enum gate, or rubbish */
+    uint32_t live;            /* the number of records of live locks; destroyed ones follow */
+    uint8_t gates[SHM_LOCKS]; /* of the live locks: enum gate, but not validated */
 };
 
 /* Gives what summary_gather() would, but writes only the images and records that are in use.
  * Returns false if the segment is not filled in. */
-bool segment_read(struct reading *reading, int segment);
+bool segment_read(struct snapshot *snapshot, int segment);
 bool segment_read_header(struct shm_header *header, int segment);

@@ -56,7 +56,7 @@ static void feed_watchdog(uv_timer_t *timer) {
 
 void systemd_open(uv_loop_t *loop) {
     collect_descriptors();
-    outbox_open(loop);
+    fdstore_open(loop);
     uint64_t microseconds = 0;
     manager.watched = sd_watchdog_enabled(true, &microseconds) > 0;
     if (manager.watched) {
@@ -67,7 +67,7 @@ void systemd_open(uv_loop_t *loop) {
 }
 
 void systemd_flush(void) {
-    outbox_close();
+    fdstore_close();
 }
 
 void systemd_close(void) {
@@ -114,12 +114,12 @@ void systemd_stopping(void) {
 
 void systemd_keep(uint32_t pid, uint32_t uid, int pidfd, int segment) {
     AUTO_FREE char *name = text_format(NAME_FORMAT, pid, uid);
-    outbox_store(name, (const int[]){pidfd, segment});
+    fdstore_add(name, (const int[]){pidfd, segment});
 }
 
 void systemd_forget(uint32_t pid, uint32_t uid) {
     AUTO_FREE char *name = text_format(NAME_FORMAT, pid, uid);
-    outbox_remove(name);
+    fdstore_remove(name);
 }
 
 static bool parse_name(const char *name, uint32_t *pid, uint32_t *uid) {
@@ -154,7 +154,7 @@ static void discard(struct passed *group, size_t count) {
     for (size_t i = 0; i < count; i++) {
         if (group[i].fd >= 0 && !is_listener(group[i].fd)) {
             close(take(&group[i]));
-            outbox_remove(group[i].name);
+            fdstore_remove(group[i].name);
         }
     }
 }

@@ -14,14 +14,14 @@
 
 enum { LAST_WAIT_MS = 5000 };
 
-struct letter {
-    TAILQ_ENTRY(letter) link;
+struct notification {
+    TAILQ_ENTRY(notification) link;
     char *name;
     bool stores;
-    int fds[OUTBOX_PAIR];
+    int fds[FDSTORE_PAIR];
 };
 
-static TAILQ_HEAD(, letter) letters = TAILQ_HEAD_INITIALIZER(letters);
+static TAILQ_HEAD(, notification) notifications = TAILQ_HEAD_INITIALIZER(notifications);
 static int manager = -1;
 static uv_poll_t room;
 
@@ -37,25 +37,26 @@ static bool connect_to_manager(void) {
     return connect(manager, (struct sockaddr *)&address, (socklen_t)size) == 0;
 }
 
-static void letter_free(struct letter *letter) {
-    TAILQ_REMOVE(&letters, letter, link);
-    free(letter->name);
-    free(letter);
+static void letter_free(struct notification *notification) {
+    TAILQ_REMOVE(&notifications, notification, link);
+    free(notification->name);
+    free(notification);
 }
 
-/* False if there is no room for it now. A letter that fails otherwise is lost. */
-static bool post(const struct letter *letter) {
+/* False if the socket has no room now. A notification that fails otherwise is lost. */
+static bool try_send(const struct notification *notification) {
     /* Without FDPOLL=0 the manager drops the pidfd of a process that ends while sled is away. */
     AUTO_FREE char *text = text_format(
-        "%s\nFDNAME=%s", letter->stores ? "FDSTORE=1\nFDPOLL=0" : "FDSTOREREMOVE=1", letter->name);
+        "%s\nFDNAME=%s", notification->stores ? "FDSTORE=1\nFDPOLL=0" : "FDSTOREREMOVE=1",
+        notification->name);
     struct iovec body = {text, strlen(text)};
     struct msghdr message = {.msg_iov = &body, .msg_iovlen = 1};
     union {
         struct cmsghdr header;
-        char bytes[CMSG_SPACE(sizeof letter->fds)];
-    } control = {.header = {CMSG_LEN(sizeof letter->fds), SOL_SOCKET, SCM_RIGHTS}};
-    if (letter->stores) {
-        memcpy(CMSG_DATA(&control.header), letter->fds, sizeof letter->fds);
+        char bytes[CMSG_SPACE(sizeof notification->fds)];
+    } control = {.header = {CMSG_LEN(sizeof notification->fds), SOL_SOCKET, SCM_RIGHTS}};
+    if (notification->stores) {
+        memcpy(CMSG_DATA(&control.header), notification->fds, sizeof notification->fds);
         message.msg_control = &control;
         message.msg_controllen = sizeof control;
     }
@@ -68,13 +69,13 @@ static bool post(const struct letter *letter) {
 static void on_room(uv_poll_t *poll, int status, int events);
 
 static void send_letters(void) {
-    struct letter *letter = TAILQ_FIRST(&letters);
-    while (letter != NULL && post(letter)) {
-        struct letter *next = TAILQ_NEXT(letter, link);
-        letter_free(letter);
-        letter = next;
+    struct notification *notification = TAILQ_FIRST(&notifications);
+    while (notification != NULL && try_send(notification)) {
+        struct notification *next = TAILQ_NEXT(notification, link);
+        letter_free(notification);
+        notification = next;
     }
-    if (letter != NULL)
+    if (notification != NULL)
         uv_poll_start(&room, UV_WRITABLE, on_room);
     else if (uv_is_active((uv_handle_t *)&room))
         uv_poll_stop(&room);
@@ -85,40 +86,40 @@ static void on_room(uv_poll_t *poll, int status, int events) {
     send_letters();
 }
 
-/* With no descriptors, the letter removes the name. */
-static void add_letter(const char *name, const int *fds) {
+/* With no descriptors, the notification removes the name. */
+static void add_notification(const char *name, const int *fds) {
     if (manager < 0)
         return;
-    struct letter *letter = allocated(malloc(sizeof *letter));
-    *letter = (struct letter){.name = text_copy(name), .stores = fds != NULL};
+    struct notification *notification = allocated(malloc(sizeof *notification));
+    *notification = (struct notification){.name = text_copy(name), .stores = fds != NULL};
     if (fds != NULL)
-        memcpy(letter->fds, fds, sizeof letter->fds);
-    TAILQ_INSERT_TAIL(&letters, letter, link);
+        memcpy(notification->fds, fds, sizeof notification->fds);
+    TAILQ_INSERT_TAIL(&notifications, notification, link);
     send_letters();
 }
 
-void outbox_store(const char *name, const int fds[OUTBOX_PAIR]) {
-    add_letter(name, fds);
+void fdstore_add(const char *name, const int fds[FDSTORE_PAIR]) {
+    add_notification(name, fds);
 }
 
-void outbox_remove(const char *name) {
-    struct letter *letter;
-    TAILQ_FOREACH (letter, &letters, link) {
-        if (letter->stores && strcmp(letter->name, name) == 0) {
-            letter_free(letter);
+void fdstore_remove(const char *name) {
+    struct notification *notification;
+    TAILQ_FOREACH (notification, &notifications, link) {
+        if (notification->stores && strcmp(notification->name, name) == 0) {
+            letter_free(notification);
             return;
         }
     }
-    add_letter(name, NULL);
+    add_notification(name, NULL);
 }
 
-void outbox_open(uv_loop_t *loop) {
+void fdstore_open(uv_loop_t *loop) {
     if (getenv("NOTIFY_SOCKET") == NULL)
         return;
     manager = socket(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (manager < 0)
         return;
-    /* The least that the kernel allows, a few letters: all services share the manager's queue. */
+    /* The smallest buffer that the kernel allows, since all services share the manager's queue. */
     setsockopt(manager, SOL_SOCKET, SO_SNDBUF, &(int){1}, sizeof(int));
     if (!connect_to_manager() || uv_poll_init(loop, &room, manager) != 0) {
         close(manager);
@@ -126,15 +127,16 @@ void outbox_open(uv_loop_t *loop) {
     }
 }
 
-void outbox_close(void) {
+void fdstore_close(void) {
     if (manager < 0)
         return;
     struct pollfd writable = {.fd = manager, .events = POLLOUT};
-    while (!TAILQ_EMPTY(&letters) && poll(&writable, 1, LAST_WAIT_MS) == 1)
+    while (!TAILQ_EMPTY(&notifications) && poll(&writable, 1, LAST_WAIT_MS) == 1)
         send_letters();
-    for (struct letter *letter = TAILQ_FIRST(&letters), *next; letter != NULL; letter = next) {
-        next = TAILQ_NEXT(letter, link);
-        letter_free(letter);
+    for (struct notification *notification = TAILQ_FIRST(&notifications), *next;
+         notification != NULL; notification = next) {
+        next = TAILQ_NEXT(notification, link);
+        letter_free(notification);
     }
     uv_close((uv_handle_t *)&room, NULL);
     close(manager);

@@ -5,12 +5,12 @@
 
 #include <uv.h>
 
-enum { OUTBOX_PAIR = 2 };
+enum { FDSTORE_PAIR = 2 };
 
-void outbox_open(uv_loop_t *loop);
+void fdstore_open(uv_loop_t *loop);
 /* Sends what is left, unless the manager takes nothing for some seconds. */
-void outbox_close(void);
+void fdstore_close(void);
 
-/* The descriptors must stay open until outbox_remove() of that name, or outbox_close(). */
-void outbox_store(const char *name, const int fds[OUTBOX_PAIR]);
-void outbox_remove(const char *name);
+/* The descriptors must stay open until fdstore_remove() of that name, or fdstore_close(). */
+void fdstore_add(const char *name, const int fds[FDSTORE_PAIR]);
+void fdstore_remove(const char *name);

@@ -133,7 +133,7 @@ static int on_departure(sd_bus_message *message, void *clients, sd_bus_error *un
     if (!is_from_driver(message) || sd_bus_message_read(message, "s", &name) <= 0)
         return 0;
     struct bus_client *client = find(clients, name);
-    /* One that is still being asked about goes when the answer comes. */
+    /* A client whose credentials are still awaited is freed when they arrive. */
     if (client != NULL && client->account != NULL)
         client_free(client);
     return 0;

@@ -11,7 +11,7 @@
 enum {
     FIRST_RETRY_MS = 250,
     LAST_RETRY_MS = 30000,
-    MESSAGES_PER_TURN = 32, /* then the socket's clients get theirs */
+    MESSAGES_PER_TURN = 32, /* before the loop serves the socket's clients again */
     NAME_IS_OURS = 1,       /* RequestName's answer */
 };
 
@@ -121,7 +121,7 @@ static int open_bus(sd_bus **bus, const char *address) {
     return result < 0 ? result : sd_bus_start(*bus);
 }
 
-static int dial(struct bus_link *link) {
+static int try_connect(struct bus_link *link) {
     int result = open_bus(&link->bus, link->address);
     if (result >= 0)
         result = link->hooks->opened(link->context, link->bus);
@@ -146,7 +146,7 @@ static void on_timer(uv_timer_t *timer) {
         process(link);
         return;
     }
-    int result = dial(link);
+    int result = try_connect(link);
     if (result < 0)
         fail(link, strerror(-result));
 }

@@ -63,8 +63,8 @@ static void drop(struct connection *connection) {
     account_release(connection->account, HOLD_CONNECTION);
 }
 
-/* The last words on a connection. They are lost if the peer has left no room for them. */
-static void turn_away(int socket, Sle__Result result, const char *message) {
+/* Sends a refusal before the connection is closed. It is lost if the socket's buffer is full. */
+static void send_refusal(int socket, Sle__Result result, const char *message) {
     Sle__Reply reply = SLE__REPLY__INIT;
     reply.version = PROTOCOL_VERSION;
     reply.result = result;
@@ -75,16 +75,17 @@ static void turn_away(int socket, Sle__Result result, const char *message) {
     frame_deinit(&frame);
 }
 
-static void expel(struct connection *connection, Sle__Result result, const char *message) {
+static void drop_with_error(struct connection *connection, Sle__Result result,
+                            const char *message) {
     connection->server->sled->counts.malformed++;
-    turn_away(connection->socket, result, message);
+    send_refusal(connection->socket, result, message);
     drop(connection);
 }
 
 static void on_deadline(uv_timer_t *timer) {
     struct connection *connection = timer->data;
     if (!connection->writing && connection->frame.moved != 0)
-        expel(connection, SLE__RESULT__MALFORMED, "the request took too long to arrive");
+        drop_with_error(connection, SLE__RESULT__MALFORMED, "the request took too long to arrive");
     else
         drop(connection);
 }
@@ -120,7 +121,7 @@ static void finish(struct call *call, const Sle__Reply *reply, int descriptor) {
     if (reply == NULL) {
         await(connection, UV_READABLE, IDLE_MS);
     } else if (error != 0) {
-        turn_away(connection->socket, SLE__RESULT__FAILED, "sled has no room for the reply");
+        send_refusal(connection->socket, SLE__RESULT__FAILED, "sled has no room for the reply");
         drop(connection);
     } else {
         connection->writing = true;
@@ -142,7 +143,7 @@ static void start_call(struct connection *connection) {
     if (peer_from_socket(&call->peer, call->sled, connection->socket))
         call->request = connection->request = sle__request__unpack(NULL, frame->size, frame->body);
     if (call->request == NULL) {
-        expel(connection, SLE__RESULT__MALFORMED, "that is not a request");
+        drop_with_error(connection, SLE__RESULT__MALFORMED, "that is not a request");
         return;
     }
     frame->descriptor = -1;
@@ -153,8 +154,9 @@ static void start_call(struct connection *connection) {
 }
 
 static void receive_request(struct connection *connection) {
-    if (account_is_clogged(connection->account)) {
-        expel(connection, SLE__RESULT__QUOTA, "descriptors that you sent are slow to close");
+    if (account_close_backlog_is_full(connection->account)) {
+        drop_with_error(connection, SLE__RESULT__QUOTA,
+                        "descriptors that you sent are slow to close");
         return;
     }
     const bool is_first = connection->frame.moved == 0;
@@ -170,10 +172,10 @@ static void receive_request(struct connection *connection) {
         drop(connection);
         break;
     case FRAME_TOO_LARGE:
-        expel(connection, SLE__RESULT__TOO_LARGE, "a request may have 16384 bytes");
+        drop_with_error(connection, SLE__RESULT__TOO_LARGE, "a request may have 16384 bytes");
         break;
     case FRAME_MALFORMED:
-        expel(connection, SLE__RESULT__MALFORMED, "a request may carry one descriptor");
+        drop_with_error(connection, SLE__RESULT__MALFORMED, "a request may carry one descriptor");
         break;
     }
 }
@@ -192,13 +194,13 @@ static void on_ready(uv_poll_t *poll, int status, int events) {
     queue_charge(queue, since);
 }
 
-static void welcome(struct server *server, int socket) {
+static void add_connection(struct server *server, int socket) {
     struct sled *sled = server->sled;
     struct peer peer;
     struct account *account =
         peer_from_socket(&peer, sled, socket) ? account_get(sled, peer.uid) : NULL;
     if (account == NULL || !account_take(account, HOLD_CONNECTION)) {
-        turn_away(socket, SLE__RESULT__QUOTA, "too many connections; close some and try again");
+        send_refusal(socket, SLE__RESULT__QUOTA, "too many connections; close some and try again");
         close(socket);
         return;
     }
@@ -225,7 +227,7 @@ static void on_connection(uv_poll_t *poll, int status, int events) {
     for (int i = 0; i < ACCEPTS_A_TURN; i++) {
         const int socket = accept4(server->listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
         if (socket >= 0) {
-            welcome(server, socket);
+            add_connection(server, socket);
         } else if (errno == EAGAIN) {
             return;
         } else if (errno != EINTR && errno != ECONNABORTED) {

@@ -40,9 +40,9 @@ static void write_segment(int folder, const char *name, uint32_t version, off_t 
 }
 
 static void only_whole_segments_are_read_and_all_is_removed(void **state) {
-    struct spool spool;
-    assert_true(spool_init(&spool));
-    const int folder = open(spool.path, O_PATH);
+    struct run_dir run_dir;
+    assert_true(run_dir_init(&run_dir));
+    const int folder = open(run_dir.path, O_PATH);
     write_segment(folder, "good", SHM_VERSION, SIZE);
     write_segment(folder, "short", SHM_VERSION, SIZE - 1);
     write_segment(folder, "long", SHM_VERSION, SIZE + 1);
@@ -54,12 +54,12 @@ static void only_whole_segments_are_read_and_all_is_removed(void **state) {
     close(folder);
 
     struct seen seen = {0};
-    assert_true(spool_read(spool.path, see, &seen));
+    assert_true(run_dir_read(run_dir.path, see, &seen));
     assert_int_equal(seen.segments, 1);
     assert_int_equal(seen.shared, 7);
 
-    AUTO_FREE char *outer = text_copy(spool.outer);
-    spool_deinit(&spool);
+    AUTO_FREE char *outer = text_copy(run_dir.outer);
+    run_dir_deinit(&run_dir);
     assert_int_equal(access(outer, F_OK), -1);
 }
 
@@ -71,14 +71,14 @@ static mode_t mode_of(const char *path) {
 
 static void others_can_add_files_but_list_nothing(void **state) {
     umask(077);
-    struct spool spool;
-    assert_true(spool_init(&spool));
-    assert_string_equal(getenv(ENV_SEGMENT_DIR), spool.path);
-    assert_int_equal(mode_of(spool.outer), 0711);
-    assert_int_equal(mode_of(spool.path), 01733);
-    spool_seal(&spool);
-    assert_int_equal(mode_of(spool.outer), 0700);
-    spool_deinit(&spool);
+    struct run_dir run_dir;
+    assert_true(run_dir_init(&run_dir));
+    assert_string_equal(getenv(ENV_SEGMENT_DIR), run_dir.path);
+    assert_int_equal(mode_of(run_dir.outer), 0711);
+    assert_int_equal(mode_of(run_dir.path), 01733);
+    run_dir_seal(&run_dir);
+    assert_int_equal(mode_of(run_dir.outer), 0700);
+    run_dir_deinit(&run_dir);
 }
 
 int main(void) {

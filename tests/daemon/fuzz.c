@@ -130,23 +130,23 @@ static void poke(struct shm_segment *segment, const uint8_t *input) {
 
 /* The daemon's reader agrees with the one that works on memory. */
 static void fuzz_segment(const uint8_t *data, size_t size, uint8_t threads) {
-    static struct reading reading;
+    static struct snapshot snapshot;
     static struct shm_summary expected;
     const int fd = segment_create(0);
     struct shm_segment *segment =
         mmap(NULL, sizeof *segment, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    CHECK(segment != MAP_FAILED && segment_is_fit(fd));
+    CHECK(segment != MAP_FAILED && segment_is_usable(fd));
     segment->header.magic = SHM_MAGIC;
     segment->header.version = SHM_VERSION;
     segment->header.slots_used = threads % 8U;
     for (; size >= POKE; data += POKE, size -= POKE)
         poke(segment, data);
-    const bool readable = segment_read(&reading, fd);
-    const struct shm_summary *summary = &reading.summary;
+    const bool readable = segment_read(&snapshot, fd);
+    const struct shm_summary *summary = &snapshot.summary;
     if (readable) {
         check_sane(summary);
         reached.readings++;
-        reached.records += reading.live;
+        reached.records += snapshot.live;
     }
     /* That one would fill in every hole that it reads. */
     if (segment->header.slots_used <= 8) {

@@ -54,18 +54,18 @@ static void a_layer_cannot_undo_the_caution_of_another(void **state) {
 
     const struct layers layers = {(const struct rules *[]){&host, &own}, 2};
     struct shm_orders orders = {0};
-    verdicts_for_program(&orders, layers, "/app");
+    evaluate_program(&orders, layers, "/app");
     const struct shm_verdict expected = {
         .blacklisted = 1, .mode = 1 + MODE_STM, .safety = 1 + SAFETY_STRICT};
     assert_memory_equal(&orders.program, &expected, sizeof expected);
     assert_true(orders.has_sites);
 
-    const uint64_t digest = verdicts_sites_digest(layers, "/app");
+    const uint64_t digest = evaluate_sites_digest(layers, "/app");
     rules_add_blacklisting(&own, "other", "insert");
-    assert_int_equal(verdicts_sites_digest(layers, "/app"), digest);
+    assert_int_equal(evaluate_sites_digest(layers, "/app"), digest);
     rules_add(&host, &pardon);
-    assert_int_not_equal(verdicts_sites_digest(layers, "/app"), digest);
-    verdicts_for_program(&orders, layers, "/app");
+    assert_int_not_equal(evaluate_sites_digest(layers, "/app"), digest);
+    evaluate_program(&orders, layers, "/app");
     assert_false(orders.has_sites);
     rules_deinit(&host);
     rules_deinit(&own);
@@ -84,7 +84,7 @@ static void each_setting_comes_from_the_last_layer_that_has_it(void **state) {
 
     const struct layers layers = {(const struct rules *[]){&host, &own}, 2};
     struct shm_orders orders = {0};
-    verdicts_for_program(&orders, layers, "/app");
+    evaluate_program(&orders, layers, "/app");
     const struct shm_verdict program = {
         .engine = 1 + ENGINE_OREC, .acquire = 1 + ACQUIRE_LAZY, .tags = 1};
     const struct shm_hardware hardware = {.tried = 1, .lock = 1 + HTM_CLH};
@@ -92,7 +92,7 @@ static void each_setting_comes_from_the_last_layer_that_has_it(void **state) {
     assert_memory_equal(&orders.hardware, &hardware, sizeof hardware);
     assert_int_equal(orders.has_sites, SITES_ONLY_TUNE);
     rules_add_blacklisting(&host, NULL, "insert");
-    verdicts_for_program(&orders, layers, "/app");
+    evaluate_program(&orders, layers, "/app");
     assert_int_equal(orders.has_sites, SITES_MAY_FORBID);
     rules_deinit(&host);
     rules_deinit(&own);
@@ -116,7 +116,7 @@ static void sites_that_overflow_are_still_covered(void **state) {
         };
     static struct shm_orders orders;
     for (uint32_t image = 1; image <= 64; image++)
-        assert_true(verdicts_put_image(&orders, image, &found));
+        assert_true(evaluate_put_image(&orders, image, &found));
     assert_int_equal(orders.resolved, UINT64_MAX);
     assert_int_equal(orders.site_count, ORDERS_SITES);
     for (uint32_t image = 1; image <= 64; image++)
@@ -126,12 +126,12 @@ static void sites_that_overflow_are_still_covered(void **state) {
     /* More verdicts than there are rows cannot be joined. */
     for (size_t i = 0; i < ORDERS_SITES; i++)
         found.sites[i].verdict.mode = (uint8_t)i;
-    assert_false(verdicts_put_image(&orders, 1, &found));
+    assert_false(evaluate_put_image(&orders, 1, &found));
     assert_int_equal(orders.resolved, UINT64_MAX - 1);
-    assert_false(verdicts_put_image(&orders, 65, &found));
+    assert_false(evaluate_put_image(&orders, 65, &found));
 
     found.count = 0;
-    assert_true(verdicts_put_image(&orders, 2, &found));
+    assert_true(evaluate_put_image(&orders, 2, &found));
     assert_false(covers(&orders, 2, &found.sites[0]));
 }
 

@@ -55,7 +55,7 @@ static void look_up_sites(const struct rules *rules, int image) {
     for (size_t i = 0; i < rules->count; i++)
         assert_true(rules->items[i].site == NULL || site_fault(rules->items[i].site) == NULL);
     struct image_sites found;
-    assert_true(verdicts_for_image(&found, (struct layers){&rules, 1}, "/opt/app", image, "sites"));
+    assert_true(evaluate_image(&found, (struct layers){&rules, 1}, "/opt/app", image, "sites"));
     for (uint32_t i = 0; i < found.count; i++)
         assert_true(found.sites[i].low <= found.sites[i].high);
 }

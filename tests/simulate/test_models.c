@@ -25,7 +25,7 @@ static struct trace stores_trace(uint32_t sections, uint32_t lines, uint64_t str
 }
 
 static void a_lock_is_serial_and_readers_are_not(void **state) {
-    struct trace trace = tree_trace((struct tree){4096, 4, 0, 2000, 0, CLAIM_MUTEX});
+    struct trace trace = tree_trace((struct tree){4096, 4, 0, 2000, 0, LOCK_AS_MUTEX});
     assert_between(ns_each(run(&trace, "lock", 1)), 2010, 2015);
     assert_between(ns_each(run(&trace, "lock", 16)), 2000, 2500);
     const char *const schemes[] = {"shared", "stm", "stm-serial", "stm-orec",
@@ -103,7 +103,7 @@ static void hardware_conflicts_by_line_and_stm_by_word(void **state) {
 }
 
 static void fair_locks_suffer_the_avalanche_and_its_cures_work(void **state) {
-    struct trace trace = tree_trace((struct tree){20000, 6, 20, 200, 20, CLAIM_MUTEX});
+    struct trace trace = tree_trace((struct tree){20000, 6, 20, 200, 20, LOCK_AS_MUTEX});
     const char *const locks[] = {"mcs", "ticket", "clh"};
     const char *const cures[] = {"scm", "slr-optimistic", "slr-scm"};
     assert_between(speculative(run(&trace, "hle-ttas", 8)), 0.5, 1);
@@ -122,7 +122,7 @@ static void fair_locks_suffer_the_avalanche_and_its_cures_work(void **state) {
 }
 
 static void crowds_do_not_collapse(void **state) {
-    struct trace trace = tree_trace((struct tree){16384, 14, 5, 300, 20, CLAIM_MUTEX});
+    struct trace trace = tree_trace((struct tree){16384, 14, 5, 300, 20, LOCK_AS_MUTEX});
     const char *const schemes[][2] = {
         {"shared", "shared-unqueued"}, {"stm", "stm-unqueued"}, {"stm-orec", "stm-orec-unqueued"}};
     for (size_t i = 0; i < LENGTH(schemes); i++) {

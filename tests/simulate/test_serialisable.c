@@ -127,9 +127,9 @@ static struct trace random_trace(uint64_t seed) {
         for (uint32_t j = 0; j < section.lock_count; j++) {
             const uint32_t lock = (first + j) % locks;
             const bool writes = random_below(&seed, 100) < updates;
-            enum claim_kind kind = (first_kind + lock) % 4;
-            if (kind == CLAIM_READ || kind == CLAIM_WRITE)
-                kind = writes ? CLAIM_WRITE : CLAIM_READ;
+            enum lock_mode kind = (first_kind + lock) % 4;
+            if (kind == LOCK_AS_READ || kind == LOCK_AS_WRITE)
+                kind = writes ? LOCK_AS_WRITE : LOCK_AS_READ;
             section.locks[j].address = lock;
             section.locks[j].kind = kind;
             add_accesses(builder, &seed, lock, lines, writes);

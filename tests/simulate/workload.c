@@ -21,7 +21,7 @@ struct trace tree_trace(struct tree tree) {
             trace_add_access(builder, (leaf >> (tree.depth - level)) * LINE_BYTES, 16, false);
         if (update)
             trace_add_access(builder, leaf * LINE_BYTES, 8, true);
-        const enum claim_kind kind = update && tree.kind == CLAIM_READ ? CLAIM_WRITE : tree.kind;
+        const enum lock_mode kind = update && tree.kind == LOCK_AS_READ ? LOCK_AS_WRITE : tree.kind;
         trace_add_section(builder, &(struct recorded){.path = update,
                                                       .hold_ns = tree.hold_ns,
                                                       .outside_ns = tree.outside_ns,

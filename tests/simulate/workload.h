@@ -21,7 +21,7 @@ struct tree {
     uint32_t updates; /* percent, which store to the leaf */
     double hold_ns;
     double outside_ns;
-    enum claim_kind kind; /* with CLAIM_READ, updates take the lock for writing */
+    enum lock_mode kind; /* with LOCK_AS_READ, updates take the lock for writing */
 };
 
 struct trace tree_trace(struct tree tree);

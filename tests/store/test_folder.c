@@ -32,7 +32,7 @@ static void note_key(void *keys, const struct store_listing *listing) {
 /* Bit n is set for the entry with key n. */
 static uint64_t survey(uint32_t uid, bool clear) {
     uint64_t keys = 0;
-    assert_int_equal(folder_survey(folder, uid, clear, note_key, &keys), 0);
+    assert_int_equal(folder_list(folder, uid, clear, note_key, &keys), 0);
     return keys;
 }
 

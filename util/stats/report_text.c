@@ -159,7 +159,7 @@ static void print_reasons(FILE *out, const _Atomic uint64_t *counters) {
                 figures_percent(fallbacks[reason], counters_total(counters)), reason_text(reason),
                 reason_key(reason));
     }
-    /* When the real lock wins, what stopped the trials says why it did. */
+    /* If the real lock was chosen, the commonest reason for aborts in the trials explains why. */
     const enum reason cause = figures_top_reason(counters + COUNTER_ABORT, 0);
     if (cause != REASON_NONE && percent_elided(counters) < WELL_ELIDED_PERCENT)
         fprintf(out, "sle:   restarted most often: %s %s [%s]\n",

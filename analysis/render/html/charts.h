@@ -6,7 +6,7 @@
 #include "analysis/sim/simulate.h"
 
 void chart_histogram(FILE *out, const struct histogram *histogram, const char *title,
-                     struct word (*spell)(double value));
+                     struct short_text (*spell)(double value));
 
 /* The heaviest edges, from aborters on the left to victims on the right. */
 void chart_sections(FILE *out, const struct findings *findings);

@@ -79,9 +79,9 @@ static void draw_arrow(FILE *out, const struct arrow *arrow, double most) {
     enum { START = BOX_WIDTH + 1, END = WIDTH - BOX_WIDTH - 11, MIDDLE = WIDTH / 2 };
     const uint32_t level = TOP + BOX_HEIGHT / 2 + (arrow->is_false ? 12 : 0);
     const uint32_t from = level + arrow->from * ROW, to = level + arrow->to * ROW;
-    fprintf(out, "<g class='edge %s'>", words_sharing(arrow->is_false));
+    fprintf(out, "<g class='edge %s'>", format_sharing(arrow->is_false));
     markup(out, "<title>$: $ aborts by $ sharing</title>", arrow->label,
-           word_count(arrow->aborts).text, words_sharing(arrow->is_false));
+           format_count(arrow->aborts).text, format_sharing(arrow->is_false));
     fprintf(out, "<path d='M%d %uC%d %u %d %u %d %u' stroke-width='%.1f'/>", START, from, MIDDLE,
             from, MIDDLE, to, END, to, 1 + 7 * ratio(arrow->aborts, most));
     fprintf(out, "<polygon points='%d,%u %d,%u %d,%u'/></g>\n", END, to - 7, END + 10, to, END,
@@ -96,7 +96,7 @@ static void draw_labels(FILE *out, const struct picture *picture) {
             continue;
         fprintf(out, "<text class='label' x='%d' y='%u' text-anchor='end'>", WIDTH - BOX_WIDTH - 16,
                 TOP + next++ * ROW + 11);
-        markup(out, "$: $</text>", arrow->label, word_count(arrow->aborts).text);
+        markup(out, "$: $</text>", arrow->label, format_count(arrow->aborts).text);
     }
 }
 
@@ -118,8 +118,8 @@ static void draw(FILE *out, struct picture *picture) {
 }
 
 static struct box site_box(const struct findings *findings, uint32_t site) {
-    const struct spot *spot = findings_site_spot(findings, site);
-    return (struct box){{site}, words_name(spot->function), text_copy(spot->where)};
+    const struct location *location = findings_site_location(findings, site);
+    return (struct box){{site}, format_name(location->function), text_copy(location->where)};
 }
 
 void chart_sections(FILE *out, const struct findings *findings) {
@@ -136,10 +136,10 @@ void chart_sections(FILE *out, const struct findings *findings) {
 }
 
 static struct box access_box(const struct findings *findings, const struct reference *node) {
-    AUTO_FREE char *spot = words_spot(&findings->spots[node->spot]);
-    AUTO_FREE char *site = words_spot(findings_site_spot(findings, node->site));
-    return (struct box){{node->site, 2 * (uint64_t)node->spot + node->is_store},
-                        text_format("%s in %s", words_access(node), spot),
+    AUTO_FREE char *location = format_location(&findings->locations[node->location]);
+    AUTO_FREE char *site = format_location(findings_site_location(findings, node->site));
+    return (struct box){{node->site, 2 * (uint64_t)node->location + node->is_store},
+                        text_format("%s in %s", format_access(node), location),
                         text_format("section of %s", site)};
 }
 
@@ -150,7 +150,7 @@ void chart_accesses(FILE *out, const struct findings *findings) {
         picture.arrows[picture.count] =
             (struct arrow){place(&picture.aborters, access_box(findings, &edge->aborter)),
                            place(&picture.victims, access_box(findings, &edge->victim)),
-                           edge->is_false, edge->tally.aborts, words_variable(edge)};
+                           edge->is_false, edge->tally.aborts, format_variable(edge)};
     }
     draw(out, &picture);
 }

@@ -6,7 +6,7 @@
 enum { WIDTH = 360, MARGIN = 24, TOP = 6, BASE = 76, HEIGHT = 96, LEAST_BARS = 6, LABELS = 6 };
 
 void chart_histogram(FILE *out, const struct histogram *histogram, const char *title,
-                     struct word (*spell)(double value)) {
+                     struct short_text (*spell)(double value)) {
     if (histogram->count <= 0) {
         markup(out, "<figure><figcaption>$: no samples</figcaption></figure>\n", title);
         return;
@@ -31,7 +31,7 @@ void chart_histogram(FILE *out, const struct histogram *histogram, const char *t
                 "<title>from %s and under %s: %s</title></rect>",
                 MARGIN + (i - first) * step, BASE - height, step - 1, height,
                 spell(histogram_bound(i)).text, spell(histogram_bound(i + 1)).text,
-                word_percent(count / histogram->count).text);
+                format_percent(count / histogram->count).text);
     }
     for (uint32_t i = 0; i <= bars; i += (bars + LABELS - 1) / LABELS)
         fprintf(out, "<text x='%.1f' y='%d' text-anchor='middle'>%s</text>", MARGIN + i * step,

@@ -58,5 +58,5 @@ void markup_decimal(FILE *out, double value, int places) {
 
 void markup_share(FILE *out, double share) {
     fprintf(out, "<td data-value='%.9g' class='share' style='--share:%.1f%%'>%s</td>", share,
-            100 * share, word_percent(share).text);
+            100 * share, format_percent(share).text);
 }

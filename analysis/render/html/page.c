@@ -29,19 +29,19 @@ enum { ROWS = 500, CHARTED_SITES = 6 };
         "Write set", "Likewise"                                                        \
     }
 
-static void put_spot(FILE *out, const struct spot *spot, const char *prefix) {
-    AUTO_FREE char *name = words_spot(spot);
+static void put_location(FILE *out, const struct location *location, const char *prefix) {
+    AUTO_FREE char *name = format_location(location);
     AUTO_FREE char *text = text_format("%s%s", prefix, name);
-    AUTO_FREE char *more = text_format("%s\n%s", spot->function,
-                                       spot->file != NULL    ? spot->file
-                                       : spot->image != NULL ? spot->image
-                                                             : "");
+    AUTO_FREE char *more = text_format("%s\n%s", location->function,
+                                       location->file != NULL    ? location->file
+                                       : location->image != NULL ? location->image
+                                                                 : "");
     markup(out, "<td class='name' title='$'>$</td>", more, text);
 }
 
 static void put_lock(FILE *out, const struct findings *findings, uint32_t lock) {
     const char *label = lock != PROFILE_NONE ? findings->locks[lock].label : "";
-    AUTO_FREE char *name = words_name(label);
+    AUTO_FREE char *name = format_name(label);
     markup_cell(out, name, label);
 }
 
@@ -49,7 +49,7 @@ static void put_figures(FILE *out, const struct findings *findings, const struct
                         uint32_t threads) {
     markup_share(out, findings_share(findings, figures->wait));
     markup_share(out, findings_share(findings, figures->hold));
-    markup_number(out, figures->sections, word_count(figures->sections).text);
+    markup_number(out, figures->sections, format_count(figures->sections).text);
     markup_decimal(out, ratio(figures->queue, figures->sections), 2);
     const double sums[] = {figures->loads, figures->read_locations, figures->stores,
                            figures->written_locations};
@@ -85,7 +85,7 @@ static void put_sites(FILE *out, const struct findings *findings) {
     for (size_t i = 0; i < shown(findings->site_count); i++) {
         const struct lock_site *site = &findings->sites[i];
         fputs("<tr>", out);
-        put_spot(out, &findings->spots[site->spot], "");
+        put_location(out, &findings->locations[site->location], "");
         put_lock(out, findings, site->lock);
         put_figures(out, findings, &site->figures, site->threads);
         fputs("</tr>\n", out);
@@ -106,7 +106,7 @@ static void put_locks(FILE *out, const struct findings *findings) {
         const struct lock *lock = &findings->locks[i];
         fputs("<tr>", out);
         put_lock(out, findings, i);
-        markup_cell(out, words_lock_kind(lock->taken), NULL);
+        markup_cell(out, format_lock_kind(lock->taken), NULL);
         markup_decimal(out, findings->profile->processes[lock->process].pid, 0);
         put_figures(out, findings, &lock->figures, lock->threads);
         markup_decimal(out, gain_estimate(findings, i).speedup, 2);
@@ -116,8 +116,8 @@ static void put_locks(FILE *out, const struct findings *findings) {
 }
 
 static void put_tally(FILE *out, bool is_false, const struct tally *tally) {
-    markup_cell(out, words_sharing(is_false), NULL);
-    markup_number(out, tally->aborts, word_count(tally->aborts).text);
+    markup_cell(out, format_sharing(is_false), NULL);
+    markup_number(out, tally->aborts, format_count(tally->aborts).text);
     markup_decimal(out, (double)tally->samples, 0);
     markup_decimal(out, tally->read_set, 1);
     markup_decimal(out, tally->write_set, 1);
@@ -137,11 +137,11 @@ static void put_edges(FILE *out, const struct findings *findings) {
                                                {0}});
     for (size_t i = 0; i < shown(findings->edge_count); i++) {
         const struct edge *edge = &findings->edges[i];
-        AUTO_FREE char *variable = words_variable(edge);
+        AUTO_FREE char *variable = format_variable(edge);
         fputs("<tr>", out);
-        put_spot(out, &findings->spots[edge->aborter.spot], "");
-        put_spot(out, &findings->spots[edge->victim.spot],
-                 edge->victim.is_store ? "store in " : "load in ");
+        put_location(out, &findings->locations[edge->aborter.location], "");
+        put_location(out, &findings->locations[edge->victim.location],
+                     edge->victim.is_store ? "store in " : "load in ");
         markup_cell(out, variable, edge->variable);
         put_tally(out, edge->is_false, &edge->tally);
     }
@@ -157,8 +157,8 @@ static void put_section_edges(FILE *out, const struct findings *findings) {
     for (size_t i = 0; i < shown(findings->section_edge_count); i++) {
         const struct section_edge *edge = &findings->section_edges[i];
         fputs("<tr>", out);
-        put_spot(out, findings_site_spot(findings, edge->aborter), "");
-        put_spot(out, findings_site_spot(findings, edge->victim), "");
+        put_location(out, findings_site_location(findings, edge->aborter), "");
+        put_location(out, findings_site_location(findings, edge->victim), "");
         put_tally(out, edge->is_false, &edge->tally);
     }
     markup_table_end(out, shown(findings->section_edge_count), findings->section_edge_count);
@@ -166,8 +166,8 @@ static void put_section_edges(FILE *out, const struct findings *findings) {
 
 static void put_histograms(FILE *out, const char *title, const struct figures *figures) {
     markup(out, "<div class='row'><h3>$</h3>", title);
-    chart_histogram(out, &figures->size, "Cache lines", word_count);
-    chart_histogram(out, &figures->length, "Time held", word_time);
+    chart_histogram(out, &figures->size, "Cache lines", format_count);
+    chart_histogram(out, &figures->length, "Time held", format_time);
     fputs("</div>\n", out);
 }
 
@@ -176,9 +176,9 @@ static void put_distributions(FILE *out, const struct findings *findings) {
     if (findings->site_count > 1)
         put_histograms(out, "All sections", &findings->whole);
     for (uint32_t i = 0; i < findings->site_count && i < CHARTED_SITES; i++) {
-        if (i != 0 && findings_are_slight(findings, &findings->sites[i].figures))
+        if (i != 0 && findings_are_negligible(findings, &findings->sites[i].figures))
             continue;
-        AUTO_FREE char *name = words_spot(findings_site_spot(findings, i));
+        AUTO_FREE char *name = format_location(findings_site_location(findings, i));
         put_histograms(out, name, &findings->sites[i].figures);
     }
 }
@@ -192,7 +192,7 @@ static void put_simulation(FILE *out, const struct sim_report *report) {
     markup(out,
            "<p class='note'>These figures are simulated, not measured: $ traced sections were "
            "replayed with $ to move a cache line. $</p>\n<div class='row'>",
-           word_count((double)report->traced).text, word_time(report->transfer_ns).text,
+           format_count((double)report->traced).text, format_time(report->transfer_ns).text,
            report->warning);
     chart_curves(out, report, false);
     chart_curves(out, report, true);

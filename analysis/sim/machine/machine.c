@@ -135,3 +135,7 @@ bool machine_run(struct machine *machine, void (*program)(struct core *core, voi
     free(stacks);
     return machine->unfinished == 0;
 }
+
+void core_back_off(struct core *core, ticks mean) {
+    core->now += mean / 2 + core_random(core, mean);
+}

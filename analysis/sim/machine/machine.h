@@ -38,7 +38,7 @@ struct core {
     struct queue *queue;
     struct core *ahead;
     struct core *behind;
-    uint64_t ticket;              /* see turns.h */
+    uint64_t ticket;              /* that it holds while it waits in a FIFO queue */
     const _Atomic uint64_t *word; /* if not null, only a change of this from `expected` wakes it */
     uint64_t expected;
 
@@ -95,6 +95,9 @@ static inline ticks core_work(struct core *core, ticks duration) {
 
 /* From 0 to below `bound`. */
 uint64_t core_random(struct core *core, uint64_t bound);
+
+/* Pauses for a random time, from half to one and a half times the mean. */
+void core_back_off(struct core *core, ticks mean);
 
 static inline ticks later(ticks a, ticks b) {
     return a > b ? a : b;

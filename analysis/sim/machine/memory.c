@@ -91,9 +91,9 @@ static inline void cell_get(struct core *core, struct cell *cell, bool write) {
         return;
     /* A request that is on its way may be about to take the line. */
     const bool in_demand =
-        line_is_at_hand(core, line, write) && line->ready > core->machine->horizon;
+        line_is_cached(core, line, write) && line->ready > core->machine->horizon;
     core_sync(core, in_demand ? 0 : one_way(core));
-    if (line_is_at_hand(core, line, write) || core->speculation == ABORTED)
+    if (line_is_cached(core, line, write) || core->speculation == ABORTED)
         return;
     core->now = request(core->machine, line, core->now, write) + one_way(core);
     core_sync(core, 0);
@@ -121,9 +121,10 @@ void cell_changed(struct core *core, struct cell *cell) {
     }
 }
 
-void cell_changed_for(struct core *core, struct cell *cell, struct core *watcher, uint32_t crowd) {
+void cell_changed_for(struct core *core, struct cell *cell, struct core *watcher,
+                      uint32_t contenders) {
     const ticks turn = request(core->machine, &cell->line, core->now, false);
-    const ticks reads = crowd * core->machine->transfer / MISSES_IN_FLIGHT;
+    const ticks reads = contenders * core->machine->transfer / MISSES_IN_FLIGHT;
     cell->line.ready += reads;
     core_wake(watcher, turn + reads / 2 + one_way(core));
 }
@@ -138,8 +139,8 @@ bool cell_watch(struct core *core, struct cell *cell, ticks deadline) {
     return true;
 }
 
-ticks cell_glance(struct core *core, struct cell *cell) {
-    if (line_is_at_hand(core, &cell->line, false))
+ticks cell_prefetch(struct core *core, struct cell *cell) {
+    if (line_is_cached(core, &cell->line, false))
         return core->now;
     const ticks arrival = line_fetch(core, &cell->line, false, SIM_ABORT_LOCK);
     core->now += core->machine->transfer / MISSES_IN_FLIGHT;

@@ -29,7 +29,7 @@ static inline uint64_t core_bit(const struct core *core) {
     return UINT64_C(1) << core->id % CORE_GROUP;
 }
 
-static inline bool line_is_at_hand(const struct core *core, const struct line *line, bool write) {
+static inline bool line_is_cached(const struct core *core, const struct line *line, bool write) {
     return write ? line->owner == core->id + 1
                  : (line->groups[core->id / CORE_GROUP].stale & core_bit(core)) == 0;
 }
@@ -37,7 +37,7 @@ static inline bool line_is_at_hand(const struct core *core, const struct line *l
 /* Gets a line without yielding, and returns when it will have arrived. */
 ticks line_fetch(struct core *core, struct line *line, bool write, enum sim_abort cause);
 
-/* Adds a line that is at hand to the core's transaction. */
+/* Adds a line that the core has in its cache to its transaction. */
 static inline void line_mark(struct core *core, struct line *line, bool write) {
     uint64_t *marked = &line->groups[core->id / CORE_GROUP].marked;
     if ((*marked & core_bit(core)) == 0)
@@ -69,8 +69,10 @@ void cell_write(struct core *core, struct cell *cell);
 /* Follows a write that changed something, so that those who spin on the line look again. */
 void cell_changed(struct core *core, struct cell *cell);
 
-/* The same, where the change matters to only one of them. It is somewhere in a crowd of others. */
-void cell_changed_for(struct core *core, struct cell *cell, struct core *watcher, uint32_t crowd);
+/* The same, but it wakes only `watcher`, whose read competes with those of `contenders` other
+ * spinning cores. */
+void cell_changed_for(struct core *core, struct cell *cell, struct core *watcher,
+                      uint32_t contenders);
 
 /* Spins on a cell that it has just read, until it has read a change. Returns false at the deadline.
  */
@@ -78,4 +80,4 @@ bool cell_watch(struct core *core, struct cell *cell, ticks deadline);
 
 /* Reads a line that no later instruction depends on, so that the next miss need not wait. Returns
  * when it will have arrived. It does not yield. */
-ticks cell_glance(struct core *core, struct cell *cell);
+ticks cell_prefetch(struct core *core, struct cell *cell);

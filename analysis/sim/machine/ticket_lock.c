@@ -1,21 +1,22 @@
-/* Only the next in line is woken. The others cost the line their reads, and the host nothing. */
+/* A release wakes only the next waiter's coroutine. The reads of the other spinners are charged as
+ * a delay, which is cheaper than simulating each. */
 #include "analysis/sim/machine/ticket_lock.h"
 
-void turns_await(struct core *core, struct turns *turns, uint64_t ticket) {
-    cell_read(core, &turns->cell);
+void ticket_lock_await(struct core *core, struct ticket_lock *tickets, uint64_t ticket) {
+    cell_read(core, &tickets->cell);
     core->ticket = ticket;
-    turns->waiting++;
-    while (turns->served != ticket)
-        cell_watch(core, &turns->cell, NEVER);
-    turns->waiting--;
+    tickets->waiting++;
+    while (tickets->served != ticket)
+        cell_watch(core, &tickets->cell, NEVER);
+    tickets->waiting--;
 }
 
-void turns_pass(struct core *core, struct turns *turns) {
-    cell_write(core, &turns->cell);
-    turns->served++;
-    struct core *next = turns->cell.watchers.first;
-    while (next != NULL && next->ticket != turns->served)
+void ticket_lock_release(struct core *core, struct ticket_lock *tickets) {
+    cell_write(core, &tickets->cell);
+    tickets->served++;
+    struct core *next = tickets->cell.watchers.first;
+    while (next != NULL && next->ticket != tickets->served)
         next = next->behind;
     if (next != NULL)
-        cell_changed_for(core, &turns->cell, next, turns->waiting - 1);
+        cell_changed_for(core, &tickets->cell, next, tickets->waiting - 1);
 }

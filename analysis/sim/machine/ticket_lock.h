@@ -1,13 +1,13 @@
-/* Tickets that are served in order, from one cache line on which all who wait spin. */
+/* A ticket lock: all waiters spin on one cache line, which holds the ticket being served. */
 #pragma once
 
 #include "analysis/sim/machine/memory.h"
 
-struct turns {
+struct ticket_lock {
     struct cell cell; /* holds `served` */
     uint64_t served;
     uint32_t waiting;
 };
 
-void turns_await(struct core *core, struct turns *turns, uint64_t ticket);
-void turns_pass(struct core *core, struct turns *turns);
+void ticket_lock_await(struct core *core, struct ticket_lock *tickets, uint64_t ticket);
+void ticket_lock_release(struct core *core, struct ticket_lock *tickets);

@@ -10,8 +10,8 @@ void body_interrupt(struct worker *worker, ticks when) {
 }
 
 void body_run(struct worker *worker, uint32_t stop) {
-    struct pace pace = pace_of(worker, 0, stop);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;)
+    struct body_cursor cursor = body_cursor_of(worker, 0, stop);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;)
         body_access(worker, touch);
 }
 
@@ -55,7 +55,7 @@ bool body_validate(struct worker *worker) {
         struct line *line = &line_of(worker, touch)->line;
         if (touch->store)
             continue;
-        if (!line_is_at_hand(core, line, false))
+        if (!line_is_cached(core, line, false))
             done = later(done, line_fetch(core, line, false, SIM_ABORT_CONFLICT));
         valid = !body_is_stale(worker, touch, touch->words);
     }

@@ -4,7 +4,7 @@
 #include "analysis/sim/replay/replay.h"
 
 /* How far a run through the worker's section has come. */
-struct pace {
+struct body_cursor {
     const struct touch *next;
     const struct touch *end;
     ticks length; /* of the whole section, run this way */
@@ -17,10 +17,11 @@ static inline const struct touch *touches_of(const struct worker *worker) {
 }
 
 /* `extra` is what instrumentation adds to the section. */
-static inline struct pace pace_of(const struct worker *worker, ticks extra, uint32_t stop) {
+static inline struct body_cursor body_cursor_of(const struct worker *worker, ticks extra,
+                                                uint32_t stop) {
     const struct touch *first = touches_of(worker);
-    return (struct pace){first, first + worker->section->touch_count, worker->section->hold + extra,
-                         0, stop};
+    return (struct body_cursor){first, first + worker->section->touch_count,
+                                worker->section->hold + extra, 0, stop};
 }
 
 /* Where a section that cannot finish speculatively finds that out. The trace does not say. */
@@ -32,19 +33,20 @@ static inline uint32_t blocked_at(const struct traced *section) {
 void body_interrupt(struct worker *worker, ticks when);
 
 /* Computes up to the next touch and returns it. Returns null at the stop, or after an abort. */
-static inline const struct touch *body_next(struct worker *worker, struct pace *pace) {
+static inline const struct touch *body_next(struct worker *worker, struct body_cursor *cursor) {
     struct core *core = worker->core;
     if (core->speculation == ABORTED)
         return NULL;
-    const bool more = pace->next != pace->end && pace->next->position < pace->stop;
-    const ticks due =
-        (ticks)((unsigned __int128)pace->length * (more ? pace->next->position : pace->stop) >> 16);
-    const ticks interrupted = core_work(core, due - pace->spent);
-    pace->spent = due;
+    const bool more = cursor->next != cursor->end && cursor->next->position < cursor->stop;
+    const ticks due = (ticks)((unsigned __int128)cursor->length *
+                                  (more ? cursor->next->position : cursor->stop) >>
+                              16);
+    const ticks interrupted = core_work(core, due - cursor->spent);
+    cursor->spent = due;
     if (interrupted != 0 && core->speculation == SPECULATING)
         body_interrupt(worker, interrupted);
     core_sync(core, core->machine->transfer);
-    return more && core->speculation != ABORTED ? pace->next++ : NULL;
+    return more && core->speculation != ABORTED ? cursor->next++ : NULL;
 }
 
 static inline struct data_line *line_of(const struct worker *worker, const struct touch *touch) {
@@ -53,7 +55,7 @@ static inline struct data_line *line_of(const struct worker *worker, const struc
 
 /* A load waits for its line. A store does not, but the next atomic instruction waits for it. */
 static inline void body_fetch(struct core *core, struct line *line, bool store) {
-    if (line_is_at_hand(core, line, store))
+    if (line_is_cached(core, line, store))
         return;
     const ticks arrival = line_fetch(core, line, store, SIM_ABORT_CONFLICT);
     if (store)

@@ -1,7 +1,7 @@
 #include "analysis/sim/replay/glibc.h"
 
 /* The kernel looks at the word again before it lets the thread sleep. */
-static void futex_enter(struct core *core, struct real_lock *lock, struct futex *futex) {
+static void futex_enter(struct core *core, struct glibc_lock *lock, struct futex *futex) {
     core_work(core, COST_SYSCALL);
     cell_write(core, &futex->bucket);
     cell_read(core, &lock->cell);
@@ -19,7 +19,7 @@ static void futex_wake(struct core *core, struct futex *futex, uint32_t most) {
     }
 }
 
-static void take_state(struct core *core, struct real_lock *lock) {
+static void take_state(struct core *core, struct glibc_lock *lock) {
     cell_write(core, &lock->cell);
     if (lock->state == LOCK_FREE) {
         lock->state = LOCK_HELD;
@@ -35,7 +35,7 @@ static void take_state(struct core *core, struct real_lock *lock) {
     lock->state = LOCK_AWAITED;
 }
 
-static void await_phase(struct core *core, struct real_lock *lock, bool write_phase) {
+static void await_phase(struct core *core, struct glibc_lock *lock, bool write_phase) {
     while (lock->write_phase != write_phase) {
         lock->phase_awaited = true;
         futex_enter(core, lock, &lock->for_phase);
@@ -45,7 +45,7 @@ static void await_phase(struct core *core, struct real_lock *lock, bool write_ph
     }
 }
 
-static void set_phase(struct core *core, struct real_lock *lock, bool write_phase) {
+static void set_phase(struct core *core, struct glibc_lock *lock, bool write_phase) {
     const bool awaited = lock->phase_awaited;
     lock->write_phase = write_phase;
     lock->phase_awaited = false;
@@ -53,62 +53,62 @@ static void set_phase(struct core *core, struct real_lock *lock, bool write_phas
         futex_wake(core, &lock->for_phase, UINT32_MAX);
 }
 
-static void enter_reading(struct core *core, struct real_lock *lock) {
+static void enter_reading(struct core *core, struct glibc_lock *lock) {
     lock->readers++;
     if (lock->write_phase && lock->state == LOCK_FREE)
         set_phase(core, lock, false);
     await_phase(core, lock, false);
 }
 
-bool real_try(struct core *core, struct real_lock *lock, enum claim_kind kind) {
+bool glibc_try(struct core *core, struct glibc_lock *lock, enum lock_mode kind) {
     cell_write(core, &lock->cell);
-    if (!real_is_vacant(lock, kind))
+    if (!glibc_is_free(lock, kind))
         return false;
-    if (kind == CLAIM_READ) {
+    if (kind == LOCK_AS_READ) {
         enter_reading(core, lock);
     } else {
         lock->state = LOCK_HELD;
-        lock->write_phase = kind == CLAIM_WRITE;
+        lock->write_phase = kind == LOCK_AS_WRITE;
     }
     core->now += COST_LOCK_PAIR / 2;
     return true;
 }
 
-bool real_await(struct core *core, struct real_lock *lock, enum claim_kind kind, ticks deadline) {
+bool glibc_await(struct core *core, struct glibc_lock *lock, enum lock_mode kind, ticks deadline) {
     cell_read(core, &lock->cell);
-    while (!real_is_vacant(lock, kind))
+    while (!glibc_is_free(lock, kind))
         if (!cell_watch(core, &lock->cell, deadline))
             return false;
     return true;
 }
 
-void real_take(struct core *core, struct real_lock *lock, enum claim_kind kind) {
-    if (kind == CLAIM_SPIN) {
-        while (!real_try(core, lock, kind))
-            real_await(core, lock, kind, NEVER);
+void glibc_take(struct core *core, struct glibc_lock *lock, enum lock_mode kind) {
+    if (kind == LOCK_AS_SPIN) {
+        while (!glibc_try(core, lock, kind))
+            glibc_await(core, lock, kind, NEVER);
         return;
     }
     /* It reads the lock's type first, which costs a transfer of its own. */
     cell_read(core, &lock->cell);
-    if (kind == CLAIM_READ) {
+    if (kind == LOCK_AS_READ) {
         cell_write(core, &lock->cell);
         enter_reading(core, lock);
     } else {
         take_state(core, lock);
-        if (kind == CLAIM_WRITE && lock->readers == 0)
+        if (kind == LOCK_AS_WRITE && lock->readers == 0)
             lock->write_phase = true;
-        if (kind == CLAIM_WRITE)
+        if (kind == LOCK_AS_WRITE)
             await_phase(core, lock, true);
     }
     core->now += COST_LOCK_PAIR / 2;
 }
 
-void real_release(struct core *core, struct real_lock *lock, enum claim_kind kind) {
+void glibc_release(struct core *core, struct glibc_lock *lock, enum lock_mode kind) {
     core->now += COST_LOCK_PAIR / 2;
-    if (kind != CLAIM_SPIN)
+    if (kind != LOCK_AS_SPIN)
         cell_read(core, &lock->cell);
     cell_write(core, &lock->cell);
-    if (kind == CLAIM_READ) {
+    if (kind == LOCK_AS_READ) {
         if (--lock->readers != 0)
             return;
         cell_changed(core, &lock->cell);
@@ -119,7 +119,7 @@ void real_release(struct core *core, struct real_lock *lock, enum claim_kind kin
     const bool awaited = lock->state == LOCK_AWAITED;
     lock->state = LOCK_FREE;
     cell_changed(core, &lock->cell);
-    if (kind == CLAIM_WRITE && lock->readers != 0)
+    if (kind == LOCK_AS_WRITE && lock->readers != 0)
         set_phase(core, lock, false);
     if (awaited)
         futex_wake(core, &lock->for_state, 1);

@@ -11,7 +11,7 @@ struct futex {
 };
 
 /* An rwlock's writers first compete for `state`, as for a mutex. */
-struct real_lock {
+struct glibc_lock {
     struct cell cell; /* holds the next four */
     enum { LOCK_FREE, LOCK_HELD, LOCK_AWAITED } state;
     uint32_t readers; /* inside, or waiting for the write phase to end */
@@ -22,13 +22,13 @@ struct real_lock {
 };
 
 /* For a core that has the lock's line. */
-static inline bool real_is_vacant(const struct real_lock *lock, enum claim_kind kind) {
-    return lock->state == LOCK_FREE && (kind == CLAIM_READ || lock->readers == 0);
+static inline bool glibc_is_free(const struct glibc_lock *lock, enum lock_mode kind) {
+    return lock->state == LOCK_FREE && (kind == LOCK_AS_READ || lock->readers == 0);
 }
 
-bool real_try(struct core *core, struct real_lock *lock, enum claim_kind kind);
-void real_take(struct core *core, struct real_lock *lock, enum claim_kind kind);
-void real_release(struct core *core, struct real_lock *lock, enum claim_kind kind);
+bool glibc_try(struct core *core, struct glibc_lock *lock, enum lock_mode kind);
+void glibc_take(struct core *core, struct glibc_lock *lock, enum lock_mode kind);
+void glibc_release(struct core *core, struct glibc_lock *lock, enum lock_mode kind);
 
-/* Spins until it has seen the lock vacant. Returns false at the deadline. */
-bool real_await(struct core *core, struct real_lock *lock, enum claim_kind kind, ticks deadline);
+/* Spins until it has seen the lock free. Returns false at the deadline. */
+bool glibc_await(struct core *core, struct glibc_lock *lock, enum lock_mode kind, ticks deadline);

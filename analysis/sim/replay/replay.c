@@ -9,7 +9,7 @@ enum {
     LONGEST_RUN = 32,
     TRIAL_SECTIONS = 4096,
     TRIAL_SECTIONS_A_CORE = 64,
-    LOCK_LINES = 2 * MOST_CLAIMS, /* that a transaction marks for its locks */
+    LOCK_LINES = 2 * MOST_LOCKS, /* that a transaction marks for its locks */
 };
 
 static void run_section(struct worker *worker, const struct traced *section) {
@@ -17,17 +17,17 @@ static void run_section(struct worker *worker, const struct traced *section) {
     const struct trace *trace = replay->trace;
     for (uint32_t i = 0; i < section->touch_count; i++)
         __builtin_prefetch(&replay->lines[trace->touches[section->first_touch + i].line].line);
-    for (uint32_t i = 0; i < section->claim_count; i++) {
-        const struct claim claim = trace->claims[section->first_claim + i];
-        const bool own = claim.lock == OWN_LOCK;
-        struct row *row = &replay->rows[own ? trace->lock_count + worker->core->id : claim.lock];
-        row->elidable |= !section->blocked || (!own && trace->locks[claim.lock].elidable);
-        row->homeless = !own && claim.lock >= SHM_LOCKS;
-        row->elidable &= !row->homeless;
-        row->has_readers |= claim.kind == CLAIM_READ || (!own && trace->locks[claim.lock].read);
+    for (uint32_t i = 0; i < section->lock_count; i++) {
+        const struct lock_call call = trace->lock_calls[section->first_lock_call + i];
+        const bool own = call.lock == OWN_LOCK;
+        struct row *row = &replay->rows[own ? trace->lock_count + worker->core->id : call.lock];
+        row->elidable |= !section->blocked || (!own && trace->locks[call.lock].elidable);
+        row->untracked = !own && call.lock >= SHM_LOCKS;
+        row->elidable &= !row->untracked;
+        row->has_readers |= call.kind == LOCK_AS_READ || (!own && trace->locks[call.lock].read);
         row->users |= core_bit(worker->core);
         worker->rows[i] = row;
-        worker->kinds[i] = claim.kind;
+        worker->kinds[i] = call.kind;
     }
     worker->section = section;
     core_work(worker->core, section->outside);
@@ -87,7 +87,8 @@ static bool run_plan(const struct trace *trace, const struct model *model,
     return finished;
 }
 
-/* As shim/contest.c decides: backing off is unfair, so it has to win by a fifth. */
+/* Picks the fastest way to take the real lock, as the library does: backing off is unfair, so it
+ * must be a fifth faster to win. */
 static enum plan choose_plan(const struct trace *trace, struct model model,
                              struct conditions conditions) {
     conditions.sections =

@@ -19,7 +19,7 @@ struct model {
     bool (*section)(struct worker *worker, const struct traced *section);
     enum plan plan;
     bool chooses;  /* its plan is the way of taking the real lock that wins a trial */
-    bool unqueued; /* it does nothing about crowds, to show what that is worth */
+    bool unqueued; /* it has no writer queue or back-off, to show their worth */
     enum htm_lock_kind lock;
     enum htm_scheme scheme;
 };
@@ -58,20 +58,20 @@ struct data_line {
     struct line line;
 };
 
-enum { SHIFT_TURNS = 32 };
+enum { WRITER_QUEUE_SLOTS = 32 };
 
 /* The state of schemes/writer_queue.h. All zeros is an empty queue. */
-struct shifts {
+struct writer_queue {
     struct cell cell; /* holds the next two */
     uint64_t drawn;
     ticks ended;
-    uint64_t called[SHIFT_TURNS]; /* each on a line of its own */
+    uint64_t called[WRITER_QUEUE_SLOTS]; /* each on a line of its own */
     struct queue waiting;
 };
 
 /* A lock and its row, as in struct shm_lock. */
 struct row {
-    struct real_lock real;
+    struct glibc_lock real;
     struct cell commits; /* holds the next two */
     uint32_t sequence;
     uint32_t parked;
@@ -81,12 +81,12 @@ struct row {
     bool drained;
     uint32_t openings;
     uint64_t users; /* likewise, for each that has come to the lock at all */
-    struct shifts shifts;
-    bool homeless; /* the shim's table has no room for it */
+    struct writer_queue writers;
+    bool untracked; /* the shim's table has no room for it */
     bool elidable;
     bool has_readers;
-    uint32_t visitor;   /* 1 + the only core to have run a sandboxed section, or UINT32_MAX */
-    struct turns turns; /* its cell also holds `drawn` */
+    uint32_t sole_core;         /* 1 + the only core to have run sandboxed, or UINT32_MAX */
+    struct ticket_lock tickets; /* its cell also holds `drawn` */
     uint64_t drawn;
 };
 
@@ -94,13 +94,13 @@ struct worker {
     struct core *core;
     struct replay *replay;
     const struct traced *section;
-    struct row *rows[MOST_CLAIMS]; /* of the section's locks */
-    enum claim_kind kinds[MOST_CLAIMS];
+    struct row *rows[MOST_LOCKS]; /* of the section's locks */
+    enum lock_mode kinds[MOST_LOCKS];
     bool suspends;    /* a context switch moves its transaction to memory */
     bool in_software; /* its transaction marks lines, but needs no hardware */
 
     struct cell slot; /* holds `named` */
-    const struct row *named[MOST_CLAIMS];
+    const struct row *named[MOST_LOCKS];
     uint32_t taken; /* a bit for each real lock that its commit holds */
     uint32_t epoch;
     struct forecast *forecasts; /* by path */

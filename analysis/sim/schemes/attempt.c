@@ -8,8 +8,8 @@
 #define DRAIN_TICKS US(2000)
 
 bool attempt_is_worthwhile(struct worker *worker, uint32_t first) {
-    for (uint32_t i = first; i < worker->section->claim_count; i++)
-        if (worker->rows[i]->homeless)
+    for (uint32_t i = first; i < worker->section->lock_count; i++)
+        if (worker->rows[i]->untracked)
             return false;
     return worker->rows[first]->elidable &&
            forecast_allows(&worker->forecasts[worker->section->path]);
@@ -18,7 +18,7 @@ bool attempt_is_worthwhile(struct worker *worker, uint32_t first) {
 bool attempt_restart(struct worker *worker, uint32_t first, enum sim_abort cause) {
     forecast_note_abort(&worker->forecasts[worker->section->path], REASON_CONFLICT);
     count_abort(worker, cause);
-    holder_withdraw(worker, first);
+    real_lock_withdraw(worker, first);
     core_work(worker->core, COST_RESTART);
     return false;
 }
@@ -26,11 +26,11 @@ bool attempt_restart(struct worker *worker, uint32_t first, enum sim_abort cause
 enum sim_abort attempt_run_logged(struct worker *worker, ticks overhead) {
     const struct traced *section = worker->section;
     /* A section whose only lock is a read lock may not store. */
-    const bool may_store = worker->kinds[0] != CLAIM_READ || section->claim_count > 1;
+    const bool may_store = worker->kinds[0] != LOCK_AS_READ || section->lock_count > 1;
     const uint32_t stop =
         (uint32_t)sooner(may_store ? WHOLE : section->store_at, blocked_at(section));
-    struct pace pace = pace_of(worker, overhead + body_logging(worker), stop);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;)
+    struct body_cursor cursor = body_cursor_of(worker, overhead + body_logging(worker), stop);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;)
         body_log(worker, touch);
     return stop == WHOLE ? NO_ABORT : section->blocked ? SIM_ABORT_UNELIDABLE : SIM_ABORT_STORE;
 }
@@ -45,30 +45,30 @@ ticks attempt_prefetch(struct worker *worker, ticks overhead) {
     return arrival;
 }
 
-uint32_t attempt_crowd(const struct worker *worker) {
-    return worker->kinds[0] != CLAIM_READ ? shifts_crowd(worker, 0) : 0;
+uint32_t attempt_contenders(const struct worker *worker) {
+    return worker->kinds[0] != LOCK_AS_READ ? writer_queue_contenders(worker, 0) : 0;
 }
 
 bool attempt_take(struct worker *worker, uint32_t index) {
-    struct real_lock *lock = &worker->rows[index]->real;
-    const uint32_t crowd = index == 0 ? attempt_crowd(worker) : 0;
-    const uint64_t ticket = crowd != 0 ? shifts_queue(worker, index, crowd) : 0;
-    const bool holds = real_try(worker->core, lock, worker->kinds[index]) ||
-                       holder_spin(worker, index, PARK_TICKS);
+    struct glibc_lock *lock = &worker->rows[index]->real;
+    const uint32_t contenders = index == 0 ? attempt_contenders(worker) : 0;
+    const uint64_t ticket = contenders != 0 ? writer_queue_join(worker, index, contenders) : 0;
+    const bool holds = glibc_try(worker->core, lock, worker->kinds[index]) ||
+                       real_lock_spin(worker, index, PARK_TICKS);
     worker->taken |= (uint32_t)holds << index;
-    if (crowd != 0)
-        shifts_pass(worker, index, ticket, holds);
+    if (contenders != 0)
+        writer_queue_leave(worker, index, ticket, holds);
     return holds;
 }
 
 bool attempt_drain(struct worker *worker, uint32_t index) {
-    return holder_drain(worker, index, worker->core->now + DRAIN_TICKS);
+    return real_lock_drain(worker, index, worker->core->now + DRAIN_TICKS);
 }
 
-void attempt_let_go(struct worker *worker) {
-    holder_withdraw(worker, 0);
-    for (uint32_t i = worker->section->claim_count; i-- > 0;)
+void attempt_release(struct worker *worker) {
+    real_lock_withdraw(worker, 0);
+    for (uint32_t i = worker->section->lock_count; i-- > 0;)
         if ((worker->taken >> i & 1) != 0)
-            real_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
+            glibc_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
     worker->taken = 0;
 }

@@ -19,16 +19,16 @@ enum sim_abort attempt_run_logged(struct worker *worker, ticks overhead);
 /* Starts a commit by asking for the lines of the stores. Returns when they will have come. */
 ticks attempt_prefetch(struct worker *worker, ticks overhead);
 
-/* The size of the crowd in which its commit would have to queue, or 0. */
-uint32_t attempt_crowd(const struct worker *worker);
+/* As writer_queue_contenders() for the first lock, but 0 if that is taken to read. */
+uint32_t attempt_contenders(const struct worker *worker);
 
 /* Spins for one of the real locks, and notes it in `taken`. Returns false if that takes too long.
  */
 bool attempt_take(struct worker *worker, uint32_t index);
 
-/* Drains a lock that it has taken. Gives up in the end, since two commits can wait for each other.
- */
+/* Waits for elided sections to leave a lock that it has taken. It times out, since two commits can
+ * wait for each other. */
 bool attempt_drain(struct worker *worker, uint32_t index);
 
 /* Withdraws, and releases the locks in `taken`. */
-void attempt_let_go(struct worker *worker);
+void attempt_release(struct worker *worker);

@@ -1,17 +1,18 @@
 #include "analysis/sim/schemes/hardware.h"
 
-struct fate hardware_begin(struct worker *worker) {
+struct forced_abort hardware_begin(struct worker *worker) {
     struct core *core = worker->core;
     const struct traced *section = worker->section;
     core->now = later(core->now, core->stores_done);
     core_work(core, COST_HARDWARE / 2);
     transaction_begin(core);
-    struct fate fate = {blocked_at(section), SIM_ABORT_UNELIDABLE};
-    if (section->overflow_at < fate.position)
-        fate = (struct fate){section->overflow_at, SIM_ABORT_CAPACITY};
+    struct forced_abort forced = {blocked_at(section), SIM_ABORT_UNELIDABLE};
+    if (section->overflow_at < forced.position)
+        forced = (struct forced_abort){section->overflow_at, SIM_ABORT_CAPACITY};
     if (core_random(core, SPURIOUS_ONE_IN) == 0)
-        fate = (struct fate){(uint32_t)core_random(core, fate.position), SIM_ABORT_SPURIOUS};
-    return fate;
+        forced =
+            (struct forced_abort){(uint32_t)core_random(core, forced.position), SIM_ABORT_SPURIOUS};
+    return forced;
 }
 
 void hardware_abort(struct worker *worker, enum sim_abort cause) {
@@ -20,14 +21,14 @@ void hardware_abort(struct worker *worker, enum sim_abort cause) {
         transaction_abort(core, core, cause, core->now);
 }
 
-void hardware_meet(struct worker *worker, struct fate fate) {
-    if (fate.position != WHOLE)
-        hardware_abort(worker, fate.cause);
+void hardware_force_abort(struct worker *worker, struct forced_abort forced) {
+    if (forced.position != WHOLE)
+        hardware_abort(worker, forced.cause);
 }
 
-void hardware_run(struct worker *worker, struct fate fate) {
-    body_run(worker, fate.position);
-    hardware_meet(worker, fate);
+void hardware_run(struct worker *worker, struct forced_abort forced) {
+    body_run(worker, forced.position);
+    hardware_force_abort(worker, forced);
 }
 
 void hardware_commit(struct worker *worker) {

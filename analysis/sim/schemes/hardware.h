@@ -6,18 +6,18 @@
 
 /* Where the hardware itself will end a transaction, and why. The position is WHOLE if it will not.
  */
-struct fate {
+struct forced_abort {
     uint32_t position;
     enum sim_abort cause;
 };
 
-struct fate hardware_begin(struct worker *worker);
+struct forced_abort hardware_begin(struct worker *worker);
 
-/* Follows a run of the section up to the fate's position. */
-void hardware_meet(struct worker *worker, struct fate fate);
+/* Aborts the transaction, if one was due, once the section has run up to that position. */
+void hardware_force_abort(struct worker *worker, struct forced_abort forced);
 
-/* The section's accesses, and then its fate. */
-void hardware_run(struct worker *worker, struct fate fate);
+/* Makes the section's accesses, up to the forced abort if there is one. */
+void hardware_run(struct worker *worker, struct forced_abort forced);
 
 /* xabort. These two do nothing to a transaction that has aborted already. */
 void hardware_abort(struct worker *worker, enum sim_abort cause);

@@ -11,7 +11,7 @@
 struct driver {
     bool (*await)(struct worker *worker);
     bool (*is_held)(struct worker *worker);
-    void (*speculate)(struct worker *worker, struct fate fate);
+    void (*speculate)(struct worker *worker, struct forced_abort forced);
     /* Takes the locks from `first` on, runs the section and releases them all. */
     void (*hold)(struct worker *worker, uint32_t first);
 };
@@ -25,19 +25,19 @@ static uint32_t status_of(enum sim_abort cause, bool asked) {
 }
 
 struct progress {
-    struct fate fate;
-    uint32_t held; /* locks that a reissue has taken */
+    struct forced_abort forced;
+    uint32_t held; /* locks taken by HLE's non-speculative retry */
 };
 
 static bool carry_out(struct worker *worker, const struct driver *driver, enum htm_action action,
                       struct progress *progress) {
     switch (action) {
     case HTM_APPROACH_MAIN:
-        return spinning_ask(worker, 0, HTM_LOCK_APPROACH);
+        return spinning_request(worker, 0, HTM_LOCK_APPROACH);
     case HTM_AWAIT_MAIN:
         return driver->await(worker);
     case HTM_BEGIN:
-        progress->fate = hardware_begin(worker);
+        progress->forced = hardware_begin(worker);
         break;
     case HTM_TEST_MAIN:
         return driver->is_held(worker);
@@ -46,7 +46,7 @@ static bool carry_out(struct worker *worker, const struct driver *driver, enum h
         break;
     case HTM_RUN:
         if (worker->core->speculation == SPECULATING)
-            driver->speculate(worker, progress->fate);
+            driver->speculate(worker, progress->forced);
         else
             driver->hold(worker, progress->held);
         break;
@@ -54,12 +54,12 @@ static bool carry_out(struct worker *worker, const struct driver *driver, enum h
         hardware_commit(worker);
         break;
     case HTM_REISSUE_MAIN:
-        progress->held = spinning_ask(worker, 0, HTM_LOCK_REISSUE);
+        progress->held = spinning_request(worker, 0, HTM_LOCK_REISSUE);
         return progress->held != 0;
     case HTM_TAKE_AUX:
-        return spinning_ask(worker, AUXILIARY, HTM_LOCK_ACQUIRE);
+        return spinning_request(worker, AUXILIARY, HTM_LOCK_ACQUIRE);
     case HTM_RELEASE_AUX:
-        return spinning_ask(worker, AUXILIARY, HTM_LOCK_RELEASE);
+        return spinning_request(worker, AUXILIARY, HTM_LOCK_RELEASE);
     case HTM_SOFTWARE:
         return serial_attempt(worker);
     case HTM_TAKE_MAIN: /* `hold` does these two, on either side of HTM_RUN */
@@ -83,23 +83,23 @@ static bool drive(struct worker *worker, const struct driver *driver, struct htm
 }
 
 static bool await_spinning(struct worker *worker) {
-    spinning_ask(worker, 0, HTM_LOCK_AWAIT);
+    spinning_request(worker, 0, HTM_LOCK_AWAIT);
     return true;
 }
 
 static bool is_spinning_held(struct worker *worker) {
-    for (uint32_t i = 0; i < worker->section->claim_count; i++)
-        if (spinning_ask(worker, i, HTM_LOCK_TEST))
+    for (uint32_t i = 0; i < worker->section->lock_count; i++)
+        if (spinning_request(worker, i, HTM_LOCK_TEST))
             return true;
     return false;
 }
 
 static void hold_spinning(struct worker *worker, uint32_t first) {
-    for (uint32_t i = first; i < worker->section->claim_count; i++)
-        spinning_ask(worker, i, HTM_LOCK_ACQUIRE);
+    for (uint32_t i = first; i < worker->section->lock_count; i++)
+        spinning_request(worker, i, HTM_LOCK_ACQUIRE);
     body_run(worker, WHOLE);
-    for (uint32_t i = worker->section->claim_count; i-- > 0;)
-        spinning_ask(worker, i, HTM_LOCK_RELEASE);
+    for (uint32_t i = worker->section->lock_count; i-- > 0;)
+        spinning_request(worker, i, HTM_LOCK_RELEASE);
 }
 
 bool model_spinning(struct worker *worker, const struct traced *section) {
@@ -123,16 +123,16 @@ static bool never_held(struct worker *worker) {
     return false;
 }
 
-static void run_extended(struct worker *worker, struct fate fate) {
+static void run_extended(struct worker *worker, struct forced_abort forced) {
     struct core *core = worker->core;
-    struct pace pace = pace_of(worker, 0, fate.position);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;) {
-        if (!line_is_at_hand(core, &line_of(worker, touch)->line, touch->store))
+    struct body_cursor cursor = body_cursor_of(worker, 0, forced.position);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;) {
+        if (!line_is_cached(core, &line_of(worker, touch)->line, touch->store))
             spinning_suspend(worker);
         if (core->speculation == SPECULATING)
             body_access(worker, touch);
     }
-    hardware_meet(worker, fate);
+    hardware_force_abort(worker, forced);
 }
 
 bool model_extended(struct worker *worker, const struct traced *section) {
@@ -143,7 +143,7 @@ bool model_extended(struct worker *worker, const struct traced *section) {
 
 /* As shim/hardware/ does. */
 static bool await_real(struct worker *worker) {
-    return holder_await(worker, 0);
+    return real_lock_await(worker, 0);
 }
 
 static bool is_anyone_inside(struct worker *worker, struct row *row) {
@@ -162,17 +162,17 @@ static bool is_anyone_inside(struct worker *worker, struct row *row) {
 }
 
 static bool is_real_held(struct worker *worker) {
-    for (uint32_t i = 0; i < worker->section->claim_count; i++) {
+    for (uint32_t i = 0; i < worker->section->lock_count; i++) {
         struct row *row = worker->rows[i];
         hardware_read(worker->core, &row->real.cell);
-        if (!real_is_vacant(&row->real, worker->kinds[i]) || is_anyone_inside(worker, row))
+        if (!glibc_is_free(&row->real, worker->kinds[i]) || is_anyone_inside(worker, row))
             return true;
     }
     return false;
 }
 
 bool model_htm(struct worker *worker, const struct traced *section) {
-    static const struct driver driver = {await_real, is_real_held, hardware_run, holder_run};
+    static const struct driver driver = {await_real, is_real_held, hardware_run, real_lock_run};
     struct htm_config config = htm_config_for(HTM_SCM);
     config.heeds_status = config.hybrid = config.brief = true;
     return worker->rows[0]->elidable ? drive(worker, &driver, config) : model_lock(worker, section);

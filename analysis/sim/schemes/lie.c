@@ -14,14 +14,14 @@ static void back_off(struct worker *worker, uint32_t aborts) {
 }
 
 static void await_locks(struct worker *worker) {
-    for (uint32_t i = 0; i < worker->section->claim_count; i++)
-        real_await(worker->core, &worker->rows[i]->real, worker->kinds[i], NEVER);
+    for (uint32_t i = 0; i < worker->section->lock_count; i++)
+        glibc_await(worker->core, &worker->rows[i]->real, worker->kinds[i], NEVER);
 }
 
 static void subscribe(struct worker *worker) {
-    for (uint32_t i = 0; i < worker->section->claim_count; i++) {
+    for (uint32_t i = 0; i < worker->section->lock_count; i++) {
         hardware_read(worker->core, &worker->rows[i]->real.cell);
-        if (!real_is_vacant(&worker->rows[i]->real, worker->kinds[i]))
+        if (!glibc_is_free(&worker->rows[i]->real, worker->kinds[i]))
             hardware_abort(worker, SIM_ABORT_LOCK);
     }
 }
@@ -35,8 +35,8 @@ static bool attempt_unbounded(struct worker *worker) {
     transaction_begin(core);
     subscribe(worker);
     /* One search that misses, and one insertion. */
-    struct pace pace = pace_of(worker, 2 * overflow, WHOLE);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;)
+    struct body_cursor cursor = body_cursor_of(worker, 2 * overflow, WHOLE);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;)
         body_access(worker, touch);
     hardware_commit(worker);
     if (hardware_recover(worker))
@@ -77,17 +77,17 @@ static bool meets_software(const struct worker *worker, const struct line *line,
 
 static void run_checked(struct worker *worker) {
     const struct traced *section = worker->section;
-    const struct fate fate = hardware_begin(worker);
+    const struct forced_abort forced = hardware_begin(worker);
     subscribe(worker);
-    struct pace pace =
-        pace_of(worker, COST_CHECK * ((ticks)section->loads + section->stores), fate.position);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;) {
+    struct body_cursor cursor = body_cursor_of(
+        worker, COST_CHECK * ((ticks)section->loads + section->stores), forced.position);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;) {
         if (meets_software(worker, &line_of(worker, touch)->line, touch->store))
             hardware_abort(worker, SIM_ABORT_CONFLICT);
         else
             body_access(worker, touch);
     }
-    hardware_meet(worker, fate);
+    hardware_force_abort(worker, forced);
 }
 
 static void run_in_software(struct worker *worker) {
@@ -97,8 +97,8 @@ static void run_in_software(struct worker *worker) {
     /* Joining a list of readers is an atomic instruction for each line. */
     const ticks extra =
         COST_LOGGED + COST_COMMIT + body_logging(worker) + COST_LOCK_PAIR * section->lines;
-    struct pace pace = pace_of(worker, extra, WHOLE);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;)
+    struct body_cursor cursor = body_cursor_of(worker, extra, WHOLE);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;)
         body_access(worker, touch);
 }
 

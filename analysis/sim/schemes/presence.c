@@ -1,9 +1,9 @@
 #include "analysis/sim/schemes/presence.h"
 
 bool presence_is_inside(const struct worker *other, const struct row *row, bool reading) {
-    for (uint32_t i = 0; i < MOST_CLAIMS; i++)
+    for (uint32_t i = 0; i < MOST_LOCKS; i++)
         if (other->named[i] == row)
-            return !reading || other->kinds[i] != CLAIM_READ;
+            return !reading || other->kinds[i] != LOCK_AS_READ;
     return false;
 }
 
@@ -11,7 +11,7 @@ bool presence_scan(struct worker *worker, uint32_t index, ticks deadline) {
     struct core *core = worker->core;
     struct replay *replay = worker->replay;
     const struct row *row = worker->rows[index];
-    const bool reading = worker->kinds[index] == CLAIM_READ;
+    const bool reading = worker->kinds[index] == LOCK_AS_READ;
     const uint64_t members = row->members;
     ticks done = core->now;
     for (uint32_t i = 0; members != 0 && i < replay->machine.count; i++) {
@@ -22,7 +22,7 @@ bool presence_scan(struct worker *worker, uint32_t index, ticks deadline) {
         if (other == worker)
             continue;
         if (!presence_is_inside(other, row, reading)) {
-            done = later(done, cell_glance(core, &other->slot));
+            done = later(done, cell_prefetch(core, &other->slot));
             continue;
         }
         cell_read(core, &other->slot);

@@ -20,23 +20,23 @@ static void name(struct worker *worker, uint32_t index, const struct row *row) {
     cell_changed(worker->core, &worker->slot);
 }
 
-bool holder_await(struct worker *worker, uint32_t index) {
-    return real_await(worker->core, &worker->rows[index]->real, worker->kinds[index],
-                      worker->core->now + AWAIT_TICKS);
+bool real_lock_await(struct worker *worker, uint32_t index) {
+    return glibc_await(worker->core, &worker->rows[index]->real, worker->kinds[index],
+                       worker->core->now + AWAIT_TICKS);
 }
 
-bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
+bool real_lock_announce(struct worker *worker, uint32_t index, bool waits) {
     struct core *core = worker->core;
     struct row *row = worker->rows[index];
-    const enum claim_kind kind = worker->kinds[index];
+    const enum lock_mode kind = worker->kinds[index];
     for (uint32_t tries = 0; tries < ADMISSION_TRIES; tries++) {
         if (waits)
-            shifts_await(worker, index);
+            writer_queue_await_gate(worker, index);
         cell_read(core, &row->real.cell);
-        if (!real_is_vacant(&row->real, kind)) {
-            if (!waits || !holder_await(worker, index))
+        if (!glibc_is_free(&row->real, kind)) {
+            if (!waits || !real_lock_await(worker, index))
                 return false;
-            /* It has been prefetching its slot. */
+            /* The library prefetches the thread's slot while it waits. */
             line_fetch(core, &worker->slot.line, true, SIM_ABORT_LOCK);
         }
         if ((row->members & core_bit(core)) == 0)
@@ -46,7 +46,7 @@ bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
         cell_read(core, &row->gate);
         if (!row->shut) {
             cell_read(core, &row->real.cell);
-            if (real_is_vacant(&row->real, kind))
+            if (glibc_is_free(&row->real, kind))
                 return true;
         }
         name(worker, index, NULL);
@@ -54,13 +54,13 @@ bool holder_admit(struct worker *worker, uint32_t index, bool waits) {
     return false;
 }
 
-void holder_withdraw(struct worker *worker, uint32_t first) {
-    for (uint32_t i = first; i < worker->section->claim_count; i++)
+void real_lock_withdraw(struct worker *worker, uint32_t first) {
+    for (uint32_t i = first; i < worker->section->lock_count; i++)
         if (worker->named[i] != NULL)
             name(worker, i, NULL);
 }
 
-bool holder_drain(struct worker *worker, uint32_t index, ticks deadline) {
+bool real_lock_drain(struct worker *worker, uint32_t index, ticks deadline) {
     struct row *row = worker->rows[index];
     const enum plan plan = worker->replay->model->plan;
     if (!plan_elides(plan))
@@ -73,28 +73,28 @@ bool holder_drain(struct worker *worker, uint32_t index, ticks deadline) {
     return row->drained || presence_scan(worker, index, deadline);
 }
 
-bool holder_spin(struct worker *worker, uint32_t index, ticks patience) {
+bool real_lock_spin(struct worker *worker, uint32_t index, ticks patience) {
     struct core *core = worker->core;
-    struct real_lock *lock = &worker->rows[index]->real;
-    const enum claim_kind kind = worker->kinds[index];
+    struct glibc_lock *lock = &worker->rows[index]->real;
+    const enum lock_mode kind = worker->kinds[index];
     const ticks deadline = core->now + patience;
-    for (ticks pause = FIRST_PAUSE; core->now < deadline && real_await(core, lock, kind, deadline);
+    for (ticks pause = FIRST_PAUSE; core->now < deadline && glibc_await(core, lock, kind, deadline);
          pause = sooner(2 * pause, LONGEST_PAUSE)) {
-        if (real_try(core, lock, kind))
+        if (glibc_try(core, lock, kind))
             return true;
         if (!worker->replay->model->unqueued)
-            shifts_pause(core, pause);
+            core_back_off(core, pause);
     }
     return false;
 }
 
-static bool try_backing_off(struct core *core, struct real_lock *lock, enum claim_kind kind) {
+static bool try_backing_off(struct core *core, struct glibc_lock *lock, enum lock_mode kind) {
     const ticks deadline = core->now + BACKOFF_TICKS;
     for (ticks pause = FIRST_BACKOFF; core->now < deadline;
          pause = sooner(2 * pause, LONGEST_BACKOFF)) {
-        shifts_pause(core, pause);
+        core_back_off(core, pause);
         cell_read(core, &lock->cell);
-        if (real_is_vacant(lock, kind) && real_try(core, lock, kind))
+        if (glibc_is_free(lock, kind) && glibc_try(core, lock, kind))
             return true;
     }
     return false;
@@ -104,29 +104,29 @@ static bool try_backing_off(struct core *core, struct real_lock *lock, enum clai
 static void take(struct worker *worker, uint32_t index) {
     struct core *core = worker->core;
     struct row *row = worker->rows[index];
-    const enum claim_kind kind = worker->kinds[index];
+    const enum lock_mode kind = worker->kinds[index];
     const enum plan wanted = worker->replay->model->plan;
     const enum plan plan = plan_elides(wanted) && !row->elidable ? PLAN_PLAIN : wanted;
     if (plan_elides(wanted))
-        core_work(core, row->elidable   ? COST_SHIM_LOCK
-                        : row->homeless ? COST_HOMELESS
-                                        : COST_BLACKLISTED);
-    const uint32_t crowd = kind != CLAIM_READ ? shifts_crowd(worker, index) : 0;
-    const uint64_t ticket = crowd != 0 ? shifts_queue(worker, index, crowd) : 0;
-    if (plan == PLAN_PLAIN || (!real_try(core, &row->real, kind) &&
+        core_work(core, row->elidable    ? COST_SHIM_LOCK
+                        : row->untracked ? COST_UNTRACKED
+                                         : COST_BLACKLISTED);
+    const uint32_t contenders = kind != LOCK_AS_READ ? writer_queue_contenders(worker, index) : 0;
+    const uint64_t ticket = contenders != 0 ? writer_queue_join(worker, index, contenders) : 0;
+    if (plan == PLAN_PLAIN || (!glibc_try(core, &row->real, kind) &&
                                !(plan == PLAN_BACKOFF ? try_backing_off(core, &row->real, kind)
-                                                      : holder_spin(worker, index, SPIN_TICKS))))
-        real_take(core, &row->real, kind);
-    if (crowd != 0)
-        shifts_pass(worker, index, ticket, true);
-    holder_drain(worker, index, NEVER);
+                                                      : real_lock_spin(worker, index, SPIN_TICKS))))
+        glibc_take(core, &row->real, kind);
+    if (contenders != 0)
+        writer_queue_leave(worker, index, ticket, true);
+    real_lock_drain(worker, index, NEVER);
 }
 
-void holder_run(struct worker *worker, uint32_t first) {
-    const uint32_t count = worker->section->claim_count;
+void real_lock_run(struct worker *worker, uint32_t first) {
+    const uint32_t count = worker->section->lock_count;
     for (uint32_t i = first; i < count; i++)
         take(worker, i);
     body_run(worker, WHOLE);
     for (uint32_t i = count; i-- > first;)
-        real_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
+        glibc_release(worker->core, &worker->rows[i]->real, worker->kinds[i]);
 }

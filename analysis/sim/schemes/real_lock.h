@@ -4,19 +4,20 @@
 
 #include "analysis/sim/replay/replay.h"
 
-/* Spins until the real lock is vacant, or until it has got it. Both give up in the end. */
-bool holder_await(struct worker *worker, uint32_t index);
-bool holder_spin(struct worker *worker, uint32_t index, ticks patience);
+/* Spin until the real lock is free, or until it is acquired. Both return false on a timeout. */
+bool real_lock_await(struct worker *worker, uint32_t index);
+bool real_lock_spin(struct worker *worker, uint32_t index, ticks patience);
 
-/* Announces the worker once the lock is vacant. Returns false if that takes too long. */
-bool holder_admit(struct worker *worker, uint32_t index, bool waits);
+/* Publishes that the worker is inside the lock without holding it, once the lock is free. Returns
+ * false if that takes too long. */
+bool real_lock_announce(struct worker *worker, uint32_t index, bool waits);
 
-/* From `first` on. */
-void holder_withdraw(struct worker *worker, uint32_t first);
+/* Withdraws those announcements, for the worker's locks from `first` on. */
+void real_lock_withdraw(struct worker *worker, uint32_t first);
 
 /* Waits until nobody else is announced on a lock that it has taken. Returns false at the deadline.
  */
-bool holder_drain(struct worker *worker, uint32_t index, ticks deadline);
+bool real_lock_drain(struct worker *worker, uint32_t index, ticks deadline);
 
 /* Runs the section with its locks from `first` on really held. */
-void holder_run(struct worker *worker, uint32_t first);
+void real_lock_run(struct worker *worker, uint32_t first);

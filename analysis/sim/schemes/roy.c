@@ -9,8 +9,8 @@ enum { ATTEMPTS = 16 };
 struct roy {
     struct cell tickets; /* holds `drawn` */
     uint64_t drawn;
-    struct turns locking;
-    struct turns writing;
+    struct ticket_lock locking;
+    struct ticket_lock writing;
     struct cell stable;
     uint16_t owners[]; /* by line: 1 + the core that has locked its metadata */
 };
@@ -37,7 +37,7 @@ static void outlast_epochs(struct worker *worker) {
         struct worker *other = &replay->workers[i];
         core->now += COST_SCAN;
         if (other->epoch % 2 == 0) {
-            done = later(done, cell_glance(core, &other->slot));
+            done = later(done, cell_prefetch(core, &other->slot));
             continue;
         }
         cell_read(core, &other->slot);
@@ -55,8 +55,8 @@ static bool is_foreign(const struct worker *worker, const struct roy *roy,
 static bool speculate(struct worker *worker, struct roy *roy) {
     cell_read(worker->core, &roy->stable);
     const uint32_t snapshot = worker->replay->store_count;
-    struct pace pace = pace_of(worker, COST_LOGGED + body_logging(worker), WHOLE);
-    for (const struct touch *touch; (touch = body_next(worker, &pace)) != NULL;) {
+    struct body_cursor cursor = body_cursor_of(worker, COST_LOGGED + body_logging(worker), WHOLE);
+    for (const struct touch *touch; (touch = body_next(worker, &cursor)) != NULL;) {
         body_log(worker, touch);
         worker->seen[touch - touches_of(worker)] = snapshot;
         if (!touch->store &&
@@ -90,7 +90,7 @@ static void unlock_metadata(struct worker *worker, struct roy *roy) {
 static uint64_t draw(struct worker *worker, struct roy *roy) {
     cell_write(worker->core, &roy->tickets);
     const uint64_t ticket = roy->drawn++;
-    turns_await(worker->core, &roy->locking, ticket);
+    ticket_lock_await(worker->core, &roy->locking, ticket);
     return ticket;
 }
 
@@ -100,16 +100,16 @@ static bool commit(struct worker *worker, struct roy *roy) {
     /* The metadata was last written with the data, so it is as far away. */
     if (valid)
         body_prefetch(worker);
-    turns_pass(worker->core, &roy->locking);
+    ticket_lock_release(worker->core, &roy->locking);
     valid = valid && visit_metadata(worker, roy, false) && body_validate(worker);
     raise_epoch(worker);
-    turns_await(worker->core, &roy->writing, ticket);
+    ticket_lock_await(worker->core, &roy->writing, ticket);
     if (valid) {
         body_write_back(worker);
         cell_write(worker->core, &roy->stable);
     }
     unlock_metadata(worker, roy);
-    turns_pass(worker->core, &roy->writing);
+    ticket_lock_release(worker->core, &roy->writing);
     if (valid)
         outlast_epochs(worker);
     return valid;
@@ -117,10 +117,10 @@ static bool commit(struct worker *worker, struct roy *roy) {
 
 /* Roy blacklists the lock instead. Either way the section runs alone. */
 static void run_alone(struct worker *worker, struct roy *roy) {
-    turns_await(worker->core, &roy->writing, draw(worker, roy));
+    ticket_lock_await(worker->core, &roy->writing, draw(worker, roy));
     body_run(worker, WHOLE);
-    turns_pass(worker->core, &roy->locking);
-    turns_pass(worker->core, &roy->writing);
+    ticket_lock_release(worker->core, &roy->locking);
+    ticket_lock_release(worker->core, &roy->writing);
 }
 
 bool model_roy(struct worker *worker, const struct traced *section) {

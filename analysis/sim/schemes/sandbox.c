@@ -9,9 +9,9 @@
 
 #define RECORD_PATIENCE US(200)
 #define PAUSE_EACH NS(5)
-#define SHORTEST_TURN (US(1) / 16)
+#define SHORTEST_COMMIT (US(1) / 16)
 
-enum { LOOKS = 3, LOOKS_A_WAIT = 16, NEAR_TURNS = 2, RECORD_LINES = 512 };
+enum { VALIDATION_TRIES = 3, TRIES_PER_WAIT = 16, NEAR_TICKETS = 2, RECORD_LINES = 512 };
 
 struct records {
     struct cell cells[RECORD_LINES];
@@ -20,7 +20,7 @@ struct records {
 
 /* What a section saw as it began. */
 struct start {
-    bool clean; /* it read these, and the lock was vacant */
+    bool clean; /* `sequence` was read, and the lock was free */
     uint32_t sequence;
     uint64_t stable;
 };
@@ -36,39 +36,39 @@ static bool is_ordered(const struct worker *worker) {
     return worker->replay->model->plan != PLAN_COARSE;
 }
 
-static bool is_express(const struct worker *worker) {
-    return !is_ordered(worker) && worker->section->claim_count == 1 &&
-           worker->kinds[0] == CLAIM_MUTEX;
+static bool uses_fast_path(const struct worker *worker) {
+    return !is_ordered(worker) && worker->section->lock_count == 1 &&
+           worker->kinds[0] == LOCK_AS_MUTEX;
 }
 
 static bool is_alone(const struct worker *worker) {
-    return worker->rows[0]->visitor == worker->core->id + 1;
+    return worker->rows[0]->sole_core == worker->core->id + 1;
 }
 
 static struct start begin(struct worker *worker) {
     struct core *core = worker->core;
     struct row *row = worker->rows[0];
-    const enum claim_kind kind = worker->kinds[0];
-    row->visitor = row->visitor == 0 || is_alone(worker) ? core->id + 1 : UINT32_MAX;
-    if (kind == CLAIM_READ || kind == CLAIM_WRITE)
-        holder_await(worker, 0);
+    const enum lock_mode kind = worker->kinds[0];
+    row->sole_core = row->sole_core == 0 || is_alone(worker) ? core->id + 1 : UINT32_MAX;
+    if (kind == LOCK_AS_READ || kind == LOCK_AS_WRITE)
+        real_lock_await(worker, 0);
     cell_write(core, &worker->slot);
     struct start start = {.clean = worker->replay->model->plan == PLAN_OREC || is_alone(worker)};
     if (start.clean) {
         cell_read(core, &row->commits);
         start.sequence = row->sequence;
         cell_read(core, &row->real.cell);
-        start.clean = real_is_vacant(&row->real, kind);
+        start.clean = glibc_is_free(&row->real, kind);
     }
     if (is_ordered(worker)) {
-        cell_read(core, &row->turns.cell);
-        start.stable = row->turns.served;
+        cell_read(core, &row->tickets.cell);
+        start.stable = row->tickets.served;
     }
     return start;
 }
 
 static bool had_no_holder(const struct worker *worker, struct start start) {
-    return start.clean && worker->section->claim_count == 1 &&
+    return start.clean && worker->section->lock_count == 1 &&
            worker->rows[0]->sequence == start.sequence;
 }
 
@@ -76,31 +76,32 @@ static bool has_run_alone(const struct worker *worker, struct start start) {
     return is_alone(worker) && had_no_holder(worker, start);
 }
 
-static bool looks_again(struct worker *worker, uint32_t looks) {
-    const uint32_t crowd = shifts_crowd(worker, 0);
-    if (crowd != 0 && is_ordered(worker))
-        shifts_pause(worker->core, PAUSE_EACH * crowd);
-    return looks < LOOKS + crowd;
+static bool may_validate_again(struct worker *worker, uint32_t looks) {
+    const uint32_t contenders = writer_queue_contenders(worker, 0);
+    if (contenders != 0 && is_ordered(worker))
+        core_back_off(worker->core, PAUSE_EACH * contenders);
+    return looks < VALIDATION_TRIES + contenders;
 }
 
-/* A section with no stores needs a moment when nobody is writing. Returns whether it found one. */
+/* Validates a read-only section without taking the lock, which needs an interval with no writer.
+ * Returns whether it found one, and sets `cause` if validation then failed. */
 static bool validate_unlocked(struct worker *worker, struct start start, enum sim_abort *cause) {
     struct core *core = worker->core;
     struct row *row = worker->rows[0];
     if (has_run_alone(worker, start))
         return true;
-    for (uint32_t look = 0; look == 0 || looks_again(worker, look); look++) {
-        if (!holder_await(worker, 0)) {
-            look += LOOKS_A_WAIT;
+    for (uint32_t look = 0; look == 0 || may_validate_again(worker, look); look++) {
+        if (!real_lock_await(worker, 0)) {
+            look += TRIES_PER_WAIT;
             continue;
         }
-        const ticks arrival = is_ordered(worker) ? cell_glance(core, &row->turns.cell) : 0;
-        const uint64_t stable = row->turns.served;
+        const ticks arrival = is_ordered(worker) ? cell_prefetch(core, &row->tickets.cell) : 0;
+        const uint64_t stable = row->tickets.served;
         cell_read(core, &row->commits);
         const uint32_t sequence = row->sequence;
         core->now = later(core->now, arrival);
         cell_read(core, &row->real.cell);
-        if (!real_is_vacant(&row->real, worker->kinds[0]))
+        if (!glibc_is_free(&row->real, worker->kinds[0]))
             continue;
         if (!body_validate(worker)) {
             *cause = SIM_ABORT_CONFLICT;
@@ -109,17 +110,17 @@ static bool validate_unlocked(struct worker *worker, struct start start, enum si
         cell_read(core, &row->commits);
         if (row->sequence != sequence)
             continue;
-        cell_read(core, &row->turns.cell);
+        cell_read(core, &row->tickets.cell);
         if (row->drawn == stable)
             return true;
     }
     return false;
 }
 
-static enum sim_abort settle_locked(struct worker *worker, struct start start, ticks prefetched) {
+static enum sim_abort commit_locked(struct worker *worker, struct start start, ticks prefetched) {
     bool valid = false;
     line_fetch(worker->core, &worker->rows[0]->commits.line, true, SIM_ABORT_LOCK);
-    for (uint32_t i = 0; i < worker->section->claim_count; i++) {
+    for (uint32_t i = 0; i < worker->section->lock_count; i++) {
         if (!attempt_take(worker, i))
             return SIM_ABORT_LOCK;
         valid = has_run_alone(worker, start);
@@ -151,7 +152,7 @@ static const struct touch *visit_records(struct worker *worker, bool stores) {
         const uint32_t owner = records->owners[touches[i].line];
         if (touches[i].store != stores)
             continue;
-        if (!line_is_at_hand(core, line, stores))
+        if (!line_is_cached(core, line, stores))
             done = later(done, line_fetch(core, line, stores, SIM_ABORT_CONFLICT));
         marked = owner != 0 && owner != core->id + 1 ? &touches[i] : NULL;
     }
@@ -184,21 +185,21 @@ static bool mark_writes(struct worker *worker) {
 
 static void await_turn(struct worker *worker, uint64_t ticket) {
     struct core *core = worker->core;
-    struct turns *turns = &worker->rows[0]->turns;
-    for (cell_read(core, &turns->cell);
-         !worker->replay->model->unqueued && ticket - turns->served > NEAR_TURNS;
-         cell_read(core, &turns->cell))
-        core->now += (ticket - turns->served - NEAR_TURNS) * SHORTEST_TURN;
-    turns_await(core, turns, ticket);
+    struct ticket_lock *tickets = &worker->rows[0]->tickets;
+    for (cell_read(core, &tickets->cell);
+         !worker->replay->model->unqueued && ticket - tickets->served > NEAR_TICKETS;
+         cell_read(core, &tickets->cell))
+        core->now += (ticket - tickets->served - NEAR_TICKETS) * SHORTEST_COMMIT;
+    ticket_lock_await(core, tickets, ticket);
 }
 
-static enum sim_abort take_turn(struct worker *worker, struct start start, ticks prefetched) {
+static enum sim_abort commit_in_order(struct worker *worker, struct start start, ticks prefetched) {
     struct row *row = worker->rows[0];
-    cell_write(worker->core, &row->turns.cell);
+    cell_write(worker->core, &row->tickets.cell);
     const uint64_t ticket = row->drawn++;
     const bool by_version =
         worker->replay->model->plan == PLAN_OREC && had_no_holder(worker, start);
-    const bool looks = by_version || row->turns.served != ticket;
+    const bool looks = by_version || row->tickets.served != ticket;
     const bool committing = looks && visit_records(worker, false) != NULL;
     if (committing)
         await_turn(worker, ticket);
@@ -210,24 +211,24 @@ static enum sim_abort take_turn(struct worker *worker, struct start start, ticks
         worker->core->stores_done = prefetched;
         body_write_back(worker);
     }
-    turns_pass(worker->core, &row->turns);
+    ticket_lock_release(worker->core, &row->tickets);
     return valid ? NO_ABORT : SIM_ABORT_CONFLICT;
 }
 
-static enum sim_abort settle(struct worker *worker, struct start start) {
+static enum sim_abort commit(struct worker *worker, struct start start) {
     const bool writes = worker->section->stores != 0;
-    const bool single = worker->section->claim_count == 1;
+    const bool single = worker->section->lock_count == 1;
     const ticks prefetched =
-        writes ? attempt_prefetch(worker, is_express(worker) ? 0 : COST_COMMIT) : 0;
+        writes ? attempt_prefetch(worker, uses_fast_path(worker) ? 0 : COST_COMMIT) : 0;
     enum sim_abort cause = NO_ABORT;
     if (single && !writes && validate_unlocked(worker, start, &cause))
         return cause;
     if (!single || !is_ordered(worker))
-        return settle_locked(worker, start, prefetched);
+        return commit_locked(worker, start, prefetched);
     if (!mark_writes(worker))
         return SIM_ABORT_CONFLICT;
-    cause = holder_admit(worker, 0, true) ? take_turn(worker, start, prefetched)
-                                          : settle_locked(worker, start, prefetched);
+    cause = real_lock_announce(worker, 0, true) ? commit_in_order(worker, start, prefetched)
+                                                : commit_locked(worker, start, prefetched);
     set_marks(worker, false);
     return cause;
 }
@@ -238,9 +239,9 @@ bool model_sandboxed(struct worker *worker, const struct traced *section) {
                              attempt_is_worthwhile(worker, 0);
          tries++) {
         const struct start start = begin(worker);
-        cause = attempt_run_logged(worker, is_express(worker) ? COST_EXPRESS : COST_LOGGED);
-        cause = cause == NO_ABORT ? settle(worker, start) : cause;
-        attempt_let_go(worker);
+        cause = attempt_run_logged(worker, uses_fast_path(worker) ? COST_COARSE_FAST : COST_LOGGED);
+        cause = cause == NO_ABORT ? commit(worker, start) : cause;
+        attempt_release(worker);
         if (cause == NO_ABORT)
             return true;
         attempt_restart(worker, 0, cause);

@@ -8,17 +8,17 @@
 
 /* A translated section waits for its first lock, and for no other. */
 static bool join(struct worker *worker, uint32_t first) {
-    if (!holder_admit(worker, first, true))
+    if (!real_lock_announce(worker, first, true))
         return false;
-    for (uint32_t i = first + 1; i < worker->section->claim_count; i++)
-        if (!holder_admit(worker, i, false))
+    for (uint32_t i = first + 1; i < worker->section->lock_count; i++)
+        if (!real_lock_announce(worker, i, false))
             return attempt_restart(worker, first, SIM_ABORT_LOCK);
     return true;
 }
 
 bool model_lock(struct worker *worker, const struct traced *section) {
     (void)section;
-    holder_run(worker, 0);
+    real_lock_run(worker, 0);
     return false;
 }
 
@@ -27,43 +27,44 @@ static bool attempt_in_place(struct worker *worker, uint32_t first) {
     if (worker->rows[first]->has_readers || !attempt_is_worthwhile(worker, first) ||
         !join(worker, first))
         return false;
-    core_work(worker->core, COST_SHARED * (section->claim_count - first));
+    core_work(worker->core, COST_SHARED * (section->lock_count - first));
     const uint32_t stop = (uint32_t)sooner(section->store_at, blocked_at(section));
     body_run(worker, stop);
     if (stop != WHOLE)
         return attempt_restart(worker, first,
                                stop == section->store_at ? SIM_ABORT_STORE : SIM_ABORT_UNELIDABLE);
-    holder_withdraw(worker, first);
+    real_lock_withdraw(worker, first);
     return true;
 }
 
 /* Readers of an rwlock run natively, and an inner lock then starts a section of its own. */
 bool model_shared(struct worker *worker, const struct traced *section) {
     uint32_t first = 0;
-    for (; first < section->claim_count && worker->kinds[first] == CLAIM_READ &&
-           !worker->rows[first]->homeless && holder_admit(worker, first, true);
+    for (; first < section->lock_count && worker->kinds[first] == LOCK_AS_READ &&
+           !worker->rows[first]->untracked && real_lock_announce(worker, first, true);
          first++)
         core_work(worker->core, COST_READER);
-    const bool elided = first == section->claim_count || attempt_in_place(worker, first);
-    if (!elided || first == section->claim_count)
-        holder_run(worker, first);
-    holder_withdraw(worker, 0);
+    const bool elided = first == section->lock_count || attempt_in_place(worker, first);
+    if (!elided || first == section->lock_count)
+        real_lock_run(worker, first);
+    real_lock_withdraw(worker, 0);
     return elided;
 }
 
-static bool is_crowded(const struct worker *worker) {
-    return worker->section->claim_count == 1 && attempt_crowd(worker) != 0;
+static bool must_queue(const struct worker *worker) {
+    return worker->section->lock_count == 1 && attempt_contenders(worker) != 0;
 }
 
-/* Staying announced serves for a read lock. */
+/* Tries all the real locks without waiting. A read lock need not be taken: the section's
+ * announcement already keeps writers out. */
 static bool acquire_at_once(struct worker *worker) {
-    const uint32_t count = worker->section->claim_count;
-    if (is_crowded(worker))
+    const uint32_t count = worker->section->lock_count;
+    if (must_queue(worker))
         return false;
     for (uint32_t i = 0; i < count; i++) {
-        if (worker->kinds[i] == CLAIM_READ)
+        if (worker->kinds[i] == LOCK_AS_READ)
             continue;
-        if (!real_try(worker->core, &worker->rows[i]->real, worker->kinds[i]))
+        if (!glibc_try(worker->core, &worker->rows[i]->real, worker->kinds[i]))
             return false;
         worker->taken |= 1U << i;
     }
@@ -83,19 +84,19 @@ static void set_parked(struct worker *worker, bool parked) {
 
 static enum sim_abort acquire_in_turn(struct worker *worker, uint32_t sequence) {
     const struct traced *section = worker->section;
-    for (uint32_t i = 0; i < section->claim_count; i++)
-        if (worker->kinds[i] == CLAIM_READ)
+    for (uint32_t i = 0; i < section->lock_count; i++)
+        if (worker->kinds[i] == LOCK_AS_READ)
             return SIM_ABORT_CONFLICT;
-    attempt_let_go(worker);
-    const bool parks = !is_crowded(worker);
+    attempt_release(worker);
+    const bool parks = !must_queue(worker);
     if (parks)
         set_parked(worker, true);
     bool held = attempt_take(worker, 0);
     if (parks)
         set_parked(worker, false);
-    const bool stale = section->claim_count > 1 || worker->rows[0]->sequence != sequence ||
+    const bool stale = section->lock_count > 1 || worker->rows[0]->sequence != sequence ||
                        worker->replay->model->plan == PLAN_HTM;
-    for (uint32_t i = 0; held && i < section->claim_count; i++)
+    for (uint32_t i = 0; held && i < section->lock_count; i++)
         held = (i == 0 || attempt_take(worker, i)) && attempt_drain(worker, i);
     return !held ? SIM_ABORT_LOCK : stale && !body_validate(worker) ? SIM_ABORT_CONFLICT : NO_ABORT;
 }
@@ -127,7 +128,7 @@ bool serial_attempt(struct worker *worker) {
     enum sim_abort cause = attempt_run_logged(worker, COST_LOGGED / 2);
     if (cause == NO_ABORT && worker->section->stores != 0)
         cause = commit(worker, sequence);
-    attempt_let_go(worker);
+    attempt_release(worker);
     return cause == NO_ABORT || attempt_restart(worker, 0, cause);
 }
 

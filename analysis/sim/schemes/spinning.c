@@ -9,7 +9,7 @@
  */
 struct spinning {
     struct cell *cells;
-    struct htm_waiter waiters[SIM_MAX_CORES][MOST_CLAIMS + 1];
+    struct htm_waiter waiters[SIM_MAX_CORES][MOST_LOCKS + 1];
     struct htm_lock locks[][2]; /* by row: the main one, and the auxiliary */
 };
 
@@ -76,13 +76,13 @@ static bool ask(struct worker *worker, uint32_t index, enum htm_request request,
     return op.kind == HTM_OP_DONE && op.value != 0;
 }
 
-bool spinning_ask(struct worker *worker, uint32_t index, enum htm_request request) {
+bool spinning_request(struct worker *worker, uint32_t index, enum htm_request request) {
     return ask(worker, index, request, MARKING);
 }
 
 /* The hardware would notice a lock being taken again while it waited for another. */
 void spinning_suspend(struct worker *worker) {
-    const uint32_t count = worker->section->claim_count;
+    const uint32_t count = worker->section->lock_count;
     for (bool held = true; held && worker->core->speculation == SPECULATING;) {
         for (uint32_t i = 0; i < count; i++)
             ask(worker, i, HTM_LOCK_AWAIT, UNMARKED);

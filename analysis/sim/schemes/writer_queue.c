@@ -7,38 +7,34 @@
 #define RESPITE_EACH NS(40)
 #define DRAIN_TICKS US(50)
 
-enum { CROWD_LEAST = 8 };
+enum { LEAST_CONTENDERS = 8 };
 
-void shifts_pause(struct core *core, ticks mean) {
-    core->now += mean / 2 + core_random(core, mean);
-}
-
-uint32_t shifts_crowd(const struct worker *worker, uint32_t index) {
+uint32_t writer_queue_contenders(const struct worker *worker, uint32_t index) {
     const struct replay *replay = worker->replay;
     const struct row *row = worker->rows[index];
     if (replay->model->unqueued || !plan_elides(replay->model->plan) || !row->elidable)
         return 0;
     const uint32_t count = row->users == UINT64_MAX ? replay->machine.count
                                                     : (uint32_t)__builtin_popcountll(row->users);
-    return count >= CROWD_LEAST ? count : 0;
+    return count >= LEAST_CONTENDERS ? count : 0;
 }
 
-static ticks deadline_for(const struct core *core, uint32_t crowd) {
-    return core->now + LEAST_PATIENCE + PATIENCE_EACH * crowd;
+static ticks deadline_for(const struct core *core, uint32_t contenders) {
+    return core->now + LEAST_PATIENCE + PATIENCE_EACH * contenders;
 }
 
-uint64_t shifts_queue(struct worker *worker, uint32_t index, uint32_t crowd) {
+uint64_t writer_queue_join(struct worker *worker, uint32_t index, uint32_t contenders) {
     struct core *core = worker->core;
-    struct shifts *shifts = &worker->rows[index]->shifts;
-    cell_write(core, &shifts->cell);
-    const uint64_t ticket = core->ticket = shifts->drawn++;
-    if (shifts->called[ticket % SHIFT_TURNS] >= ticket)
+    struct writer_queue *writers = &worker->rows[index]->writers;
+    cell_write(core, &writers->cell);
+    const uint64_t ticket = core->ticket = writers->drawn++;
+    if (writers->called[ticket % WRITER_QUEUE_SLOTS] >= ticket)
         core->now += core->machine->transfer;
     else
-        core_wait(core, &shifts->waiting, deadline_for(core, crowd));
-    cell_read(core, &shifts->cell);
-    if (shifts->ended != 0)
-        core->now = later(core->now, shifts->ended + RESPITE_EACH * crowd);
+        core_wait(core, &writers->waiting, deadline_for(core, contenders));
+    cell_read(core, &writers->cell);
+    if (writers->ended != 0)
+        core->now = later(core->now, writers->ended + RESPITE_EACH * contenders);
     return ticket;
 }
 
@@ -66,39 +62,41 @@ static void shut_and_drain(struct worker *worker, uint32_t index) {
         open_gate(core, row);
 }
 
-static void end_shift(struct core *core, struct row *row) {
-    cell_write(core, &row->shifts.cell);
-    row->shifts.ended = core->now;
+static void end_batch(struct core *core, struct row *row) {
+    cell_write(core, &row->writers.cell);
+    row->writers.ended = core->now;
     open_gate(core, row);
 }
 
-void shifts_pass(struct worker *worker, uint32_t index, uint64_t ticket, bool holds) {
+void writer_queue_leave(struct worker *worker, uint32_t index, uint64_t ticket, bool holds) {
     struct core *core = worker->core;
     struct row *row = worker->rows[index];
-    struct shifts *shifts = &row->shifts;
+    struct writer_queue *writers = &row->writers;
     const uint64_t next = ticket + 1;
-    cell_read(core, &shifts->cell);
-    if (shifts->drawn != next && holds)
+    cell_read(core, &writers->cell);
+    if (writers->drawn != next && holds)
         shut_and_drain(worker, index);
-    else if (shifts->drawn == next && row->shut)
-        end_shift(core, row);
-    shifts->called[next % SHIFT_TURNS] = later(shifts->called[next % SHIFT_TURNS], next);
-    /* The line comes here from the one who spins on it, and goes back. */
-    for (struct core *other = shifts->waiting.first, *behind;
+    else if (writers->drawn == next && row->shut)
+        end_batch(core, row);
+    writers->called[next % WRITER_QUEUE_SLOTS] =
+        later(writers->called[next % WRITER_QUEUE_SLOTS], next);
+    /* Waking the next writer costs two transfers: its line comes here, and goes back. */
+    for (struct core *other = writers->waiting.first, *behind;
          other != NULL && other->ticket <= next; other = behind) {
         behind = other->behind;
-        if (other->ticket % SHIFT_TURNS == next % SHIFT_TURNS)
+        if (other->ticket % WRITER_QUEUE_SLOTS == next % WRITER_QUEUE_SLOTS)
             core_wake(other, core->now + 2 * core->machine->transfer);
     }
 }
 
-void shifts_await(struct worker *worker, uint32_t index) {
+void writer_queue_await_gate(struct worker *worker, uint32_t index) {
     struct core *core = worker->core;
     struct row *row = worker->rows[index];
     cell_read(core, &row->gate);
     if (!row->shut)
         return;
-    for (const ticks deadline = deadline_for(core, shifts_crowd(worker, index)); row->shut;)
+    for (const ticks deadline = deadline_for(core, writer_queue_contenders(worker, index));
+         row->shut;)
         if (!cell_watch(core, &row->gate, deadline))
-            end_shift(core, row);
+            end_batch(core, row);
 }

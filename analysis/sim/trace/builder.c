@@ -19,7 +19,7 @@ struct trace_builder {
     struct trace trace;
     const char *error;
     uint32_t touch_count;
-    uint32_t claim_count;
+    uint32_t lock_call_count;
     uint32_t *threads;
     struct line_source *lines;
     struct line_touches *latest;
@@ -49,7 +49,7 @@ static void add_touch(struct trace_builder *builder, uint64_t number, uint8_t wo
         APPEND(builder->lines, trace->line_count)->number = number;
     }
     uint32_t *latest = builder->latest[line].by_kind;
-    /* What it reads back from its own stores depends on nobody. */
+    /* A load of the section's own earlier store cannot conflict, so it is not listed. */
     if (!store && latest[true] > builder->first_touch)
         words &= (uint8_t)~trace->touches[latest[true] - 1].words;
     if (latest[store] > builder->first_touch) {
@@ -99,20 +99,20 @@ static void place_touches(struct trace_builder *builder, struct traced *section)
     }
 }
 
-static void add_claim(struct trace_builder *builder, struct traced *section, uint64_t address,
-                      enum claim_kind kind) {
+static void add_lock_call(struct trace_builder *builder, struct traced *section, uint64_t address,
+                          enum lock_mode kind) {
     struct trace *trace = &builder->trace;
     const uint32_t lock = number_of(&builder->lock_numbers, address);
-    for (uint32_t i = 0; i < section->claim_count; i++)
-        if (trace->claims[section->first_claim + i].lock == lock)
+    for (uint32_t i = 0; i < section->lock_count; i++)
+        if (trace->lock_calls[section->first_lock_call + i].lock == lock)
             return;
     if (lock == trace->lock_count)
         *APPEND(trace->locks, trace->lock_count) = (struct lock_use){0};
     trace->locks[lock].elidable |= !section->blocked;
-    trace->locks[lock].read |= kind == CLAIM_READ;
-    trace->locks[lock].inner |= section->claim_count != 0;
-    *APPEND(trace->claims, builder->claim_count) = (struct claim){lock, kind};
-    section->claim_count++;
+    trace->locks[lock].read |= kind == LOCK_AS_READ;
+    trace->locks[lock].inner |= section->lock_count != 0;
+    *APPEND(trace->lock_calls, builder->lock_call_count) = (struct lock_call){lock, kind};
+    section->lock_count++;
 }
 
 static uint32_t to_ticks(double nanoseconds) {
@@ -133,7 +133,7 @@ void trace_add_section(struct trace_builder *builder, const struct recorded *rec
         .hold = to_ticks(recorded->hold_ns),
         .first_touch = builder->first_touch,
         .touch_count = builder->touch_count - builder->first_touch,
-        .first_claim = builder->claim_count,
+        .first_lock_call = builder->lock_call_count,
         .loads = larger(recorded->loads, builder->listed[false]),
         .stores = larger(recorded->stores, builder->listed[true]),
         .overflow_at = WHOLE,
@@ -145,32 +145,32 @@ void trace_add_section(struct trace_builder *builder, const struct recorded *rec
     if (section.stores != 0 && section.store_at == WHOLE)
         section.store_at = WHOLE - 1;
     for (uint32_t i = 0; i < recorded->lock_count; i++)
-        add_claim(builder, &section, recorded->locks[i].address, recorded->locks[i].kind);
+        add_lock_call(builder, &section, recorded->locks[i].address, recorded->locks[i].kind);
     builder->threads = array_grow(builder->threads, trace->section_count, sizeof *builder->threads);
     builder->threads[trace->section_count] = number_of(&builder->thread_numbers, recorded->thread);
     *APPEND(trace->sections, trace->section_count) = section;
     trace->total += (ticks)section.outside + section.hold;
-    if (trace->total > LONGEST_TRACE || builder->claim_count >= MOST_ITEMS)
+    if (trace->total > LONGEST_TRACE || builder->lock_call_count >= MOST_ITEMS)
         builder->error = too_large;
     builder->first_touch = builder->touch_count;
     builder->listed[false] = builder->listed[true] = 0;
 }
 
-static uint64_t rank(const struct trace *trace, struct claim claim) {
-    return (uint64_t)trace->locks[claim.lock].inner << 32 | claim.lock;
+static uint64_t rank(const struct trace *trace, struct lock_call call) {
+    return (uint64_t)trace->locks[call.lock].inner << 32 | call.lock;
 }
 
 /* A program may nest two locks both ways, with a trylock. One order keeps a replay from deadlock.
  */
-static void order_claims(struct trace *trace) {
+static void order_lock_calls(struct trace *trace) {
     for (uint32_t i = 0; i < trace->section_count; i++) {
-        struct claim *claims = &trace->claims[trace->sections[i].first_claim];
-        for (uint32_t j = 1; j < trace->sections[i].claim_count; j++) {
-            const struct claim claim = claims[j];
+        struct lock_call *lock_calls = &trace->lock_calls[trace->sections[i].first_lock_call];
+        for (uint32_t j = 1; j < trace->sections[i].lock_count; j++) {
+            const struct lock_call call = lock_calls[j];
             uint32_t place = j;
-            for (; place > 0 && rank(trace, claims[place - 1]) > rank(trace, claim); place--)
-                claims[place] = claims[place - 1];
-            claims[place] = claim;
+            for (; place > 0 && rank(trace, lock_calls[place - 1]) > rank(trace, call); place--)
+                lock_calls[place] = lock_calls[place - 1];
+            lock_calls[place] = call;
         }
     }
 }
@@ -191,7 +191,7 @@ const char *trace_finish(struct trace_builder *builder, struct trace *trace) {
         error = "the profile has no traced sections: the program must start a thread and take "
                 "locks while it is recorded";
     if (error == NULL) {
-        order_claims(trace);
+        order_lock_calls(trace);
         privacy_prune(trace, builder->threads, builder->lines);
     }
     free(builder->threads);

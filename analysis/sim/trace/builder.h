@@ -15,8 +15,8 @@ struct recorded {
     uint32_t lock_count; /* at least 1, and the outermost is first */
     struct {
         uint64_t address;
-        enum claim_kind kind;
-    } locks[MOST_CLAIMS];
+        enum lock_mode kind;
+    } locks[MOST_LOCKS];
 };
 
 /* For each section, add its accesses in program order and then the section itself. */

@@ -3,17 +3,17 @@
 #include "analysis/sim/trace/builder.h"
 #include "analysis/sim/trace/sample.h"
 
-static const enum claim_kind kinds[TAKEN_COUNT] = {
-    [TAKEN_MUTEX] = CLAIM_MUTEX,
-    [TAKEN_READ] = CLAIM_READ,
-    [TAKEN_WRITE] = CLAIM_WRITE,
-    [TAKEN_SPIN] = CLAIM_SPIN,
+static const enum lock_mode kinds[TAKEN_COUNT] = {
+    [TAKEN_MUTEX] = LOCK_AS_MUTEX,
+    [TAKEN_READ] = LOCK_AS_READ,
+    [TAKEN_WRITE] = LOCK_AS_WRITE,
+    [TAKEN_SPIN] = LOCK_AS_SPIN,
 };
 
-_Static_assert(1 + PROFILE_INNER_LOCKS <= MOST_CLAIMS, "a section's locks all fit");
+_Static_assert(1 + PROFILE_INNER_LOCKS <= MOST_LOCKS, "a section's locks all fit");
 
 static void add(struct trace_builder *builder, struct sample *sample,
-                const struct profile_section *section, const enum claim_kind *last_kinds) {
+                const struct profile_section *section, const enum lock_mode *last_kinds) {
     struct recorded recorded = {
         .thread = section->thread,
         .path = section->path,
@@ -41,7 +41,7 @@ const char *trace_load(const struct profile *profile, struct trace *trace, size_
     sample_init(&sample, profile);
     *others = sample.other_processes;
     /* How an inner lock was taken is in its own section, which ends first. */
-    enum claim_kind *last_kinds = ZEROED(enum claim_kind, profile->lock_count);
+    enum lock_mode *last_kinds = ZEROED(enum lock_mode, profile->lock_count);
     struct trace_builder *builder = trace_builder_new();
     for (size_t i = 0; i < profile->section_count; i++) {
         const struct profile_section *section = &profile->sections[i];

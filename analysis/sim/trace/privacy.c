@@ -14,7 +14,7 @@ enum { CONVINCING_BITS = 20, PAGE_LINES = 4096 / LINE_BYTES };
 struct usage {
     uint32_t thread;  /* 1 + the only one so far, or MANY */
     uint32_t section; /* 1 + the last that counted */
-    float evidence;   /* bits of surprise, were it shared */
+    float evidence;   /* against its being shared, in bits */
 };
 
 struct stored_line {
@@ -25,8 +25,8 @@ struct stored_line {
     uint8_t shared_words;
 };
 
-struct survey {
-    float *surprise;  /* by section: that its thread, and no other, ran it */
+struct usage_table {
+    float *surprise;  /* by section: -log2 of the chance that its thread ran it */
     uint32_t *places; /* by line: in `stored`, or DROPPED */
     struct stored_line *stored;
     uint32_t stored_count;
@@ -47,7 +47,7 @@ static bool is_private(const struct usage *usage) {
     return usage->thread != MANY && usage->evidence >= CONVINCING_BITS;
 }
 
-static void weigh_sections(struct survey *survey, const struct trace *trace,
+static void weigh_sections(struct usage_table *usage_table, const struct trace *trace,
                            const uint32_t *threads) {
     uint32_t by_path[MOST_PATHS] = {0};
     uint32_t *pair_of = ZEROED(uint32_t, trace->section_count);
@@ -60,39 +60,39 @@ static void weigh_sections(struct survey *survey, const struct trace *trace,
         by_pair[pair_of[i]]++;
     }
     for (uint32_t i = 0; i < trace->section_count; i++)
-        survey->surprise[i] =
+        usage_table->surprise[i] =
             log2f((float)by_path[trace->sections[i].path] / (float)by_pair[pair_of[i]]);
     numbering_deinit(&pairs);
     free(pair_of);
     free(by_pair);
 }
 
-static void place_lines(struct survey *survey, const struct trace *trace,
+static void place_lines(struct usage_table *usage_table, const struct trace *trace,
                         const struct line_source *lines) {
     for (uint32_t i = 0; i < trace->line_count; i++)
-        survey->places[i] = lines[i].stored ? survey->stored_count++ : DROPPED;
-    survey->stored = ZEROED(struct stored_line, survey->stored_count);
-    survey->pages = ZEROED(struct usage, survey->stored_count);
+        usage_table->places[i] = lines[i].stored ? usage_table->stored_count++ : DROPPED;
+    usage_table->stored = ZEROED(struct stored_line, usage_table->stored_count);
+    usage_table->pages = ZEROED(struct usage, usage_table->stored_count);
     struct numbering pages = {0};
     for (uint32_t i = 0; i < trace->line_count; i++)
         if (lines[i].stored)
-            survey->stored[survey->places[i]].page =
+            usage_table->stored[usage_table->places[i]].page =
                 number_of(&pages, lines[i].number / PAGE_LINES);
     numbering_deinit(&pages);
 }
 
-static void note_section(struct survey *survey, const struct trace *trace, uint32_t index,
+static void note_section(struct usage_table *usage_table, const struct trace *trace, uint32_t index,
                          uint32_t thread) {
     const struct traced *section = &trace->sections[index];
-    const struct usage use = {thread + 1, index + 1, survey->surprise[index]};
-    for (uint32_t i = 0; i < section->claim_count; i++)
-        note(&survey->locks[trace->claims[section->first_claim + i].lock], use);
+    const struct usage use = {thread + 1, index + 1, usage_table->surprise[index]};
+    for (uint32_t i = 0; i < section->lock_count; i++)
+        note(&usage_table->locks[trace->lock_calls[section->first_lock_call + i].lock], use);
     for (uint32_t i = 0; i < section->touch_count; i++) {
         const struct touch *touch = &trace->touches[section->first_touch + i];
-        if (survey->places[touch->line] == DROPPED)
+        if (usage_table->places[touch->line] == DROPPED)
             continue;
-        struct stored_line *line = &survey->stored[survey->places[touch->line]];
-        note(&survey->pages[line->page], use);
+        struct stored_line *line = &usage_table->stored[usage_table->places[touch->line]];
+        note(&usage_table->pages[line->page], use);
         note(&line->whole, use);
         for (uint32_t words = touch->words; words != 0; words &= words - 1)
             note(&line->words[__builtin_ctz(words)], use);
@@ -100,11 +100,11 @@ static void note_section(struct survey *survey, const struct trace *trace, uint3
 }
 
 /* Private words in a shared line still make it move, but are no conflict by value. */
-static uint32_t number_shared_lines(struct survey *survey) {
+static uint32_t number_shared_lines(struct usage_table *usage_table) {
     uint32_t count = 0;
-    for (uint32_t i = 0; i < survey->stored_count; i++) {
-        struct stored_line *line = &survey->stored[i];
-        const bool own = is_private(&line->whole) || is_private(&survey->pages[line->page]);
+    for (uint32_t i = 0; i < usage_table->stored_count; i++) {
+        struct stored_line *line = &usage_table->stored[i];
+        const bool own = is_private(&line->whole) || is_private(&usage_table->pages[line->page]);
         line->number = own ? DROPPED : count++;
         for (uint32_t word = 0; word < LINE_WORDS; word++)
             line->shared_words |= (uint8_t)(is_private(&line->words[word]) ? 0 : 1U << word);
@@ -112,7 +112,7 @@ static uint32_t number_shared_lines(struct survey *survey) {
     return count;
 }
 
-static void prune_touches(const struct survey *survey, struct trace *trace) {
+static void prune_touches(const struct usage_table *usage_table, struct trace *trace) {
     uint32_t kept = 0;
     for (uint32_t i = 0; i < trace->section_count; i++) {
         struct traced *section = &trace->sections[i];
@@ -120,13 +120,13 @@ static void prune_touches(const struct survey *survey, struct trace *trace) {
         uint32_t private_stores = 0;
         for (uint32_t j = 0; j < section->touch_count; j++) {
             struct touch touch = trace->touches[section->first_touch + j];
-            const uint32_t place = survey->places[touch.line];
-            if (place == DROPPED || survey->stored[place].number == DROPPED) {
+            const uint32_t place = usage_table->places[touch.line];
+            if (place == DROPPED || usage_table->stored[place].number == DROPPED) {
                 private_stores += touch.store;
                 continue;
             }
-            touch.line = survey->stored[place].number;
-            touch.words &= survey->stored[place].shared_words;
+            touch.line = usage_table->stored[place].number;
+            touch.words &= usage_table->stored[place].shared_words;
             trace->touches[kept++] = touch;
         }
         section->dense = (uint64_t)section->loads + section->stores >= DENSE_ACCESSES &&
@@ -138,34 +138,34 @@ static void prune_touches(const struct survey *survey, struct trace *trace) {
     }
 }
 
-static void prune_claims(const struct survey *survey, struct trace *trace) {
+static void prune_lock_calls(const struct usage_table *usage_table, struct trace *trace) {
     for (uint32_t i = 0; i < trace->section_count; i++) {
         struct traced *section = &trace->sections[i];
-        struct claim *claims = &trace->claims[section->first_claim];
+        struct lock_call *lock_calls = &trace->lock_calls[section->first_lock_call];
         uint8_t kept = 0;
-        for (uint32_t j = 0; j < section->claim_count; j++)
-            if (!is_private(&survey->locks[claims[j].lock]))
-                claims[kept++] = claims[j];
+        for (uint32_t j = 0; j < section->lock_count; j++)
+            if (!is_private(&usage_table->locks[lock_calls[j].lock]))
+                lock_calls[kept++] = lock_calls[j];
         if (kept == 0)
-            claims[kept++].lock = OWN_LOCK;
-        section->claim_count = kept;
+            lock_calls[kept++].lock = OWN_LOCK;
+        section->lock_count = kept;
     }
 }
 
 void privacy_prune(struct trace *trace, const uint32_t *threads, const struct line_source *lines) {
-    struct survey survey = {.surprise = ZEROED(float, trace->section_count),
-                            .places = ZEROED(uint32_t, trace->line_count),
-                            .locks = ZEROED(struct usage, trace->lock_count)};
-    weigh_sections(&survey, trace, threads);
-    place_lines(&survey, trace, lines);
+    struct usage_table usage_table = {.surprise = ZEROED(float, trace->section_count),
+                                      .places = ZEROED(uint32_t, trace->line_count),
+                                      .locks = ZEROED(struct usage, trace->lock_count)};
+    weigh_sections(&usage_table, trace, threads);
+    place_lines(&usage_table, trace, lines);
     for (uint32_t i = 0; i < trace->section_count; i++)
-        note_section(&survey, trace, i, threads[i]);
-    trace->line_count = number_shared_lines(&survey);
-    prune_touches(&survey, trace);
-    prune_claims(&survey, trace);
-    free(survey.surprise);
-    free(survey.places);
-    free(survey.stored);
-    free(survey.pages);
-    free(survey.locks);
+        note_section(&usage_table, trace, i, threads[i]);
+    trace->line_count = number_shared_lines(&usage_table);
+    prune_touches(&usage_table, trace);
+    prune_lock_calls(&usage_table, trace);
+    free(usage_table.surprise);
+    free(usage_table.places);
+    free(usage_table.stored);
+    free(usage_table.pages);
+    free(usage_table.locks);
 }

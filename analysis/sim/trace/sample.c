@@ -33,9 +33,9 @@ struct path_sample {
 
 struct thread_sample {
     double traced;
-    double in_company; /* those of them whose burst had another thread too */
-    double locks;      /* that they took */
-    double cycles;     /* their holds and times outside, once scaled */
+    double in_shared_bursts; /* those of them whose burst had another thread too */
+    double locks;            /* that they took */
+    double cycles;           /* their holds and times outside, once scaled */
     double fit;
     bool left_out;
 };
@@ -72,7 +72,7 @@ static void choose_process(struct sample *sample) {
     free(traced);
 }
 
-static void count_company(struct sample *sample) {
+static void count_shared_bursts(struct sample *sample) {
     const struct profile *profile = sample->profile;
     struct numbering bursts = {0};
     uint64_t *only = ZEROED(uint64_t, profile->section_count); /* 1 + the thread, or all ones */
@@ -86,31 +86,33 @@ static void count_company(struct sample *sample) {
                           ? section->thread + UINT64_C(1)
                           : UINT64_MAX;
             sample->threads[section->thread].traced += pass;
-            sample->threads[section->thread].in_company += pass == 1 && *thread == UINT64_MAX;
+            sample->threads[section->thread].in_shared_bursts += pass == 1 && *thread == UINT64_MAX;
         }
     }
     numbering_deinit(&bursts);
     free(only);
 }
 
-/* Those that were seldom traced with others, and that hardly waited although others did. */
-static void leave_out_loners(struct sample *sample) {
+/* Drops threads that took no part in the contention: they were seldom traced at the same time as
+ * others, and hardly waited although others did. */
+static void drop_solitary_threads(struct sample *sample) {
     const struct profile *profile = sample->profile;
-    count_company(sample);
+    count_shared_bursts(sample);
     struct mean wait = {0};
     for (size_t i = 0; i < profile->thread_count; i++)
         if (sample->threads[i].traced != 0)
             add_to(&wait, profile->threads[i].wait, profile->threads[i].sections);
     for (size_t i = 0; i < profile->thread_count; i++) {
         struct thread_sample *thread = &sample->threads[i];
-        thread->left_out = thread->in_company < thread->traced / 4 &&
+        thread->left_out = thread->in_shared_bursts < thread->traced / 4 &&
                            profile->threads[i].sections != 0 &&
                            profile->threads[i].wait * IDLE_WAIT_RATIO <
                                value_of(wait) * profile->threads[i].sections;
     }
 }
 
-/* A native run that took far longer than its own rehearsal was interrupted. */
+/* The profiler traces a section in a dry run before it runs natively. A native run that took far
+ * longer than the dry run was interrupted, so its time is capped. */
 static double hold_of(const struct profile_section *section) {
     const double hold = (double)section->hold;
     const double rehearsal = (double)section->released - (double)section->acquired - hold;
@@ -160,8 +162,9 @@ static double contention_of(const struct sample *sample) {
     return fmin(2 * value_of(wait), 1);
 }
 
-/* The true hold lies between a warm one and a contended one, and the geometric mean of two bounds
- * is wrong by the least factor. */
+/* Removes what contention added to the measured times, since a replay adds it again. The true hold
+ * time lies between the warm-cache time and the contended one, and the geometric mean of two bounds
+ * has the least worst-case error. */
 static void discount_contention(struct sample *sample) {
     const double contention = contention_of(sample);
     const double transfer = fmax(sample->profile->transfer_ns, 0) * contention;
@@ -220,7 +223,7 @@ void sample_init(struct sample *sample, const struct profile *profile) {
                               .paths = ZEROED(struct path_sample, profile->path_count),
                               .threads = ZEROED(struct thread_sample, profile->thread_count)};
     choose_process(sample);
-    leave_out_loners(sample);
+    drop_solitary_threads(sample);
     weigh_paths(sample);
     discount_contention(sample);
     fit_threads(sample);

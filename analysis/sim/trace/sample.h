@@ -1,7 +1,7 @@
 /* Traced sections are a biased sample of a run. This sets them right by the profile's timings,
  * which cover all of it.
  *
- *   - A rehearsal warms the caches, so each path's times are scaled to its timed means.
+ *   - Tracing warms the caches, so each path's times are scaled to its timed means.
  *   - Contention stretches those means with moves of lines, which a replay adds again, and with
  *     caches that go cold while a thread waits. Both are taken off.
  *   - Reading the clock stretches a short section, so a thread's times are cut to fit its life.

@@ -3,7 +3,7 @@
 void trace_deinit(struct trace *trace) {
     free(trace->sections);
     free(trace->touches);
-    free(trace->claims);
+    free(trace->lock_calls);
     free(trace->locks);
     *trace = (struct trace){0};
 }

@@ -17,7 +17,7 @@ enum {
     LINE_BYTES = 64,
     LINE_WORDS = 8,
     WHOLE = UINT16_MAX, /* the position of a section's end; its start is 0 */
-    MOST_CLAIMS = 5,
+    MOST_LOCKS = 5,
     MOST_PATHS = 2048,
     WRITE_SET_WAYS = 8,
     WRITE_SET_SETS = 32768 / LINE_BYTES / WRITE_SET_WAYS,
@@ -26,11 +26,11 @@ enum {
 /* Stands for a lock of which each thread has its own. */
 #define OWN_LOCK UINT32_MAX
 
-enum claim_kind { CLAIM_MUTEX, CLAIM_READ, CLAIM_WRITE, CLAIM_SPIN };
+enum lock_mode { LOCK_AS_MUTEX, LOCK_AS_READ, LOCK_AS_WRITE, LOCK_AS_SPIN };
 
-struct claim {
+struct lock_call {
     uint32_t lock;
-    enum claim_kind kind;
+    enum lock_mode kind;
 };
 
 /* A section's first load from a line, or its first store. It stands for the later ones too. */
@@ -46,7 +46,7 @@ struct traced {
     uint32_t hold;    /* ticks, natively and with no line to wait for */
     uint32_t first_touch;
     uint32_t touch_count;
-    uint32_t first_claim;
+    uint32_t first_lock_call;
     uint32_t loads;
     uint32_t stores;
     uint32_t lines;       /* that it touches, */
@@ -54,7 +54,7 @@ struct traced {
     uint16_t overflow_at; /* the position of the first of those, or WHOLE */
     uint16_t store_at;    /* of its first store, or WHOLE */
     uint16_t path;
-    uint8_t claim_count;
+    uint8_t lock_count;
     bool blocked; /* it cannot finish speculatively */
     bool dense;   /* it works on enough private memory for stm/tags.h to have that copied */
 };
@@ -69,7 +69,7 @@ struct lock_use {
 struct trace {
     struct traced *sections;
     struct touch *touches;
-    struct claim *claims;
+    struct lock_call *lock_calls;
     struct lock_use *locks;
     size_t section_count;
     size_t line_count;
