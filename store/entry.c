@@ -25,9 +25,9 @@ void entry_seal(struct store_header *entry) {
     entry->checksum = checksum_of(entry);
 }
 
-static bool has_spot(const struct store_unit *unit, store_spot spot, uint32_t size) {
-    const uint32_t stream = spot / STORE_STREAM_BYTES;
-    return stream < STORE_STREAMS && spot % STORE_STREAM_BYTES + size <= unit->sizes[stream];
+static bool has_position(const struct store_unit *unit, store_position position, uint32_t size) {
+    const uint32_t stream = position / STORE_STREAM_BYTES;
+    return stream < STORE_STREAMS && position % STORE_STREAM_BYTES + size <= unit->sizes[stream];
 }
 
 static bool has_base(const struct store_unit *unit, uint32_t base) {
@@ -39,14 +39,15 @@ static bool note_is_sound(const struct store_unit *unit, const struct store_note
         return false;
     if (note->kind == NOTE_LINK && (note->base < BASE_IMAGE || note->detail >= STORE_VARIANTS))
         return false;
-    return note->kind > NOTE_LINK || has_spot(unit, note->spot, note->kind == NOTE_LITERAL ? 8 : 4);
+    return note->kind > NOTE_LINK ||
+           has_position(unit, note->position, note->kind == NOTE_LITERAL ? 8 : 4);
 }
 
 static bool exit_is_sound(const struct store_unit *unit, const struct store_exit *exit) {
     return has_base(unit, exit->base) && exit->variant < STORE_VARIANTS &&
-           has_spot(unit, exit->jump, 4) && has_spot(unit, exit->number, 4) &&
-           has_spot(unit, exit->expected, 8) && has_spot(unit, exit->other, 4) &&
-           has_spot(unit, exit->lookup, 1);
+           has_position(unit, exit->jump, 4) && has_position(unit, exit->number, 4) &&
+           has_position(unit, exit->expected, 8) && has_position(unit, exit->other, 4) &&
+           has_position(unit, exit->lookup, 1);
 }
 
 static bool unit_is_sound(const struct store_unit *unit, size_t room) {

@@ -16,7 +16,7 @@ uint64_t store_hash(const void *bytes, size_t size, uint64_t seed);
 void entry_seal(struct store_header *entry);
 
 /* Whether these bytes, which are aligned to a word, are that entry, whole, in this version, and
- * with every count, base and spot in bounds. It says nothing of what the code does. */
+ * with every count, base and position in bounds. It says nothing of what the code does. */
 bool entry_is_sound(const void *bytes, size_t size, struct store_id id);
 
 /* Returns a memfd that holds the entry and can never change, or -errno. */

@@ -60,7 +60,7 @@ struct store_lesson {
 enum store_base { BASE_NONE, BASE_CACHE, BASE_IMAGE /* + an index among the unit's images */ };
 
 /* Within a unit's code: stream * STORE_STREAM_BYTES + offset. */
-typedef uint16_t store_spot;
+typedef uint16_t store_position;
 
 /* Aligned bytes of the program that the translator read. */
 struct store_line {
@@ -73,8 +73,8 @@ struct store_line {
 };
 
 enum store_note_kind {
-    NOTE_LITERAL,  /* the word at `spot` is the place */
-    NOTE_STUB,     /* the displacement at `spot` leads to that offset in the cache */
+    NOTE_LITERAL,  /* the word at `position` is the place */
+    NOTE_STUB,     /* the displacement at `position` leads to that offset in the cache */
     NOTE_LINK,     /* it leads to the translation of the place in variant `detail` */
     NOTE_CONSTANT, /* `detail` bytes at the place never change */
     NOTE_VARIABLE, /* they may */
@@ -86,7 +86,7 @@ struct store_note {
     uint64_t offset;
     uint8_t base;
     uint8_t kind;
-    store_spot spot;
+    store_position position;
     uint32_t detail;
 };
 
@@ -95,11 +95,11 @@ struct store_exit {
     uint64_t offset;
     uint8_t base;
     uint8_t variant;
-    store_spot jump;
-    store_spot expected;
-    store_spot other;
-    store_spot lookup;
-    store_spot number; /* where its stub names it */
+    store_position jump;
+    store_position expected;
+    store_position other;
+    store_position lookup;
+    store_position number; /* where its stub names it */
     uint32_t padding;
 };
 

@@ -46,13 +46,13 @@ static void append(struct packer *packer, const void *bytes, size_t size) {
     packer->end += size;
 }
 
-static store_spot spot_of(struct place place) {
-    return (store_spot)(place.stream * STREAM_BYTES + place.offset);
+static store_position position_of(struct place place) {
+    return (store_position)(place.stream * STREAM_BYTES + place.offset);
 }
 
 static void add_note(struct packer *packer, enum store_note_kind kind, struct based place,
-                     store_spot spot, uint32_t detail) {
-    const struct store_note note = {place.offset, place.base, (uint8_t)kind, spot, detail};
+                     store_position position, uint32_t detail) {
+    const struct store_note note = {place.offset, place.base, (uint8_t)kind, position, detail};
     packer->failed |= packer->stored->note_count == STORE_UNIT_NOTES;
     if (packer->failed)
         return;
@@ -81,18 +81,19 @@ static void add_references(struct packer *packer) {
     for (uint32_t at = 0; at < out->sizes[STREAM_LITERALS]; at += 8) {
         const uint64_t value = bytes_get((uint64_t)&out->bytes[STREAM_LITERALS][at], 8);
         add_note(packer, NOTE_LITERAL, rebase(packer, value, out->anchors[at / 8]),
-                 spot_of((struct place){STREAM_LITERALS, at}), 0);
+                 position_of((struct place){STREAM_LITERALS, at}), 0);
     }
     for (uint32_t i = 0; i < out->fixup_count; i++) {
         const struct place target = out->labels[out->fixups[i].target];
         if (target.stream != STREAM_COUNT)
             continue;
-        const store_spot spot = spot_of(out->fixups[i].at);
+        const store_position position = position_of(out->fixups[i].at);
         const struct block_entry *block = cache_find_head(target.offset);
         if (block != NULL)
-            add_note(packer, NOTE_LINK, rebase(packer, block->pc, block->pc), spot, block->variant);
+            add_note(packer, NOTE_LINK, rebase(packer, block->pc, block->pc), position,
+                     block->variant);
         else
-            add_note(packer, NOTE_STUB, (struct based){target.offset, BASE_CACHE}, spot, 0);
+            add_note(packer, NOTE_STUB, (struct based){target.offset, BASE_CACHE}, position, 0);
     }
 }
 
@@ -105,11 +106,11 @@ static void add_exits(struct packer *packer) {
             .offset = place.offset,
             .base = place.base,
             .variant = (uint8_t)pending->variant,
-            .jump = spot_of(labels[pending->jump]),
-            .expected = spot_of(labels[pending->expected]),
-            .other = spot_of(labels[pending->other]),
-            .lookup = spot_of(labels[pending->lookup]),
-            .number = (store_spot)(spot_of(labels[pending->numbered]) - 4),
+            .jump = position_of(labels[pending->jump]),
+            .expected = position_of(labels[pending->expected]),
+            .other = position_of(labels[pending->other]),
+            .lookup = position_of(labels[pending->lookup]),
+            .number = (store_position)(position_of(labels[pending->numbered]) - 4),
         };
         append(packer, &exit, sizeof exit);
     }

@@ -83,12 +83,12 @@ enum fit unpack_check(const struct store_unit *stored, struct bases *bases) {
     return FIT_NOW;
 }
 
-static uint64_t in_emitter(struct emitter *out, store_spot spot) {
-    return (uint64_t)&out->bytes[spot / STREAM_BYTES][spot % STREAM_BYTES];
+static uint64_t in_emitter(struct emitter *out, store_position position) {
+    return (uint64_t)&out->bytes[position / STREAM_BYTES][position % STREAM_BYTES];
 }
 
-static uint32_t in_cache(const struct emitter *out, store_spot spot) {
-    return out->bases[spot / STREAM_BYTES] + spot % STREAM_BYTES;
+static uint32_t in_cache(const struct emitter *out, store_position position) {
+    return out->bases[position / STREAM_BYTES] + position % STREAM_BYTES;
 }
 
 /* Puts the unit in the emitter, with this process's literals and exit numbers. Returns its head. */
@@ -103,7 +103,7 @@ static label refill(struct emitter *out, const struct store_unit *stored,
     for (uint32_t i = 0; i < stored->note_count; i++) {
         const struct store_note *note = &stored_notes(stored)[i];
         if (note->kind == NOTE_LITERAL)
-            bytes_put(in_emitter(out, note->spot), 8, bases->of[note->base] + note->offset);
+            bytes_put(in_emitter(out, note->position), 8, bases->of[note->base] + note->offset);
     }
     for (uint32_t i = 0; i < stored->exit_count; i++)
         bytes_put(in_emitter(out, stored_exits(stored)[i].number), 4,
@@ -125,9 +125,9 @@ struct block_entry *unpack(const struct store_unit *stored, const struct bases *
     for (uint32_t i = 0; i < stored->note_count; i++) {
         const struct store_note *note = &stored_notes(stored)[i];
         if (note->kind == NOTE_STUB)
-            cache_redirect(in_cache(out, note->spot), (uint32_t)note->offset);
+            cache_redirect(in_cache(out, note->position), (uint32_t)note->offset);
         else if (note->kind == NOTE_LINK)
-            cache_redirect(in_cache(out, note->spot),
+            cache_redirect(in_cache(out, note->position),
                            cache_find(bases->of[note->base] + note->offset, note->detail)->head);
     }
     for (uint32_t i = 0; i < stored->exit_count; i++) {
