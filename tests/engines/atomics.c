@@ -3,7 +3,7 @@
  *
  * cases: dekker dekker_store steady result zero read_back exchange compare bits fence
  * expect: atomic never_elided
- * instead dekker: elided|race
+ * instead dekker: elided
  * instead steady: atomic
  * only steady: strict
  * only counting dekker: strict
@@ -44,6 +44,10 @@ static void raise_flag(struct cell *cell) {
     cell->seen[1] = cell->x;
     delay(random_below(256));
     cell->seen[2] = cell->x;
+}
+
+static bool added_once(const struct cell *cell) {
+    return cell->x == 1;
 }
 
 static bool one_sees_the_other(const struct cell *cell) {
@@ -131,6 +135,9 @@ static const struct use {
 int main(void) {
     const struct use *use = PICK(uses);
     contend = use->contend;
+    /* The first race that is noticed ends the elision of adds, so they first run with no rival. */
+    if (is_case("dekker"))
+        litmus_run((struct litmus){.roles = {use->inside}, .allowed = added_once});
     litmus_run((struct litmus){
         count_from_one, {use->inside, contend ? contend_outside : raise_flag}, use->allowed});
 }

@@ -34,9 +34,16 @@ static inline long glimpses(void) {
 
 /* On a busy host the threads may not overlap for a while. */
 static inline bool glimpses_are_awaited(void) {
-    enum { PATIENCE_SECONDS = 10 };
+    enum { PATIENCE_SECONDS = 45 };
     return getenv("PATIENT") != NULL && time(NULL) - glimpse_epoch < PATIENCE_SECONDS &&
            glimpses() < ENOUGH_GLIMPSES;
+}
+
+/* As team_busy(), with a quota that grows for as long as glimpses are awaited. */
+static inline bool team_busy_or_awaited(long round, long *quota) {
+    if (round == *quota && glimpses_are_awaited())
+        *quota += *quota / 4 + 1;
+    return team_busy(round, *quota);
 }
 
 static inline void glimpses_report(void) {

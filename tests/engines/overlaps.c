@@ -5,7 +5,8 @@
  *
  * cases: bytes inner_locks skew
  * expect: elided
- * instead counting: store|nesting
+ * instead counting: store
+ * expect counting inner_locks: nesting
  * expect sandboxed bytes: conflict
  */
 #include "hazard.h"

@@ -4,13 +4,16 @@
  *   crossed     Sections write pairs of lines in opposite orders.
  *   privileged  A section makes system calls, exactly once each, while another thread speculates.
  *
+ * The threads go on until sections have seen data change under them, so conflicts are certain.
+ *
  * cases: long crossed privileged
  * expect: elided
- * instead counting: store|syscall
+ * instead counting long: store
+ * instead counting crossed: store
  * expect sandboxed long: conflict
  * expect sandboxed crossed: conflict
- * expect privileged: syscall|store
- * expect sandboxed privileged: says=glimpsed
+ * expect privileged: syscall
+ * expect sandboxed: says=glimpsed
  */
 #define DEFAULT_ROUNDS 8000
 
@@ -26,39 +29,43 @@ static volatile long in_system_call;
 static int events;
 static long calls;
 
-OUTLINED void transfer(long from, long to, long pause) {
+OUTLINED void transfer(long from, long to, long pause, long round) {
     OK(pthread_mutex_lock(&mutex));
     const long balance = lines[from].value;
+    const long other = lines[to].value;
     lines[from].value = balance - 1;
     delay(pause);
+    glimpse((lines[to].value != other) & (from != to), round);
     lines[to].value = lines[to].value + (lines[from].value != balance);
     OK(pthread_mutex_unlock(&mutex));
 }
 
-OUTLINED void shift_all(void) {
+OUTLINED void shift_all(long round) {
     long sum = 0;
     OK(pthread_mutex_lock(&mutex));
     for (int i = 0; i < LINES; i++) {
         sum += lines[i].value;
         lines[i].value = lines[i].value + (i % 2 == 0 ? 1 : -1);
     }
+    glimpse(sum, round);
     OK(pthread_mutex_unlock(&mutex));
     CHECK(sum == 0);
 }
 
 static void run_long(int id) {
-    for (long round = 0; team_busy(round, id == 0 ? rounds / 16 : rounds); round++) {
+    long quota = id == 0 ? rounds / 16 : rounds;
+    for (long round = 0; team_busy_or_awaited(round, &quota); round++) {
         if (id == 0)
-            shift_all();
+            shift_all(round);
         else
-            transfer(random_below(LINES), random_below(LINES), 0);
+            transfer(random_below(LINES), random_below(LINES), 0, round);
     }
 }
 
 static void run_crossed(int id) {
-    for (long round = 0; team_busy(round, rounds); round++) {
+    for (long round = 0, quota = rounds; team_busy_or_awaited(round, &quota); round++) {
         const long pair = 2 * random_below(PAIRS);
-        transfer(pair + id % 2, pair + 1 - id % 2, random_below(256));
+        transfer(pair + id % 2, pair + 1 - id % 2, random_below(256), round);
     }
 }
 
@@ -81,9 +88,7 @@ OUTLINED void look(long round) {
 }
 
 static void run_privileged(int id) {
-    for (long round = 0, quota = rounds; team_busy(round, quota); round++) {
-        if (round + 1 == quota && glimpses_are_awaited())
-            quota += rounds;
+    for (long round = 0, quota = rounds; team_busy_or_awaited(round, &quota); round++) {
         if (id == 0 && every(PRIVILEGED_PERIOD, round))
             call_kernel();
         else
@@ -100,7 +105,7 @@ int main(void) {
     glimpses_start();
     events = eventfd(1, EFD_CLOEXEC);
     team_run(4, PICK(uses)->member);
-    shift_all();
+    shift_all(0);
     eventfd_t counted = 0;
     OK(eventfd_read(events, &counted));
     CHECK((long)counted == 1 + calls);

@@ -6,7 +6,7 @@
  * cases: private free_inside unmap apart
  * expect: elided
  * instead counting: store
- * expect sandboxed free_inside: conflict
+ * expect sandboxed free_inside: conflict says=glimpsed
  * expect coarse apart: elided=80% conflict<1%
  * expect striped apart: conflict<5%
  * expect orec apart: conflict<5%
@@ -14,6 +14,7 @@
 #define DEFAULT_ROUNDS 10000
 
 #include "code/leaks.h"
+#include "glimpse.h"
 
 enum { SLOTS = 2, WORDS = BLOCK_BYTES / sizeof(long), STRIDE = 16, SCRIBBLE = -1 };
 
@@ -77,10 +78,14 @@ OUTLINED void replace_outside(long slot) {
     ADD(updates, -count);
 }
 
-OUTLINED void replace_inside(long slot) {
+/* A glimpse shows that a section which had allocated was bound to conflict. */
+OUTLINED void replace_inside(long slot, long round) {
     OK(pthread_mutex_lock(&mutex));
     volatile long *old = slots[slot].node;
-    slots[slot].node = make_node();
+    volatile long *fresh = make_node();
+    delay(256);
+    glimpse(slots[slot].node != old, round);
+    slots[slot].node = fresh;
     slots[slot].retired += old[0];
     drop_node(old);
     OK(pthread_mutex_unlock(&mutex));
@@ -90,10 +95,13 @@ static void member(int id) {
     const bool apart = is_case("apart");
     const bool inside = apart || is_case("free_inside");
     long count = 0;
-    for (long round = 0; team_busy(round, rounds); round++) {
+    for (long round = 0, quota = rounds; team_busy_or_awaited(round, &quota); round++) {
         const long slot = apart ? id : random_below(SLOTS);
         if (random_below(maps ? 32 : 2) == 0) {
-            (inside ? replace_inside : replace_outside)(slot);
+            if (inside)
+                replace_inside(slot, round);
+            else
+                replace_outside(slot);
         } else {
             update(slot);
             count++;
@@ -106,8 +114,10 @@ int main(void) {
     maps = is_case("unmap");
     for (int i = 0; i < SLOTS; i++)
         slots[i].node = make_node();
+    glimpses_start();
     run_twice_without_leaks(member, member);
     for (int i = 0; i < SLOTS; i++)
         updates -= slots[i].retired + slots[i].node[0];
     CHECK(updates == 0);
+    glimpses_report();
 }

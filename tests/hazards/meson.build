@@ -26,6 +26,7 @@ hazard_sources = {
         'c11_forms.c',
         'cancellation.c',
         'condition_waits.c',
+        'contended_locks.c',
         'crowd.c',
         'crowded_spinlock.c',
         'direct_symbols.c',

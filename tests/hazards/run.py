@@ -7,292 +7,64 @@ examples:
   run.py build draining:wrapper -m stm -s default -v      one run, with its command and figures
   run.py build calls-clang-O2 -m shared          another build of code/calls.c
   run.py build all -m engines                    every program on each engine of stm mode
+  run.py build all -m portable                   without the assembly fast paths
   run.py build all -m htm --emulate              in hardware transactions, on the emulator
   run.py build figure_3_2 --rounds 5000000 --seed 7
   run.py build soak -m auto -s default --sections 1000000000
 
-The comment at the top of a program holds its directives, one a line:
-
-  cases: NAME...            run it once with each name as its argument
-  expect [WHEN...]: TERM... what the statistics must show; A|B accepts either term
-  instead WHEN...: TERM...  the same, in place of what the lines above expect
-  modes: MODE...            run it in these; for tests/engines the default is native and engines
-  options: WORD...          more options for sle-exec
-  preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
-  only [WHEN...]: strict    the default safety may miss this, so that runs only if asked for alone
-  install: setuid           run a setuid copy (needs root)
-  skip: if it fails natively
-
-WHEN names cases, modes and safety levels, and all must match. Without a mode it means the modes
-shared and stm, and "all" means every mode. An engine counts as stm as well as under its own name,
-eager as orec too, and emitted as coarse. "ordered" is striped or orec, and "sandboxed" is those or
-coarse, which stm mode runs by default. An engine runs at the default safety unless told otherwise.
-The counting engine elides what shared mode does, so a hazard expects the same of it. But it serves
-neither rwlocks nor inner locks, and with those, as in htm mode, a program only has to be correct.
-The terms are:
-
-  elided         at least 500 sections finished in shared, stm or htm mode
-  elided=N%      at least that share of all sections did
-  elided=N       at least that many did
-  never_elided   none did, which is also expected of every program in lock mode
-  REASON         a key such as syscall is among the aborts or fallbacks
-  REASON<N[%]    its aborts are fewer than that number, or that share of all sections
-  fallbacks=KEY  no section took the lock for any other reason
-  says=WORD      the program printed this word; PATIENT in its environment lets it keep trying
-  reported       a race is reported as the program printed it: race ADDRESS FUNCTION FILE:LINE
-  unraced        no race is counted or reported
-  checked        some lock's reads are always checked
-  status=NAME    some process has this status; without such a term all must be "eliding"
-  unreported     there are no statistics
-  warned         sle-exec said that it cannot help the program
-
 A run lasts a few time slices. If a thread loses its core while it is setting up a lock or
-translating, the others may finish on the real lock meanwhile. So a run that is correct but shows
-too little is repeated, up to four times, after pauses that outlast a burst of load. A wrong result,
-a crash or a hang never is. With --rounds nothing is repeated.
+translating, the others carry on with the real lock meanwhile. So a share of the sections depends on
+timing, and a run that misses nothing but a share is repeated, up to four times, after pauses that
+outlast a burst of load. No other run is. auto mode elides only while it measures a gain, for which
+two threads must have a core each. So there a share has 60 tries, and is not expected on a host
+with one core. With --rounds nothing is repeated.
 """
 
 import argparse
 import collections
-import contextlib
 import dataclasses
-import json
 import os
-import re
 import shlex
-import shutil
 import signal
-import subprocess
 import sys
 import tempfile
 import time
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
-SOURCES = Path(__file__).resolve().parent
-ENGINE_SOURCES = SOURCES.parent / "engines"
-MODES = ["native", "auto", "lock", "shared", "stm"]
-ELIDING_MODES = ["shared", "stm"]
-ENGINES = {
-    **{n: ["--engine", n] for n in ("serial", "coarse", "striped", "orec", "counting", "emitted")},
-    "eager": ["--engine", "orec", "--acquire", "eager"],
-}
+import directives
+import expectations
+from directives import ENGINES, MODES, SAFETIES, Program, Setting, find_sources
+from expectations import Figures, is_share
+from launch import EXIT_SKIP, PORTABLE_SHIM, Skip, describe, execute, install_portable, install_setuid
+
 ROTATION = [name for name in ENGINES if name != "coarse"]  # which stm mode is
-ORDERED = ["striped", "orec", "eager"]
-SAFETIES = ["default", "strict"]
-ENOUGH_ELIDED = 500
 PAUSES = [0, 0.5, 2, 5]  # seconds before each repeat
-TOO_LITTLE = "shows too little: expected "
-EXIT_SKIP = 77
-NOBODY = 65534
+AUTO_PAUSES = [0.0] * 10 + [0.5] * 49
+
+Results = collections.Counter[str]
 
 
-class Skip(Exception):
-    """The host cannot run this case."""
+@dataclasses.dataclass
+class Outcome:
+    details: list[str]  # the command, its output and its figures
+    problem: str | None = None
+    misses_only_shares: bool = False
 
 
-@dataclasses.dataclass(frozen=True)
-class Setting:
-    case: str
-    mode: str
-    safety: str = ""
-
-    @property
-    def base(self):
-        """The value of --mode."""
-        return "stm" if self.mode in ENGINES else self.mode
-
-    @property
-    def sandboxed(self):
-        """Whether its sections run while others commit."""
-        if self.mode == "stm":
-            return self.safety != "strict"
-        return self.mode in ("coarse", "emitted", *ORDERED)
-
-    @property
-    def facts(self):
-        facts = {"all", self.case, self.mode, self.base, self.safety, *ENGINES.get(self.mode, [])}
-        kinds = {"sandboxed": self.sandboxed, "ordered": self.mode in ORDERED}
-        kinds["coarse"] = self.mode == "emitted"
-        return facts | {kind for kind, holds in kinds.items() if holds}
-
-    def __str__(self):
-        return " ".join(filter(None, dataclasses.astuple(self)))
-
-
-def find_sources(name):
-    pattern = f"{name.split('-')[0]}.*"
-    found = [*SOURCES.glob(f"*/{pattern}"), *ENGINE_SOURCES.glob(pattern)]
-    return [] if "." in name else [path for path in found if path.suffix != ".h"]
-
-
-class Program:
-    """An executable in the build directory, and the directives in its source."""
-
-    def __init__(self, build, name):
-        self.name = name
-        sources = find_sources(name)
-        if len(sources) != 1:
-            sys.exit(f"run.py: no program is called {name}")
-        for_engines = sources[0].parent == ENGINE_SOURCES
-        self.path = build / "tests" / ("engines" if for_engines else "hazards") / name
-        if not self.path.exists():
-            sys.exit(f"run.py: {self.path} has not been built")
-        text = sources[0].read_text()
-        self.for_engines, self.has_rwlocks = for_engines, "rwlock" in text
-        comment = text.split("*/")[0]
-        verbs = "cases|expect|instead|modes|options|only|preload|install|skip"
-        pattern = rf"^ \* ({verbs})((?: \w+)*): (.+)$"
-        self.directives = [
-            (verb, set(when.split()), words.split())
-            for verb, when, words in re.findall(pattern, comment, re.MULTILINE)
-        ]
-        self.cases = self.words("cases") or [""]
-        self.modes = self.words("modes") or (["native", *ENGINES] if for_engines else MODES)
-        known = {"all", "sandboxed", "ordered", *MODES, *ENGINES, *SAFETIES, *self.cases}
-        for _, when, _ in self.directives:
-            if when - known:
-                sys.exit(f"run.py: {sources[0]}: unknown condition {min(when - known)}")
-        for case in self.cases:
-            if not any(self.expected(Setting(case, mode, "strict")) for mode in ELIDING_MODES):
-                sys.exit(f"run.py: {sources[0]} expects nothing of case '{case}'")
-
-    def words(self, verb, facts=frozenset()):
-        lines = (words for v, when, words in self.directives if v == verb and when <= facts)
-        return [word for words in lines for word in words]
-
-    def counts_as_shared(self, setting):
-        return setting.mode == "counting" and not self.for_engines
-
-    def expected(self, setting):
-        if setting.mode == "htm":
-            return []
-        if self.counts_as_shared(setting):
-            terms = self.expected(Setting(setting.case, "shared", setting.safety))
-            return [term for term in terms if not self.has_rwlocks or term.startswith("status=")]
-        expected = []
-        for verb, when, terms in self.directives:
-            applies = setting.base in ELIDING_MODES or when & {"all", setting.mode}
-            if verb in ("expect", "instead") and when <= setting.facts and applies:
-                expected = terms if verb == "instead" else expected + terms
-        return expected
-
-
-class Figures:
-    """The statistics of all of a run's processes, added up."""
-
-    def __init__(self, lines, output):
-        self.processes = [json.loads(line) for line in lines]
-        self.output = output
-        self.races = {
-            f"race {race['address']} {race['function']} {Path(race['file'] or '').name}:{race['line']}"
-            for process in self.processes
-            for race in process["races"]
-        }
-        self.warned = "cannot help" in output
-        self.statuses = {process["status"] for process in self.processes}
-        self.sections, self.aborts, self.fallbacks = (
-            sum((collections.Counter(p[key]) for p in self.processes), collections.Counter())
-            for key in ("sections", "aborts", "fallbacks")
-        )
-        self.total = sum(self.sections.values())
-        self.elided = self.total - self.sections["lock"]
-
-    def __str__(self):
-        return (
-            f"status {sorted(self.statuses)} sections {dict(self.sections)}\n"
-            f"aborts {dict(self.aborts)}\nfallbacks {dict(self.fallbacks)}"
-            + "".join(f"\n{race}" for race in self.races)
-        )
-
-    def show(self, term):
-        if "<" in term:
-            reason, _, most = term.partition("<")
-            scale = self.total / 100 if most.endswith("%") else 1
-            return self.aborts[reason] < int(most.rstrip("%")) * scale
-        name, _, value = term.partition("=")
-        if name == "fallbacks":
-            return set(self.fallbacks) <= {value}
-        if name == "says":
-            return value in self.output.split()
-        if name == "elided" and value.isdigit():
-            return self.elided >= int(value)
-        if name == "elided":
-            share = int(value.rstrip("%") or 0) / 100
-            return self.elided >= max(ENOUGH_ELIDED, share * self.total)
-        if name == "status":
-            return value in self.statuses
-        facts = {
-            "never_elided": bool(self.processes) and self.elided == 0,
-            "checked": any(lock["checked"] for p in self.processes for lock in p["locks"]),
-            "reported": bool(self.races) and self.races <= set(self.output.splitlines()),
-            "unraced": not self.races and "race" not in self.aborts,
-            "unreported": not self.processes,
-            "warned": self.warned,
-        }
-        return facts.get(name, name in self.aborts or name in self.fallbacks)
-
-    def unmet(self, terms, mode):
-        missing = [term for term in terms if not any(map(self.show, term.split("|")))]
-        if mode == "lock" and self.elided:
-            missing.append("never_elided")
-        special = any("status=" in term or "unreported" in term for term in terms)
-        if mode in ELIDING_MODES and not special and self.statuses - {"eliding"}:
-            missing.append("status=eliding")
-        return missing
-
-
-def execute(command, environment, timeout):
-    """Returns the exit status, which is None after a timeout, and the output."""
-    with tempfile.TemporaryFile("w+", errors="replace") as output:
-        process = subprocess.Popen(
-            command,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            process_group=0,
-        )
-        try:
-            status = process.wait(timeout)
-        except subprocess.TimeoutExpired:
-            status = None
-        finally:
-            if process.returncode is None:
-                stop(process)
-        output.seek(0)
-        return status, output.read()
-
-
-def stop(process):
-    """Lets sle-exec write its statistics first, if the program can still be terminated."""
-    os.killpg(process.pid, signal.SIGTERM)
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        process.wait(2)
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
-
-
-def install_setuid(path, folder):
-    copy = shutil.copy(path, folder)
-    try:
-        os.chown(copy, NOBODY, -1)
-    except OSError as error:
-        raise Skip("only root can make a setuid program for another user") from error
-    os.chmod(copy, 0o4555)
-    return copy
-
-
-def build_command(options, program, setting, folder):
+def build_command(
+    options: argparse.Namespace, program: Program, setting: Setting, folder: Path
+) -> list[str]:
     path = install_setuid(program.path, folder) if program.words("install") else program.path
-    command = [path, setting.case] if setting.case else [path]
+    command: list[object] = [path, setting.case] if setting.case else [path]
     for name in ("rounds", "seed"):
         if getattr(options, name) is not None:
             command += [f"--{name}", getattr(options, name)]
     if setting.mode != "native":
+        is_portable = setting.mode == "portable"
         command[:0] = [
-            options.build / "ctl" / "sle-exec",
+            install_portable(options.build, folder) if is_portable else options.build / "ctl/sle-exec",
             *("--no-daemon", "--mode", setting.base, "--safety", setting.safety),
             *ENGINES.get(setting.mode, []),
             *program.words("options"),
@@ -304,25 +76,26 @@ def build_command(options, program, setting, folder):
     return [str(word) for word in command]
 
 
-def describe(status):
-    if status is None:
-        return "timed out"
-    return f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
-
-
-def run(options, program, setting, folder, results):
-    """Returns what went wrong, or None, and details to print."""
-    environment = {k: v for k, v in os.environ.items() if k != "MALLOC_PERTURB_"}
-    environment.setdefault("SLE_CACHE", "off")
-    if setting.sandboxed or setting.mode == "auto" or (setting.mode == "counting" and program.has_rwlocks):
-        environment["NO_WITNESS"] = "1"
+def added_variables(program: Program, setting: Setting) -> dict[str, str]:
+    variables = {}
+    may_run_coarse = setting.mode == "auto" or (setting.mode == "counting" and program.has_rwlocks)
+    if setting.sandboxed or may_run_coarse:
+        variables["NO_WITNESS"] = "1"
     if any(term.startswith("says=") for term in program.expected(setting)):
-        environment["PATIENT"] = "1"
-    command = build_command(options, program, setting, folder)
-    details = [shlex.join(command)]
+        variables["PATIENT"] = "1"
     for library in program.words("preload", {setting.case}):
-        environment["LD_PRELOAD"] = str(program.path.parent / library)
-        details[0] = f"LD_PRELOAD={environment['LD_PRELOAD']} {details[0]}"
+        variables["LD_PRELOAD"] = str(program.path.parent / library)
+    return variables
+
+
+def run(
+    options: argparse.Namespace, program: Program, setting: Setting, folder: Path, results: Results
+) -> Outcome:
+    variables = added_variables(program, setting)
+    environment = {"SLE_CACHE": "off", **os.environ, **variables}
+    environment.pop("MALLOC_PERTURB_", None)
+    command = build_command(options, program, setting, folder)
+    details = [shlex.join([f"{name}={value}" for name, value in variables.items()] + command)]
 
     may_fail = setting.mode == "native" and program.words("skip")
     try:
@@ -330,69 +103,78 @@ def run(options, program, setting, folder, results):
     except OSError as error:
         if may_fail:
             raise Skip(error.strerror) from error
-        return str(error), details
+        return Outcome(details, str(error))
     if status == EXIT_SKIP:
         raise Skip(output.strip())
     if status != 0 and may_fail:
         raise Skip(f"natively: {describe(status)}")
     details += output.splitlines()
-    problem = describe(status) if status != 0 else None
-    if setting.mode == "native":
-        return problem, details
+    missing = []
+    if setting.mode != "native":
+        stats = folder / "stats.json"
+        figures = Figures(stats.read_text().splitlines() if stats.exists() else [], output)
+        details += str(figures).splitlines()
+        results["htm"] += figures.sections["htm"]
+        terms = program.expected(setting)
+        if setting.mode == "auto" and len(os.sched_getaffinity(0)) == 1:
+            terms = [term for term in terms if not is_share(term)]
+        missing = figures.unmet(terms, setting.base)
+    if status != 0:
+        return Outcome(details, describe(status))
+    if missing:
+        return Outcome(details, "expected " + " ".join(missing), all(map(is_share, missing)))
+    return Outcome(details)
 
-    stats = folder / "stats.json"
-    figures = Figures(stats.read_text().splitlines() if stats.exists() else [], output)
-    details += str(figures).splitlines()
-    results["htm"] += figures.sections["htm"]
-    is_excused = program.counts_as_shared(setting) and "nesting" in figures.aborts
-    missing = figures.unmet([] if is_excused else program.expected(setting), setting.base)
-    if missing and not problem:
-        problem = ("expected " if {"never_elided", "unraced"} & {*missing} else TOO_LITTLE) + " ".join(missing)
-    return problem, details
 
-
-def run_patiently(options, program, setting, results):
-    for pause in [*(PAUSES if options.rounds is None else []), None]:
+def run_patiently(
+    options: argparse.Namespace, program: Program, setting: Setting, results: Results
+) -> Outcome:
+    usual = AUTO_PAUSES if setting.mode == "auto" else PAUSES
+    pauses = list(usual) if options.rounds is None else []
+    while True:
         with tempfile.TemporaryDirectory(prefix="sle-hazard-") as folder:
-            problem, details = run(options, program, setting, Path(folder), results)
-        if not (problem and problem.startswith(TOO_LITTLE) and pause is not None):
-            break
-        print(f"redo {program.name} {setting}: {problem}", flush=True)
-        time.sleep(pause)
-    return problem, details
+            outcome = run(options, program, setting, Path(folder), results)
+        if not (outcome.misses_only_shares and pauses):
+            return outcome
+        print(f"redo {program.name} {setting}: {outcome.problem}", flush=True)
+        time.sleep(pauses.pop(0))
 
 
-def settings(options, program, case):
+def settings(options: argparse.Namespace, program: Program, case: str) -> Iterator[Setting]:
     modes = list(options.mode or program.modes)
     if options.rotate is not None:
         turn = zlib.crc32(program.name.encode()) + program.cases.index(case) + options.rotate
         modes.append(ROTATION[turn % len(ROTATION)])
+        if (options.build / PORTABLE_SHIM).exists():
+            modes.append("portable")
     for mode in modes:
         only = program.words("only", {case, mode})
         asked = None if only and len(options.programs) > 1 else options.safety
-        usual = SAFETIES[:1] if mode in ENGINES else SAFETIES
+        # Safety has no effect in lock mode.
+        usual = SAFETIES[:1] if mode in (*ENGINES, "portable", "lock") else SAFETIES
         for safety in [""] if mode == "native" else asked or only or usual:
             yield Setting(case, mode, safety)
 
 
-def run_case(options, program, case, results):
+def run_case(options: argparse.Namespace, program: Program, case: str, results: Results) -> None:
     for setting in settings(options, program, case):
         start = time.monotonic()
         try:
-            problem, details = run_patiently(options, program, setting, results)
+            outcome = run_patiently(options, program, setting, results)
         except Skip as skip:
             print(f"skip {program.name} {setting}: {skip}", flush=True)
             return
-        results["FAIL" if problem else "ok"] += 1
+        results["FAIL" if outcome.problem else "ok"] += 1
         label = f"{program.name} {setting} ({time.monotonic() - start:.2f} s)"
-        print(f"FAIL {label}: {problem}" if problem else f"ok   {label}", flush=True)
-        if problem or options.verbose:
-            print("\n".join(f"       {line}" for line in details), flush=True)
+        print(f"FAIL {label}: {outcome.problem}" if outcome.problem else f"ok   {label}", flush=True)
+        if outcome.problem or options.verbose:
+            print("\n".join(f"       {line}" for line in outcome.details), flush=True)
 
 
-def parse_options():
+def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=f"{__doc__}\n{directives.__doc__}\n{expectations.__doc__}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("build", type=lambda text: Path(text).resolve(), help="the build directory")
@@ -401,10 +183,15 @@ def parse_options():
         "-m",
         "--mode",
         action="append",
-        choices=[*MODES, "htm", *ENGINES, "engines"],
+        choices=[*MODES, "htm", "portable", *ENGINES, "engines"],
         help=f"may be repeated; default: {', '.join(MODES)}",
     )
-    add("--rotate", type=int, metavar="N", help="also run each case on one engine, which N shifts")
+    add(
+        "--rotate",
+        type=int,
+        metavar="N",
+        help="also run each case on the portable library, and on one engine, which N shifts",
+    )
     add(
         "--emulate",
         type=int,
@@ -423,16 +210,18 @@ def parse_options():
         options.timeout = 60
     if "engines" in (options.mode or []):
         options.mode = [mode for mode in options.mode if mode != "engines"] + list(ENGINES)
+    if "portable" in (options.mode or []) and not (options.build / PORTABLE_SHIM).exists():
+        parser.error(f"{options.build / PORTABLE_SHIM} has not been built")
     if options.programs == ["all"]:
         built = [*options.build.glob("tests/hazards/*"), *options.build.glob("tests/engines/*")]
         options.programs = sorted(path.name for path in built if find_sources(path.name))
     return options
 
 
-def main():
+def main() -> int:
     options = parse_options()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("run.py: terminated"))
-    results = collections.Counter()
+    results: Results = collections.Counter()
     for argument in options.programs:
         name, _, chosen = argument.partition(":")
         program = Program(options.build, name)

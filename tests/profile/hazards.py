@@ -11,7 +11,8 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "hazards"))
 
-import run
+from directives import Program, find_sources
+from launch import EXIT_SKIP, describe, execute
 
 HUNG = 120
 
@@ -22,25 +23,25 @@ def problems(build, program, case, folder):
     environment = {"PATH": os.defpath, "SLE_CACHE": "off", "NO_WITNESS": "1"}
     for library in program.words("preload", {case}):
         environment["LD_PRELOAD"] = str(program.path.parent / library)
-    if program.words("install") or run.execute(command, environment, HUNG)[0] != 0:
+    if program.words("install") or execute(command, environment, HUNG)[0] != 0:
         print(f"skip {program.name} {case}: it cannot be run here", flush=True)
         return
     launcher = [str(build / "ctl/sle-exec"), "--no-daemon", "--profile", f"{folder}/profile"]
     for share in "0.8", "100":
-        status, output = run.execute(launcher + command, environment | {"SLE_PROFILE_TRACING": share}, HUNG)
-        if status not in (0, run.EXIT_SKIP):
-            yield f"{program.name} {case}, tracing {share}%: {run.describe(status)}\n{output}"
+        status, output = execute(launcher + command, environment | {"SLE_PROFILE_TRACING": share}, HUNG)
+        if status not in (0, EXIT_SKIP):
+            yield f"{program.name} {case}, tracing {share}%: {describe(status)}\n{output}"
 
 
 def main():
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     build = Path(sys.argv[1]).resolve()
-    built = (path.name for path in (build / "tests/hazards").iterdir() if run.find_sources(path.name))
+    built = (path.name for path in (build / "tests/hazards").iterdir() if find_sources(path.name))
     cases = failures = 0
     with tempfile.TemporaryDirectory(prefix="test-profile-") as folder:
         for name in sys.argv[2:] or sorted(built):
-            program = run.Program(build, name)
+            program = Program(build, name)
             for case in program.cases:
                 cases += 1
                 for problem in problems(build, program, case, folder):

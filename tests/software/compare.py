@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import tempfile
+import time
 from itertools import zip_longest
 from pathlib import Path
 
@@ -18,6 +19,12 @@ MODES = {mode: ["--mode", mode] for mode in ("auto", "lock", "shared", "stm")}
 MODES["strict"] = ["--mode", "stm", "--safety", "strict"]
 USUAL = list(MODES)
 MODES["htm"] = ["--mode", "htm"]
+# auto mode elides only while it measures a gain, for which two threads must have a core each.
+AUTO_PATIENCE = 120  # seconds
+
+
+class LowShare(RunError):
+    """The run was correct, but auto mode elided too little of it."""
 
 
 def parse_arguments():
@@ -61,9 +68,24 @@ def run_elided(program, mode, options, scratch, expected):
         raise RunError("no section was elided")
     if mode == "lock" and elided != 0:
         raise RunError(f"{elided} sections were elided")
+    if mode == "auto" and program.auto_share and len(os.sched_getaffinity(0)) > 1:
+        if elided <= program.auto_share * total:
+            raise LowShare(f"{elided} of {total} were elided, not {program.auto_share:.0%}")
     if "eliding" not in statuses:
         return ", ".join(statuses)
     return f"{elided / total:.1%} of {total}" if total else "none counted"
+
+
+def run_patiently(program, mode, options, scratch, expected):
+    """Repeats a run that misses nothing but its share, which depends on the load on the host."""
+    deadline = time.monotonic() + AUTO_PATIENCE
+    while True:
+        try:
+            return run_elided(program, mode, options, scratch, expected)
+        except LowShare as error:
+            if time.monotonic() > deadline:
+                raise
+            print(f"    redo {mode}: {error}", flush=True)
 
 
 def compare(name, options, scratch):
@@ -77,7 +99,7 @@ def compare(name, options, scratch):
     else:
         for mode in options.mode or USUAL:
             try:
-                cells.append(run_elided(program, mode, options, scratch, expected))
+                cells.append(run_patiently(program, mode, options, scratch, expected))
             except RunError as error:
                 cells.append("failed")
                 failures.append(f"{mode}: {error}")

@@ -29,6 +29,7 @@ class Program:
     run: Callable[[Path, list[str]], str]
     packages: str = ""
     elides: tuple[str, ...] = FORCED  # The modes in which some sections must be elided.
+    auto_share: float = 0  # The share of the sections that auto mode must elide.
     statuses: tuple[str, ...] = ("eliding",)  # What the statistics may say of a process.
 
 
@@ -155,7 +156,7 @@ def build(scratch, launcher):
 
 def allocator(library, symbol, package):
     flags = f"-Wl,--no-as-needed -l:{library}"
-    return Program(partial(catalogue, flags, symbol, 300_000), package)
+    return Program(partial(catalogue, flags, symbol, 300_000), package, auto_share=0.1)
 
 
 def sanitizer(name, symbol, **options):
@@ -174,7 +175,7 @@ def interpreter(command, name, package):
 WRAPS_LOCKS = {"elides": (), "statuses": ("interposed",)}
 
 PROGRAMS = {
-    "kyoto-proto": kyoto("kcprototest order -th 2 50000"),
+    "kyoto-proto": kyoto("kcprototest order -th 2 50000", auto_share=0.05),
     "kyoto-tree": kyoto("kcprototest order -tree -th 2 50000"),
     "kyoto-proto-wicked": kyoto("kcprototest wicked -th 4 20000"),
     "kyoto-cache": kyoto("kccachetest order -th 2 100000"),
@@ -195,7 +196,9 @@ PROGRAMS = {
     "python": interpreter("/usr/bin/python3", "pipeline.py", "python3"),
     "node": interpreter("node", "workers.js", "nodejs"),
     "java": interpreter("java -Xmx64m", "Ledger.java", "default-jdk-headless"),
-    "mariadb-zones": benchmark(real.mariadb_zones, "mariadb-server-core mariadb-client-core"),
+    "mariadb-zones": benchmark(
+        real.mariadb_zones, "mariadb-server-core mariadb-client-core", auto_share=0.5
+    ),
     "mariadb": Program(mariadb, "mariadb-server-core mariadb-client-core sysbench"),
     "jemalloc": allocator("libjemalloc.so.2", "mallctl", "libjemalloc2"),
     "tcmalloc": allocator("libtcmalloc_minimal.so.4", "tc_malloc", "libtcmalloc-minimal4"),

@@ -6,7 +6,7 @@
  * expect calloc: elided=70% syscall
  * expect temporary: elided=70% syscall
  * expect free: elided=70% syscall
- * expect realloc: elided=70%|allocator
+ * expect realloc: allocator
  * expect shared replace: store
  * expect stm replace: elided
  */

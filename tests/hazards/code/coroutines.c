@@ -2,7 +2,7 @@
  *
  * cases: on_coroutine switch_inside
  * expect on_coroutine: stack
- * expect switch_inside: elided stack|syscall
+ * expect switch_inside: elided syscall
  */
 #include "hazard.h"
 

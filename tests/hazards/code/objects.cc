@@ -1,11 +1,16 @@
 /* Everyday C++ under a std::mutex: copying a string or a shared_ptr out, new and delete, and
- * virtual calls. Restarts leak nothing.
+ * virtual calls. Restarts leak nothing. Unoptimised, clang keeps the result of a shared_ptr's
+ * atomic add, so the add cannot be put off.
  *
  * cases: string new_delete virtual_calls shared_ptr
  * expect string: elided=70%
  * expect new_delete: elided=70%
  * expect virtual_calls: elided=70%
- * expect shared_ptr: elided=70%|atomic
+ * expect shared shared_ptr: atomic
+ * expect stm shared_ptr: elided=70%
+ * instead counting shared_ptr: elided=70%
+ * instead stm clang_O0 shared_ptr: atomic
+ * instead counting clang_O0 shared_ptr: atomic
  */
 #include "code/leaks.h"
 

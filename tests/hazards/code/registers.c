@@ -1,11 +1,11 @@
 /* Registers, flags, control words and the red zone survive loads, stores, indirect branches and
  * restarts. The kernels are in register_kernels.S. Flags that are live across an indirect branch,
- * which compilers do not emit, may end speculation instead.
+ * which compilers do not emit, ends speculation instead.
  *
  * cases: general flags flags_indirect red_zone x87 xmm ymm zmm rounding
  * expect shared: elided=60%
  * expect stm: elided=85%
- * instead flags_indirect: elided=60%|instruction
+ * instead flags_indirect: instruction never_elided
  */
 #include "code/kernel.h"
 

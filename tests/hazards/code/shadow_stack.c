@@ -1,6 +1,6 @@
 /* With a shadow stack, a return to anywhere but the caller kills the process.
  *
- * expect: elided|status=shadow_stack
+ * expect: status=shadow_stack never_elided
  */
 #include "hazard.h"
 

@@ -3,7 +3,7 @@
  *
  * cases: own library
  * expect own: elided=70% syscall
- * expect shared library: elided|store
+ * expect shared library: store
  * expect stm library: elided=70%
  */
 #include "libraries/plugin.h"

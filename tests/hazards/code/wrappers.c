@@ -2,9 +2,7 @@
  * those of callers that the section had changed.
  *
  * cases: nested tail_call left_frame
- * expect nested: elided=70%
- * expect tail_call: elided=70%
- * expect left_frame: elided=70%|stack
+ * expect: elided=70%
  */
 #include "hazard.h"
 

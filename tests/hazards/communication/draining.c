@@ -3,6 +3,7 @@
  *
  * cases: direct wrapper
  * expect: elided empty
+ * expect auto default: elided=1%
  */
 #include "hazard.h"
 

@@ -6,7 +6,8 @@
  * expect syscall: syscall
  * expect vdso: syscall
  * expect rdtsc: syscall
- * expect stdio: atomic|store|syscall
+ * expect shared stdio: store
+ * expect stm stdio: atomic
  */
 #include "hazard.h"
 

@@ -4,6 +4,7 @@
  * cases: plain signals_blocked
  * expect: elided
  * instead ordered signals_blocked: signal
+ * expect auto default: elided=1%
  */
 #include "hazard.h"
 

@@ -1,6 +1,7 @@
 /* A block is filled outside the lock and linked under it. Readers see all of it.
  *
  * expect: elided
+ * expect auto default: elided=1%
  */
 #include "hazard.h"
 

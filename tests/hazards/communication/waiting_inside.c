@@ -4,7 +4,7 @@
  * cases: pause bare
  * expect shared: store
  * expect stm pause: elided wait
- * expect stm bare: elided budget|capacity|wait
+ * expect stm bare: elided budget
  */
 #include "hazard.h"
 

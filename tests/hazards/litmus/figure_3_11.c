@@ -1,7 +1,7 @@
 /* Symmetric dependent visibility: sections of two different locks each wait for the other's store.
  *
  * expect shared: store
- * expect stm: elided budget|capacity|wait
+ * expect stm: elided budget
  */
 #include "litmus/litmus.h"
 

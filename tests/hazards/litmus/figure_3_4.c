@@ -1,7 +1,8 @@
 /* A fence inside a section orders its store before its load.
  *
- * expect shared: store|atomic
+ * expect shared: store
  * expect stm: atomic
+ * instead counting: atomic
  */
 #include "litmus/litmus.h"
 

@@ -1,7 +1,7 @@
 /* A section waits for an answer to its own store from a thread outside the lock.
  *
  * expect shared: store
- * expect stm: elided budget|capacity|wait
+ * expect stm: elided budget
  */
 #include "litmus/litmus.h"
 

@@ -2,6 +2,7 @@
  *
  * cases: plain recursive try timed
  * expect: elided=50%
+ * instead counting recursive: nesting
  */
 #include "locks/form.h"
 

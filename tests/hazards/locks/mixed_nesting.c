@@ -3,7 +3,8 @@
  *
  * cases: private robust_inside
  * expect private: elided=50%
- * expect robust_inside: nesting|lock_kind
+ * expect robust_inside: nesting lock_kind
+ * instead counting private: elided nesting
  */
 #include "hazard.h"
 

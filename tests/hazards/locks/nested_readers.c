@@ -2,6 +2,7 @@
  * its writer out.
  *
  * expect: elided
+ * expect auto default: elided=1%
  */
 #include "hazard.h"
 

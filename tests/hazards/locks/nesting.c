@@ -4,9 +4,10 @@
  * cases: any_order hand_over_hand back_off deep
  * expect any_order: elided=30%
  * instead any_order stm strict: elided
- * expect hand_over_hand: elided=50%|nesting
+ * expect hand_over_hand: nesting
  * expect back_off: elided
  * expect deep: nesting
+ * instead counting any_order: nesting
  */
 #include "hazard.h"
 

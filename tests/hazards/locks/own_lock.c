@@ -1,9 +1,13 @@
 /* A thread inside a section finds that its lock is held, however it asks. In shared mode an rwlock
- * stops eliding write locks once it has been asked for a read lock.
+ * stops eliding write locks once it has been asked for a read lock, so one thread runs alone first:
+ * it gets its answers before that, however the host schedules it.
  *
  * cases: trylock timedlock destroy spin_trylock wrlock rdlock c11_trylock
  * expect: elided lock_use
- * instead rdlock shared: lock_use|store
+ * instead counting trylock: elided nesting
+ * instead counting timedlock: elided nesting
+ * instead counting spin_trylock: elided nesting
+ * instead counting c11_trylock: elided nesting
  */
 #include "hazard.h"
 
@@ -83,5 +87,6 @@ static void member(int id) {
 int main(void) {
     OK(pthread_spin_init(&spinlock, PTHREAD_PROCESS_PRIVATE));
     OK(mtx_init(&c11, mtx_plain));
+    team_run(1, member);
     team_run(2, member);
 }

@@ -3,6 +3,7 @@
  * cases: plain try timed clock prefer_writers
  * expect: elided=50%
  * instead stm timed: elided=25%
+ * expect auto default: elided=1%
  */
 #include "locks/form.h"
 

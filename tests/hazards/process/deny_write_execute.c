@@ -2,7 +2,7 @@
  * seccomp filter or, on newer kernels, with a prctl.
  *
  * cases: filter prctl
- * expect: elided|status=no_code|status=sandboxed
+ * expect: status=no_code never_elided
  */
 #include "process/filter.h"
 

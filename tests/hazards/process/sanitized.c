@@ -1,7 +1,7 @@
 /* Built with a sanitizer, which wraps the lock functions itself. It runs and reports nothing.
  *
  * skip: if it fails natively
- * expect: elided|status=interposed
+ * expect: status=interposed never_elided
  */
 #define DEFAULT_ROUNDS 10000
 #include "hazard.h"

@@ -2,7 +2,7 @@
  * not need: before its first thread, between two loads, or on threads that are in sections.
  *
  * cases: before_threads between during
- * expect before_threads: never_elided|unreported
+ * expect before_threads: status=sandboxed never_elided
  * expect between: elided status=sandboxed
  * expect during: status=sandboxed
  */

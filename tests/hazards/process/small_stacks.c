@@ -1,7 +1,7 @@
 /* Threads with the smallest stack allowed start, and can still use a good part of it.
  *
  * expect: elided
- * instead ordered: elided|stack
+ * instead ordered: stack
  */
 #include "hazard.h"
 

@@ -3,6 +3,7 @@
  * checks its data, no write or signal is lost, and resident memory stops growing.
  *
  * expect: elided
+ * expect auto default: elided=1%
  */
 #define DEFAULT_ROUNDS 2000000
 #include "libraries/plugin.h"
