@@ -76,31 +76,41 @@ class Json(Release):
         self.note("simulate", "--list")
         self.assert_same_types("json-profiles")
 
-    def shows_everything(self, worker: Any) -> bool:
-        """Whether it has had time to find its race and to blacklist a lock."""
-        process = self.process(worker)
-        return bool(process["races"]) and any(lock["blacklist"] for lock in process["locks"])
+    def start_shop(self, *words: str) -> Any:
+        """Returns once it has found its race and has blacklisted a lock."""
+        worker = self.start_worker("--safety", "strict", *words, program=self.shop, mode="stm")
 
-    def test_daemon_and_statistics(self) -> None:
-        policy = "[site till.cc:88]\nprogram = till\nblacklist = yes\n"
-        self.config.write_text(policy + "[daemon]\nmetrics_programs = shop\n")
-        self.start_sled()
+        def shows_everything() -> bool:
+            [process] = self.note("stat", worker.pid)["processes"]
+            return bool(process["races"]) and any(lock["blacklist"] for lock in process["locks"])
+
+        wait_for(shows_everything)
+        return worker
+
+    def note_statistics(self) -> None:
         # With --stats-json, sle-exec would stay as the parent, and the pid would not be the shop's.
-        options = "--safety", "strict", "env", "SLE_STATS_JSON=stats.json"
-        worker = self.start_worker(*options, program=self.shop, mode="stm")
-        wait_for(lambda: self.shows_everything(worker))
-        self.note("stat")
+        self.finish(self.start_shop("env", "SLE_STATS_JSON=stats.json"))
+        statistics = json.loads(Path("stats.json").read_text())
+        self.today.update(members("stats-json", statistics))
+        by_option = sle("--stats-json", "-", self.shop, "1", env={"SLE_CACHE": "off"})
+        self.assertEqual(json.loads(by_option.stdout).keys(), statistics.keys())
+
+    def note_steering(self) -> None:
+        """In a process of its own, since a profile makes it forget what it had blacklisted."""
+        worker = self.start_shop()
         lock = "--pid", worker.pid, "--lock", worker.stock
         self.note("blacklist add", *lock)
         self.note("blacklist list")
         self.note("blacklist remove", *lock)
         self.note("profile", worker.pid, "-o", "live.prof", "--seconds", "0.05")
         self.finish(worker)
-        statistics = json.loads(Path("stats.json").read_text())
-        self.today.update(members("stats-json", statistics))
-        by_option = sle("--stats-json", "-", self.shop, "1", env={"SLE_CACHE": "off"})
-        self.assertEqual(json.loads(by_option.stdout).keys(), statistics.keys())
 
+    def test_daemon_and_statistics(self) -> None:
+        policy = "[site till.cc:88]\nprogram = till\nblacklist = yes\n"
+        self.config.write_text(policy + "[daemon]\nmetrics_programs = shop\n")
+        self.start_sled()
+        self.note_statistics()
+        self.note_steering()
         wait_for(lambda: self.note("stat")["ended"])
         wait_for(lambda: self.note("cache list")["entries"])
         self.assert_kept("metrics", {sample["name"] for sample in self.note("metrics")["metrics"]})
