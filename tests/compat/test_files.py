@@ -15,7 +15,7 @@ SHOP = "/opt/example/shop"
 NOBODY = 65534
 
 # As (program, site, key, value), with the file that each is in.
-SETTINGS = {
+SETTINGS: dict[str, list[tuple[Any, ...]]] = {
     "sled.conf": [
         (None, None, "mode", "shared"),
         (None, None, "safety", "default"),

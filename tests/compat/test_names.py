@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorSet
+from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorSet  # type: ignore
 from host import SLECTL, SLED
 from release import Release
 from support import BUILD, SHIM, SLE_EXEC, SOURCE, run, sle
@@ -52,8 +52,8 @@ class Names(Release):
             options = re.findall(r"(?<![\w-])--?[a-z][a-z-]*", self.output(tool, "--help"))
             today |= {f"{tool.name} {option}" for option in options}
         self.assert_kept("options", today)
-        for tool, option in map(str.split, self.released("options", today)):
-            [path] = (path for path in (SLE_EXEC, SLECTL, SLED) if path.name == tool)
+        for name, option in map(str.split, self.released("options", today)):
+            [path] = (path for path in (SLE_EXEC, SLECTL, SLED) if path.name == name)
             if option != "--check":  # which would run a load
                 # Followed by --help twice, since the option may take the first as its value.
                 result = run(path, option, "--help", "--help")

@@ -108,6 +108,7 @@ static long *last_words; /* shared with the parent */
 static void die(int id) {
     page = map_pages(PAGE, MAP_PRIVATE);
     account_use(&hot, rounds);
+    team_sync(); /* so that no conflict sends the fatal section to the real lock */
     if (id != 0)
         return;
     for (long round = 0; round <= rounds; round++) {
