@@ -3,6 +3,7 @@
 #pragma once
 
 #include <linux/futex.h>
+#include <stdalign.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -23,8 +24,9 @@
 #define store_release(p, v) atomic_store_explicit(p, v, memory_order_release)
 #define add_relaxed(p, v) atomic_fetch_add_explicit(p, v, memory_order_relaxed)
 
-/* Times are in ticks of the time-stamp counter. They only bound waits and spells, so it does no
+/* Times are in ticks of the time-stamp counter. They only bound waits and periods, so it does no
  * harm that real counters run at anything from 2 to 4 GHz. */
+#define NANOSECONDS(n) ((uint64_t)(n)*5 / 2)
 #define MICROSECONDS(n) ((uint64_t)(n)*2500)
 #define MILLISECONDS(n) MICROSECONDS((uint64_t)(n)*1000)
 
@@ -93,6 +95,18 @@ static inline void *sys_map(size_t size, uint32_t flags, int32_t descriptor) {
 
 static inline void *sys_arena(size_t size) {
     return sys_map(size, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+}
+
+/* The arena that `place` points to. The first caller maps it. Null on failure. */
+static inline void *sys_arena_once(void *_Atomic *place, size_t size) {
+    void *found = load_acquire(place);
+    if (likely(found != NULL))
+        return found;
+    void *fresh = sys_arena(size);
+    if (fresh == NULL || atomic_compare_exchange_strong(place, &found, fresh))
+        return fresh;
+    sys_unmap(fresh, size);
+    return found;
 }
 
 /* Two views of the same pages, so that none is writable and executable at once. */

@@ -197,8 +197,8 @@ static uint32_t handle_miss(uint64_t target, uint32_t cause) {
  * were all of its state. */
 static void restore_float_state(void) {
     enum { ALL_EMPTY = 0xffff };
-    const uint32_t environment[7] = {cursor.x87_control, cursor.x87_status, ALL_EMPTY};
-    __asm__ volatile("fnclex; fldenv %0; ldmxcsr %1" ::"m"(environment), "m"(cursor.mxcsr));
+    const uint32_t environment[7] = {spill_area.x87_control, spill_area.x87_status, ALL_EMPTY};
+    __asm__ volatile("fnclex; fldenv %0; ldmxcsr %1" ::"m"(environment), "m"(spill_area.mxcsr));
 }
 
 struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {

@@ -4,9 +4,9 @@
  *
  *   1. The writer makes `sequence` odd, writes the rest, and makes it even again. A reader keeps
  *      its old copy unless it saw the same even number before and after.
- *   2. The writer then changes the control word of every lock, which voids threads' shortcuts.
- *   3. A lock call with no shortcut reads the control word and then `sequence`. So no section that
- *      starts after 2 runs under the old orders.
+ *   2. The writer then changes the control word of every lock, which voids cached calls.
+ *   3. A lock call that is not cached reads the control word and then `sequence`. So no section
+ * that starts after 2 runs under the old orders.
  *   4. The shim quiesces each lock that they affect, and then sets the header's `obeyed`. */
 #pragma once
 

@@ -1,7 +1,7 @@
 /* The layout of one process's segment. It holds no pointers to itself, and all zeros is a valid
  * empty state, so it can live in private memory, in a file or in a daemon's memfd. The shim writes
- * every field but the orders and the summons. Other processes must treat what they read as
- * untrusted. */
+ * every field but the orders and the request for a profile. Other processes must treat what they
+ * read as untrusted. */
 #pragma once
 
 #include "shm/orders.h"
@@ -11,6 +11,7 @@
 
 #include <stdalign.h>
 #include <stdatomic.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define SHM_MAGIC UINT64_C(0x746e656d67656c73)
@@ -170,17 +171,18 @@ struct shm_header {
 };
 
 /* How sled asks for a profile. See shim/profile/profile.h. */
-struct shm_summons {
+struct shm_profile_request {
     _Atomic uint32_t called; /* set by sled, and cleared by the shim as it answers */
     _Atomic uint32_t state;
 };
 
-enum { SUMMONS_UNHEARD, SUMMONS_HEARD, SUMMONS_BUSY /* with sle-exec's or SLE_PROFILE's */ };
+enum { PROFILE_DEAF, PROFILE_LISTENING, PROFILE_BUSY /* with sle-exec's or SLE_PROFILE's */ };
 
 struct shm_segment {
     struct shm_header header;
     alignas(SHM_LINE) struct shm_orders orders;
-    struct shm_summons summons; /* in what was padding in the first segments, so 0 there */
+    struct shm_profile_request
+        profile_request; /* in what was padding in the first segments, so 0 there */
     alignas(SHM_LINE) _Atomic uint64_t keys[SHM_LOCKS]; /* a lock's address, or 0 for a free row */
     struct shm_lock locks[SHM_LOCKS];
     struct shm_record retired[SHM_RETIRED]; /* the busiest locks that no longer exist */

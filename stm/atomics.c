@@ -126,7 +126,7 @@ static void make_adds(struct section *section) {
 static void strike_out(struct section *section) {
     struct atomics *atomics = &section->atomics;
     struct buffer *buffer = &section->logs->buffer;
-    for (uint64_t *write = cursor.writes; write-- > buffer->begin;) {
+    for (uint64_t *write = write_cursor.next; write-- > buffer->begin;) {
         if (write_bytes(write) == 0)
             continue;
         struct claim *claim = claim_at(atomics, write_address(write), write_size(write));

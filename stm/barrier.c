@@ -36,7 +36,7 @@ static uint64_t in_copy(const struct section *section, uint64_t address, uint64_
 
 static void trace(const struct section *section, uint64_t address, uint64_t size, bool writes) {
     if (unlikely(section->tracer != NULL) && section_is_shared(section, address, size))
-        section->tracer(cursor.pc, address, (uint32_t)size, writes);
+        section->tracer(barrier_args.pc, address, (uint32_t)size, writes);
 }
 
 /* Logs a read, and fills `image` with its bytes as the section's stores left them. */
@@ -81,7 +81,8 @@ static uint64_t extent_in_copy(const struct section *section, uint64_t address, 
 /* A new block may be public once a later store is buffered, and its stores must then keep their
  * order. */
 static bool is_unpublished(const struct section *section, uint64_t address, uint64_t size) {
-    for (uint32_t i = section->block_count; i-- > 0 && section->blocks[i].writes == cursor.writes;)
+    for (uint32_t i = section->block_count;
+         i-- > 0 && section->blocks[i].writes == write_cursor.next;)
         if (range_holds(section->blocks[i].range, address, size))
             return true;
     return false;
@@ -169,7 +170,7 @@ static uint64_t run_count(struct section *section, union barrier_request request
 }
 
 static __attribute__((noinline)) uint64_t masked_bytes(union barrier_request request) {
-    const uint64_t mask = cursor.mask & low_bits(request.lanes);
+    const uint64_t mask = barrier_args.mask & low_bits(request.lanes);
     if (request.shape == SHAPE_MASKED && request.element == 1 && request.lanes == request.size)
         return mask;
     uint64_t bytes = 0;
@@ -225,7 +226,7 @@ static uint64_t sign_extend(uint64_t value, uint32_t size) {
 
 /* How far from its operand a bit-string instruction finds its word. */
 static uint64_t bit_distance(uint32_t size) {
-    return (uint64_t)((int64_t)sign_extend(cursor.mask, size) >> 3) & -(uint64_t)size;
+    return (uint64_t)((int64_t)sign_extend(barrier_args.mask, size) >> 3) & -(uint64_t)size;
 }
 
 /* These two do an access themselves, for the instructions that the barrier stands in for. */
@@ -289,7 +290,7 @@ static __attribute__((noinline)) void run_gather_scatter(struct section *section
                                                          union barrier_request request,
                                                          struct vsib_operands *lanes) {
     for (uint32_t i = 0; i < request.lanes; i++) {
-        if ((cursor.mask >> i & 1) == 0)
+        if ((barrier_args.mask >> i & 1) == 0)
             continue;
         const uint64_t index = bytes_get((uint64_t)&lanes->indices[i * request.size], request.size);
         const uint64_t address = lanes->base + (sign_extend(index, request.size) << lanes->scale);
@@ -319,23 +320,23 @@ void barrier_run(union barrier_request request, struct string_registers *string)
     struct section *section = cursor.section;
     /* The instruction adds this again to the address that it is given back. */
     const uint64_t distance = request.shape == SHAPE_BITS ? bit_distance(request.size) : 0;
-    const uint64_t address = cursor.operand + distance;
+    const uint64_t address = barrier_args.operand + distance;
     switch ((enum barrier_kind)request.kind) {
     case BARRIER_KEEP:
         keep_some(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_LOAD:
-        cursor.operand =
+        barrier_args.operand =
             load_some(section, address, request.size, touched_bytes(request)) - distance;
         break;
     case BARRIER_PEEK:
-        cursor.operand = peek(section, address, request.size);
+        barrier_args.operand = peek(section, address, request.size);
         break;
     case BARRIER_STORE:
-        cursor.operand = store(section, address, request.size, touched_bytes(request));
+        barrier_args.operand = store(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_UPDATE:
-        cursor.operand = update(section, address, request.size) - distance;
+        barrier_args.operand = update(section, address, request.size) - distance;
         break;
     case BARRIER_REFERENCE:
         atomics_check_reference(section, address);
@@ -344,7 +345,8 @@ void barrier_run(union barrier_request request, struct string_registers *string)
     case BARRIER_ADD:
     case BARRIER_COUNT:
     case BARRIER_CLAIM:
-        cursor.operand = (section->logged ? run_atomic : run_count)(section, request, address);
+        barrier_args.operand =
+            (section->logged ? run_atomic : run_count)(section, request, address);
         break;
     case BARRIER_GUARD:
         guard_some(section, address, request.size, touched_bytes(request));

@@ -1,6 +1,8 @@
 /* The slow halves of the barriers. Translated code handles the common cases inline. */
 #pragma once
 
+#include "base/syscall.h"
+
 #include <stdint.h>
 
 enum barrier_kind {
@@ -21,7 +23,7 @@ enum barrier_kind {
     BARRIER_REFERENCE, /* as an add, if the 32-bit count is above 0 */
 };
 
-/* Which bytes an operand touches. The mask and the bit offset come in cursor.mask. */
+/* Which bytes an operand touches. The mask and the bit offset come in barrier_args.mask. */
 enum shape {
     SHAPE_PLAIN,  /* all of them */
     SHAPE_MASKED, /* an element for each bit that is set; a broadcast goes round them again */
@@ -63,5 +65,14 @@ struct string_registers {
     uint64_t value;
 };
 
-/* Works on cursor.operand, and leaves its result there. May abort the section. */
+/* What translated code passes to a barrier. */
+struct barrier_args {
+    uint64_t operand; /* the address, and then the result */
+    uint64_t mask;    /* a masked access's elements */
+    uint64_t pc;      /* in a traced section: the instruction that makes the access */
+};
+
+extern _Thread_local struct barrier_args barrier_args HIDDEN;
+
+/* Works on barrier_args.operand, and leaves its result there. May abort the section. */
 void barrier_run(union barrier_request request, struct string_registers *string);

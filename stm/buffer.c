@@ -2,6 +2,8 @@
 
 #include "stm/shadow.h"
 
+_Thread_local struct write_cursor write_cursor;
+
 /* Keeps a header and its value out of one set of the cache. */
 enum { STAGGER = 21 * 64 };
 
@@ -19,10 +21,10 @@ void buffer_init(struct buffer *buffer, uint64_t entries, void *room) {
 }
 
 void buffer_adopt(struct buffer *buffer) {
-    cursor.writes = buffer->begin;
-    cursor.value_distance = (uint64_t)buffer->limit - (uint64_t)buffer->begin + STAGGER;
-    cursor.filter = buffer->filter;
-    cursor.view = buffer->view;
+    write_cursor.next = buffer->begin;
+    write_cursor.value_distance = (uint64_t)buffer->limit - (uint64_t)buffer->begin + STAGGER;
+    write_cursor.filter = buffer->filter;
+    write_cursor.view = buffer->view;
 }
 
 static void mark(struct buffer *buffer, const uint64_t *write, const uint64_t *latest) {
@@ -33,7 +35,7 @@ static void mark(struct buffer *buffer, const uint64_t *write, const uint64_t *l
 
 uint8_t *buffer_add(struct buffer *buffer, uint64_t address, uint32_t size, uint64_t bytes,
                     enum write_kind kind) {
-    uint64_t *write = cursor.writes;
+    uint64_t *write = write_cursor.next;
     if (buffer->limit - write < 2 * BUFFER_LARGEST / 8 ||
         address >= (UINT64_C(1) << WRITE_KIND_SHIFT) - BUFFER_LARGEST)
         return NULL;
@@ -47,7 +49,7 @@ uint8_t *buffer_add(struct buffer *buffer, uint64_t address, uint32_t size, uint
         if (write_bytes(write) != 0)
             mark(buffer, write, write);
     }
-    cursor.writes = write;
+    write_cursor.next = write;
     return value;
 }
 
@@ -58,7 +60,7 @@ void buffer_strike(struct buffer *buffer, uint64_t *write) {
 
 void buffer_probe(const struct buffer *buffer) {
     uint64_t page = UINT64_C(1) << 63;
-    for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
+    for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
         const uint64_t address = write_address(write);
         if (likely(address - page <= PAGE - 8) || write_bytes(write) == 0)
             continue;
@@ -93,8 +95,8 @@ void write_apply(const uint64_t *write) {
 #define CODE(kind, bytes) ((kind) | (bytes) << (WRITE_BYTES_SHIFT - WRITE_KIND_SHIFT))
 
 void buffer_apply(const struct buffer *buffer) {
-    const uint64_t distance = cursor.value_distance;
-    for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
+    const uint64_t distance = write_cursor.value_distance;
+    for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
         const uint64_t code = *write >> WRITE_KIND_SHIFT;
         const uint64_t address = write_address(write);
         const uint64_t value = *(const uint64_t *)((uint64_t)write + distance);
@@ -110,12 +112,12 @@ void buffer_apply(const struct buffer *buffer) {
 }
 
 void buffer_clear(struct buffer *buffer) {
-    for (const uint64_t *write = buffer->begin, *end = cursor.writes; write < end; write++) {
+    for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
         const uint64_t header = *write;
         buffer->filter[header / 8 % BUFFER_FILTER] = NULL;
         buffer->filter[(header + 7) / 8 % BUFFER_FILTER] = NULL;
     }
     if (unlikely(buffer->settled != buffer->begin))
         shadows_clear(buffer);
-    cursor.writes = buffer->begin;
+    write_cursor.next = buffer->begin;
 }

@@ -2,7 +2,7 @@
  * Translated code appends entries itself. An entry covers up to one word:
  *
  *   header  | bytes written: 8 bits | kind: 8 bits | address: 48 bits |
- *   value   in a second array, cursor.value_distance further on
+ *   value   in a second array, write_cursor.value_distance further on
  *
  * So the values of a wider store lie side by side, and its instruction can write them all. */
 #pragma once
@@ -51,6 +51,17 @@ struct buffer {
     uint32_t bucket_count;
 };
 
+/* The calling thread's buffer, as translated code sees it. */
+struct write_cursor {
+    uint64_t *next;
+    uint64_t *end; /* from here on, stores take the slow barrier */
+    uint64_t value_distance;
+    const uint64_t **filter;
+    uint8_t *view;
+};
+
+extern _Thread_local struct write_cursor write_cursor HIDDEN;
+
 static inline uint64_t write_header(uint64_t address, enum write_kind kind, uint64_t bytes) {
     return address | (uint64_t)kind << WRITE_KIND_SHIFT | bytes << WRITE_BYTES_SHIFT;
 }
@@ -74,17 +85,17 @@ static inline uint64_t write_size(const uint64_t *write) {
 }
 
 static inline uint64_t *write_value(const uint64_t *write) {
-    return (uint64_t *)((uint64_t)write + cursor.value_distance);
+    return (uint64_t *)((uint64_t)write + write_cursor.value_distance);
 }
 
 /* Passes over padding. */
-#define BUFFER_EACH(write, buffer)                                           \
-    for (uint64_t * (write) = (buffer)->begin, *write##_end = cursor.writes; \
-         (write) < write##_end; (write)++)                                   \
+#define BUFFER_EACH(write, buffer)                                               \
+    for (uint64_t * (write) = (buffer)->begin, *write##_end = write_cursor.next; \
+         (write) < write##_end; (write)++)                                       \
         if (write_bytes(write) != 0)
 
 static inline bool buffer_is_empty(const struct buffer *buffer) {
-    return cursor.writes == buffer->begin;
+    return write_cursor.next == buffer->begin;
 }
 
 /* The zeroed memory that a buffer of that many entries needs beside itself. */

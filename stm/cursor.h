@@ -1,4 +1,6 @@
-/* The thread-local words that translated code and assembly reach without a free register. */
+/* Where a thread's running section stands. It is thread-local, so that translated code and the
+ * entry code reach it without a free register. The same goes for `write_cursor`, `barrier_args`,
+ * `region_windows` and the translator's `spill_area`, each of which stands beside its users. */
 #pragma once
 
 /* Where a thread is. Decides what a lock call and a signal do. */
@@ -24,21 +26,10 @@
 #include "base/syscall.h"
 #include "shm/segment.h"
 
-enum { CURSOR_SPILLS = 5, CURSOR_WINDOWS = 4 };
-
-/* An open region: see stm/regions.h. */
-struct window_of_copy {
-    uint64_t low;
-    uint64_t length;
-    uint64_t store_length; /* 0 if it is only read */
-    uint64_t distance;     /* to the copy */
-};
-
 struct cursor {
     volatile uint8_t phase;
     volatile uint8_t interrupted; /* a signal is waiting for the section to end */
     uint8_t float_saved;          /* the floating-point control state has been checkpointed */
-    uint32_t flags;               /* the program's flags during a barrier */
     struct section *section;
     struct shm_slot *slot;
     uint64_t quick; /* the lock whose release ends the section with no more work, or 0 */
@@ -60,29 +51,6 @@ struct cursor {
     const uint8_t *marks; /* of a counting section, and null for others that run in place */
     int64_t fuel;         /* words of log until the next check, which also bounds loops */
     uint64_t stack_limit; /* a logged section leaves room for a signal below this */
-
-    /* See stm/buffer.h. */
-    uint64_t *writes;     /* the next entry */
-    uint64_t *writes_end; /* from here on, stores take the slow barrier */
-    uint64_t value_distance;
-    const uint64_t **filter;
-    uint8_t *view;
-
-    uint64_t operand; /* a barrier's address, and then its result */
-    uint64_t mask;    /* a masked access's elements */
-    uint64_t pc;      /* in a traced section: the instruction that makes the access */
-    uint64_t spills[CURSOR_SPILLS];
-
-    /* The part of the checkpoint that is taken only if the section computes with floats. */
-    uint32_t mxcsr;
-    uint16_t x87_control;
-    uint16_t x87_status;
-
-    /* Waits for locks that have no row, not yet passed on: see shim/heat.c. */
-    uint32_t waits;
-    uint32_t waited;
-
-    struct window_of_copy windows[CURSOR_WINDOWS];
 };
 
 extern _Thread_local struct cursor cursor HIDDEN;

@@ -1,13 +1,13 @@
 /* The engines that run sections which write. All use the same translated code, read log and write
  * buffer, and differ in how a section becomes the lock's next.
  *
- *   serial    The section is announced, so nobody writes while it runs. See shim/commit.c.
- *   coarse    It takes the real lock, checks its reads by value, and makes its stores.
- *   emitted   The same, by code that is written for the one commit. See pic/emit/commit_code.h.
- *   striped   It marks the stripes that it writes and takes a ticket. It checks its reads by value
- *             while earlier tickets commit, and makes its stores in its turn. See stm/orec.h.
- *   orec      The same, but a read whose record has an old version needs no other check, and a
- *             section may own a record from its first store.
+ *   serial    The section is announced, so nobody writes while it runs. See
+ * shim/engines/announced.h. coarse    It takes the real lock, checks its reads by value, and makes
+ * its stores. emitted   The same, by code that is written for the one commit. See
+ * pic/emit/commit_code.h. striped   It marks the stripes that it writes and takes a ticket. It
+ * checks its reads by value while earlier tickets commit, and makes its stores in its turn. See
+ * stm/orec.h. orec      The same, but a read whose record has an old version needs no other check,
+ * and a section may own a record from its first store.
  *
  * The last four are sandboxed: a section runs while others commit or hold the lock, so it can read
  * a state that never existed. Why the program cannot tell:

@@ -79,32 +79,32 @@ void marks_clear(uint8_t *marks, struct range range, bool only_guesses) {
 void marks_guard(struct section *section, uint64_t address, uint64_t size) {
     EACH_GRAIN(i, address, address + size) {
         if (cursor.marks[i % MARKS_BYTES] != 0) {
-            section->lesson = (struct lesson){{address, address + size}, false};
+            section->counting.request = (struct mark_request){{address, address + size}, false};
             section_abort(REASON_ATOMIC);
         }
     }
 }
 
 uint64_t marks_add(struct section *section, uint64_t address, uint32_t size, enum reason reason) {
-    if (address % size != 0 || section->add_count == SECTION_ADDS)
+    if (address % size != 0 || section->counting.count == SECTION_ADDS)
         section_abort(reason);
     __asm__ volatile("prefetchw (%0)" ::"r"(address));
     const uint8_t *marks = cursor.marks;
     const uint64_t index = address / MARKS_GRAIN % MARKS_BYTES;
     if (unlikely(marks == NULL || (marks[index] & marks[index + size / 8]) == 0)) {
-        section->lesson = (struct lesson){{address, address + size}, true};
+        section->counting.request = (struct mark_request){{address, address + size}, true};
         section_abort(marks != NULL ? REASON_NEW_PATH : reason);
     }
-    struct add *add = &section->adds[section->add_count++];
+    struct add *add = &section->counting.adds[section->counting.count++];
     *add = (struct add){address, size, 0};
     cursor.quick = 0;
     return (uint64_t)&add->value;
 }
 
 void marks_commit(struct section *section) {
-    const struct add *end = &section->adds[section->add_count];
-    for (const struct add *add = &section->adds[1]; add < end; add++)
+    const struct add *end = &section->counting.adds[section->counting.count];
+    for (const struct add *add = &section->counting.adds[1]; add < end; add++)
         bytes_probe(add->address);
-    for (const struct add *add = section->adds; add < end; add++)
+    for (const struct add *add = section->counting.adds; add < end; add++)
         bytes_add_atomically(add->address, add->size, add->value);
 }

@@ -29,7 +29,7 @@ void marks_free(uint8_t *marks);
 void marks_set(uint8_t *marks, struct range range);
 void marks_clear(uint8_t *marks, struct range range, bool only_guesses);
 
-/* The barriers, which use cursor.marks. If they abort the section, they leave a lesson in it. */
+/* The barriers, which use cursor.marks. If they abort the section, they leave a request in it. */
 void marks_guard(struct section *section, uint64_t address, uint64_t size);
 /* Returns where the instruction should add. If it cannot, or there are no marks, `reason` is why.
  */

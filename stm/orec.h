@@ -17,6 +17,9 @@
 
 #include "stm/buffer.h"
 
+/* Nanoseconds: the longest wait for a record, and the least time that a ticket's turn takes. */
+enum { OREC_LONG_WAIT = 200000, OREC_SHORTEST_TURN = 62 };
+
 enum { ORECS = 1 << 12, OREC_SHIFT = 6 };
 
 struct orec_table {

@@ -3,9 +3,11 @@
 /* A copy is aligned as its region is. */
 enum { ALIGNMENT = 64, SLOT_BYTES = REGION_LARGEST + 5 * ALIGNMENT, IDLE_COST = 256 };
 
-#define MAPPING_BYTES (PAGE + (uint64_t)2 * CURSOR_WINDOWS * SLOT_BYTES)
+#define MAPPING_BYTES (PAGE + (uint64_t)2 * REGION_WINDOWS * SLOT_BYTES)
 
 _Static_assert(sizeof(struct regions) <= PAGE, "the copies start a page in");
+
+_Thread_local struct region_window region_windows[REGION_WINDOWS];
 
 struct regions *regions_new(void) {
     struct regions *regions = sys_arena(MAPPING_BYTES);
@@ -24,7 +26,7 @@ void *regions_scratch(struct regions *regions) {
 
 static uint64_t *snapshot_of(const struct regions *regions, uint32_t index) {
     return (uint64_t *)((uint64_t)regions + PAGE + (uint64_t)2 * index * SLOT_BYTES +
-                        cursor.windows[index].low % ALIGNMENT);
+                        region_windows[index].low % ALIGNMENT);
 }
 
 static uint64_t *copy_of(const struct regions *regions, uint32_t index) {
@@ -38,17 +40,17 @@ static void copy(void *to, const void *from, uint64_t size) {
 static bool can_open(const struct section *section, const struct region *region) {
     const uint64_t low = region->range.low;
     const uint64_t length = region->range.high - low;
-    for (uint32_t i = 0; i < section->regions->open_count; i++)
-        if (range_meets(section->regions->open[i]->range, low, length))
+    for (uint32_t i = 0; i < section->tags.regions->open_count; i++)
+        if (range_meets(section->tags.regions->open[i]->range, low, length))
             return false;
     return !range_meets((struct range){section->stack.low, cursor.floor}, low, length);
 }
 
 void regions_open(struct section *section) {
-    struct regions *regions = section->regions;
+    struct regions *regions = section->tags.regions;
     tags_catch_up(regions);
     for (struct region *region = regions->all; region < &regions->all[REGIONS]; region++) {
-        if (region->key != section->tag_key || regions->open_count == CURSOR_WINDOWS)
+        if (region->key != section->tags.key || regions->open_count == REGION_WINDOWS)
             continue;
         if (region->uses_left == 0 || !can_open(section, region)) {
             region->key = NULL;
@@ -59,9 +61,9 @@ void regions_open(struct section *section) {
         const uint64_t low = region->range.low;
         const uint64_t length = region->range.high - low;
         const bool writable = region->tag == TAG_PRIVATE;
-        struct window_of_copy *window = &cursor.windows[index];
+        struct region_window *window = &region_windows[index];
         regions->open[index] = region;
-        *window = (struct window_of_copy){low, length, writable ? length : 0, 0};
+        *window = (struct region_window){low, length, writable ? length : 0, 0};
         uint64_t *snapshot = snapshot_of(regions, index);
         window->distance = (uint64_t)(writable ? copy_of(regions, index) : snapshot) - low;
         copy(snapshot, (const void *)low, length);
@@ -78,9 +80,9 @@ static bool are_equal(const uint64_t *first, const uint64_t *second, uint64_t wo
 }
 
 bool regions_are_current(struct section *section) {
-    struct regions *regions = section->regions;
+    struct regions *regions = section->tags.regions;
     for (uint32_t i = 0; i < regions->open_count; i++) {
-        const struct window_of_copy *window = &cursor.windows[i];
+        const struct region_window *window = &region_windows[i];
         if (!are_equal((const uint64_t *)window->low, snapshot_of(regions, i),
                        window->length / 8)) {
             tags_hint(window->low, window->length, TAG_SHARED_RW);
@@ -95,7 +97,7 @@ bool regions_are_current(struct section *section) {
 static bool take_in(struct regions *regions, uint64_t address, uint64_t size, bool writes) {
     bool met = false;
     for (uint32_t i = 0; i < regions->open_count; i++) {
-        const struct window_of_copy *window = &cursor.windows[i];
+        const struct region_window *window = &region_windows[i];
         struct region *region = regions->open[i];
         if (!range_meets((struct range){window->low, window->low + window->length}, address, size))
             continue;
@@ -120,18 +122,18 @@ void regions_vet(struct section *section) {
     if (missed)
         regions_drop(section);
     LOG_EACH(entry, section->logs->reads, cursor.log) {
-        missed |= take_in(section->regions, entry_address(entry), entry_size(entry), false);
+        missed |= take_in(section->tags.regions, entry_address(entry), entry_size(entry), false);
     }
     BUFFER_EACH(write, &section->logs->buffer) {
-        missed |= take_in(section->regions, write_address(write), write_size(write), true);
+        missed |= take_in(section->tags.regions, write_address(write), write_size(write), true);
     }
     if (missed)
         section_abort(REASON_NEW_PATH);
 }
 
 void regions_probe(const struct section *section) {
-    for (uint32_t i = 0; i < section->regions->open_count; i++) {
-        const struct window_of_copy *window = &cursor.windows[i];
+    for (uint32_t i = 0; i < section->tags.regions->open_count; i++) {
+        const struct region_window *window = &region_windows[i];
         for (uint64_t at = window->low; at < window->low + window->store_length;
              at = (at / PAGE + 1) * PAGE)
             atomic_fetch_or((_Atomic uint8_t *)at, 0);
@@ -140,9 +142,9 @@ void regions_probe(const struct section *section) {
 
 /* Atomic, so that the other bytes of a word keep what was stored to them outside the lock. */
 void regions_apply(struct section *section) {
-    struct regions *regions = section->regions;
+    struct regions *regions = section->tags.regions;
     for (uint32_t i = 0; i < regions->open_count; i++) {
-        const struct window_of_copy *window = &cursor.windows[i];
+        const struct region_window *window = &region_windows[i];
         const uint64_t *snapshot = snapshot_of(regions, i);
         const uint64_t *now = copy_of(regions, i);
         _Atomic uint64_t *memory = (_Atomic uint64_t *)window->low;
@@ -163,12 +165,12 @@ void regions_apply(struct section *section) {
 }
 
 void regions_drop(struct section *section) {
-    for (uint32_t i = 0; i < section->regions->open_count; i++)
-        section->regions->open[i]->key = NULL;
+    for (uint32_t i = 0; i < section->tags.regions->open_count; i++)
+        section->tags.regions->open[i]->key = NULL;
 }
 
 void regions_close(struct section *section) {
-    for (uint32_t i = 0; i < section->regions->open_count; i++)
-        cursor.windows[i] = (struct window_of_copy){0};
-    section->regions->open_count = 0;
+    for (uint32_t i = 0; i < section->tags.regions->open_count; i++)
+        region_windows[i] = (struct region_window){0};
+    section->tags.regions->open_count = 0;
 }

@@ -13,7 +13,17 @@
 #include "stm/section.h"
 #include "stm/tags.h"
 
-enum { REGIONS = 8, REGION_LARGEST = 4 << 20 };
+enum { REGIONS = 8, REGION_WINDOWS = 4, REGION_LARGEST = 4 << 20 };
+
+/* An open region, as translated code sees it. */
+struct region_window {
+    uint64_t low;
+    uint64_t length;
+    uint64_t store_length; /* 0 if it is only read */
+    uint64_t distance;     /* to the copy */
+};
+
+extern _Thread_local struct region_window region_windows[REGION_WINDOWS] HIDDEN;
 
 struct region {
     const void *key; /* of the sections that use it, or null if this is unused */
@@ -25,7 +35,7 @@ struct region {
 /* One thread's. The copies follow it in its mapping. */
 struct regions {
     struct region all[REGIONS];
-    struct region *open[CURSOR_WINDOWS];
+    struct region *open[REGION_WINDOWS];
     uint32_t open_count;
     uint32_t next;      /* to be replaced */
     uint32_t news;      /* of the tags, when they were last looked at */
@@ -49,7 +59,7 @@ static inline bool regions_serve(const struct regions *regions, const void *key)
 }
 
 static inline bool regions_are_open(const struct section *section) {
-    return section->regions != NULL && section->regions->open_count != 0;
+    return section->tags.regions != NULL && section->tags.regions->open_count != 0;
 }
 
 /* Copies the regions of a section that has just begun. It may fault. */
@@ -57,8 +67,8 @@ void regions_open(struct section *section);
 
 /* Where the operand is in a copy, or 0. */
 static inline uint64_t regions_map(uint64_t address, uint64_t size, bool writes) {
-    for (uint32_t i = 0; i < CURSOR_WINDOWS; i++) {
-        const struct window_of_copy *window = &cursor.windows[i];
+    for (uint32_t i = 0; i < REGION_WINDOWS; i++) {
+        const struct region_window *window = &region_windows[i];
         const uint64_t length = writes ? window->store_length : window->length;
         if (range_holds((struct range){window->low, window->low + length}, address, size))
             return address + window->distance;

@@ -1,8 +1,10 @@
 #include "stm/section.h"
 
+#include "stm/barrier.h"
 #include "stm/regions.h"
 
 _Thread_local struct cursor cursor;
+_Thread_local struct barrier_args barrier_args;
 
 /* The widest store whose lower bound translated code does not check for itself. */
 enum { STACK_MARGIN = 64 };
@@ -31,9 +33,9 @@ void section_trim_logs(struct section *section) {
     if (section->logs != NULL)
         logs_free(section->logs);
     section->logs = NULL;
-    if (section->regions != NULL)
-        regions_free(section->regions);
-    section->regions = NULL;
+    if (section->tags.regions != NULL)
+        regions_free(section->tags.regions);
+    section->tags.regions = NULL;
 }
 
 bool section_enlarge_logs(struct section *section) {
@@ -153,7 +155,7 @@ bool section_wrote_shared(const struct section *section) {
 }
 
 void section_add_block(struct section *section, struct range range, release_function *release) {
-    section->blocks[section->block_count++] = (struct block){range, release, cursor.writes};
+    section->blocks[section->block_count++] = (struct block){range, release, write_cursor.next};
     favour(range);
     cursor.quick = 0;
 }
@@ -194,9 +196,9 @@ void section_end(struct section *section, bool committed) {
         if (unlikely(regions_are_open(section)))
             regions_close(section);
         const int64_t words =
-            (cursor.log - section->logs->reads) + (cursor.writes - section->logs->buffer.begin);
+            (cursor.log - section->logs->reads) + (write_cursor.next - section->logs->buffer.begin);
         if (unlikely(words >= load_relaxed(&tags_least_log)) && section->sandboxed &&
-            section->tag_key != NULL && !section->atomics.used)
+            section->tags.key != NULL && !section->atomics.used)
             tags_learn(section);
         buffer_clear(&section->logs->buffer);
         section->logged = section->sandboxed = section->eager = false;
@@ -204,7 +206,7 @@ void section_end(struct section *section, bool committed) {
             section->atomics = (struct atomics){0};
     }
     cursor.log = section->undo;
-    section->add_count = 0;
+    section->counting.count = 0;
     if ((section->block_count | section->release_count) != 0)
         call_allocator(section, committed);
 }

@@ -83,16 +83,30 @@ struct atomics {
     struct claim claims[SECTION_CLAIMS];
 };
 
-/* These two are for stm/marks.h. */
+/* These three are for stm/marks.h. */
 struct add {
     uint64_t address;
     uint64_t size;
     uint64_t value;
 };
 
-struct lesson {
+/* A change that a section wants in the marks. */
+struct mark_request {
     struct range range; /* which ends at 0 if there is none */
     bool marked;        /* whether it should be */
+};
+
+struct counting {
+    struct mark_request request;
+    uint32_t count;
+    struct add adds[SECTION_ADDS];
+};
+
+/* See stm/tags.h. */
+struct tagging {
+    const void *key; /* what the section's regions are kept under, or null if it may have none */
+    struct regions *regions;
+    bool guesses_private; /* it may give up the order of stores without a hint */
 };
 
 typedef void tracer_function(uint64_t pc, uint64_t address, uint32_t size, bool writes);
@@ -118,13 +132,11 @@ struct section {
     uint64_t fuel_granted;
     uint64_t barrier_top; /* of the stack that a string barrier is using */
     uint64_t changed;     /* the address at which validation last failed */
+
+    /* Each of these belongs to the module of its name, and most sections use none. */
     struct atomics atomics;
-    const void *tag_key; /* what its regions are kept under, or null if it may have none */
-    struct regions *regions;
-    bool guesses_private; /* it may give up the order of stores without a hint */
-    struct lesson lesson;
-    uint32_t add_count;
-    struct add adds[SECTION_ADDS];
+    struct tagging tags;
+    struct counting counting;
 };
 
 enum verdict {
@@ -164,8 +176,13 @@ static inline void section_begin(struct section *section, uint64_t span, bool lo
     const struct buffer *buffer = &section->logs->buffer;
     section->fuel_granted = FIRST_FUEL;
     cursor.stack_limit = section->sandboxed ? section->stack.low + SIGNAL_ROOM : cursor.stack_low;
-    cursor.writes_end =
-        section->may_write && !section->eager ? buffer->limit - BUFFER_LARGEST / 4 : buffer->begin;
+    write_cursor.end = section->may_write ? buffer->limit - BUFFER_LARGEST / 4 : buffer->begin;
+}
+
+/* For a logged section that has just begun: it will own a record from its first store under it. */
+static inline void section_acquire_eagerly(struct section *section) {
+    section->eager = true;
+    write_cursor.end = section->logs->buffer.begin;
 }
 
 /* Memory that needs no barrier: dead stack, and blocks that the section allocated. */

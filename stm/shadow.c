@@ -147,7 +147,7 @@ static void merge(struct shadow *shadow, enum write_kind kind, uint64_t value, u
 
 /* Only a store can lie across two words. */
 static void settle(struct buffer *buffer) {
-    for (; buffer->settled < cursor.writes; buffer->settled++) {
+    for (; buffer->settled < write_cursor.next; buffer->settled++) {
         const uint64_t *write = buffer->settled;
         const uint64_t word = write_address(write) / 8;
         const uint64_t offset = write_address(write) % 8;

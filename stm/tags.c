@@ -143,7 +143,7 @@ static bool may_tag(const struct section *section, struct usage usage) {
         vouched |= load_relaxed(&note->hinted) && tag == TAG_PRIVATE;
     }
     if (usage.words < (hinted ? LEAST_HINTED_WORDS : LEAST_WORDS) ||
-        (usage.written && !vouched && !section->guesses_private))
+        (usage.written && !vouched && !section->tags.guesses_private))
         return false;
     if (!hinted)
         add_note(usage.range, usage.written ? TAG_PRIVATE : TAG_SHARED_RO, false);
@@ -171,7 +171,7 @@ static bool adopt(struct regions *regions, const void *key, struct usage usage) 
         count += other->key == key;
         region = region == NULL && other->key == NULL ? other : region;
     }
-    if (count == CURSOR_WINDOWS && (region == NULL || region->key != key))
+    if (count == REGION_WINDOWS && (region == NULL || region->key != key))
         return false;
     region = region != NULL ? region : &regions->all[regions->next++ % REGIONS];
     *region =
@@ -197,15 +197,15 @@ static bool adopt_runs(const struct section *section, struct page *pages) {
         for (uint64_t number = first->number + 1; continues(usage, find_page(pages, number));
              number++)
             usage_add(&usage, find_page(pages, number)->usage);
-        found |= may_tag(section, usage) && adopt(section->regions, section->tag_key, usage);
+        found |= may_tag(section, usage) && adopt(section->tags.regions, section->tags.key, usage);
     }
     return found;
 }
 
 void tags_learn(struct section *section) {
-    if (section->regions == NULL && (section->regions = regions_new()) == NULL)
+    if (section->tags.regions == NULL && (section->tags.regions = regions_new()) == NULL)
         return;
-    struct regions *regions = section->regions;
+    struct regions *regions = section->tags.regions;
     if (regions->hints != load_relaxed(&hints)) {
         regions->hints = load_relaxed(&hints);
         regions->reprieve = regions->fruitless = 0;

@@ -75,8 +75,8 @@ static bool header_is_sound(const struct store_header *entry, size_t size, struc
     return size >= sizeof *entry && size <= STORE_ENTRY_BYTES && entry->magic == STORE_MAGIC &&
            entry->version == STORE_VERSION && entry->size == size && entry->uid == id.uid &&
            entry->key == id.key && entry->program[STORE_PATH - 1] == '\0' &&
-           entry->unit_count <= STORE_UNITS && entry->lesson_count <= STORE_LESSONS &&
-           entry->lesson_count * sizeof(struct store_lesson) <= size - sizeof *entry &&
+           entry->unit_count <= STORE_UNITS && entry->path_count <= STORE_PATHS &&
+           entry->path_count * sizeof(struct store_path) <= size - sizeof *entry &&
            entry->checksum == checksum_of(entry);
 }
 
@@ -84,8 +84,8 @@ bool entry_is_sound(const void *bytes, size_t size, struct store_id id) {
     const struct store_header *entry = bytes;
     if (!header_is_sound(entry, size, id))
         return false;
-    for (uint32_t i = 0; i < entry->lesson_count; i++)
-        if (entry_lessons(entry)[i].frame_count - 1U >= STORE_FRAMES)
+    for (uint32_t i = 0; i < entry->path_count; i++)
+        if (entry_paths(entry)[i].frame_count - 1U >= STORE_FRAMES)
             return false;
     const uint8_t *end = (const uint8_t *)bytes + size;
     const struct store_unit *unit = entry_units(entry);

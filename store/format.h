@@ -1,6 +1,6 @@
 /* An entry of the PIC store: what one user's runs of one program have translated and learnt.
  *
- *   entry: header | lessons | units
+ *   entry: header | stored paths | units
  *   unit:  store_unit | identities of its images | lines | notes | exits | code, padded to a word
  *
  * It holds no address. Each place is an offset from a base that the loading process supplies. */
@@ -16,9 +16,9 @@ enum {
     STORE_ENTRY_BYTES = 4 << 20,
     STORE_PATH = 1024,
     STORE_UNITS = 1 << 13,
-    STORE_LESSONS = 2048,
+    STORE_PATHS = 2048,
     STORE_FRAMES = 4,
-    STORE_IDLE_RUNS = 32, /* after which a unit or lesson is dropped */
+    STORE_IDLE_RUNS = 32, /* after which a unit or stored path is dropped */
     STORE_LINE = 64,
     STORE_STREAMS = 3,
     STORE_STREAM_BYTES = 1 << 14,
@@ -37,14 +37,14 @@ struct store_header {
     uint64_t key;   /* covers the program's path, the translator, its hooks and the CPU */
     uint64_t image; /* the program's identity */
     uint32_t uid;
-    uint32_t lesson_count;
+    uint32_t path_count;
     uint32_t unit_count;
     uint32_t padding;
     char program[STORE_PATH];
 };
 
 /* What is known of one call path. How far it is trusted is never kept. */
-struct store_lesson {
+struct store_path {
     struct {
         uint64_t stamp; /* of the image's file */
         uint64_t offset;
@@ -106,7 +106,7 @@ struct store_exit {
 struct store_unit {
     uint64_t start; /* in its first image */
     uint8_t variant;
-    uint8_t idle; /* as in a lesson */
+    uint8_t idle; /* as in a stored path */
     uint16_t image_count;
     uint16_t line_count;
     uint16_t note_count;
@@ -114,12 +114,12 @@ struct store_unit {
     uint16_t sizes[STORE_STREAMS];
 };
 
-static inline const struct store_lesson *entry_lessons(const struct store_header *entry) {
-    return (const struct store_lesson *)&entry[1];
+static inline const struct store_path *entry_paths(const struct store_header *entry) {
+    return (const struct store_path *)&entry[1];
 }
 
 static inline const struct store_unit *entry_units(const struct store_header *entry) {
-    return (const struct store_unit *)&entry_lessons(entry)[entry->lesson_count];
+    return (const struct store_unit *)&entry_paths(entry)[entry->path_count];
 }
 
 static inline const uint64_t *stored_images(const struct store_unit *unit) {

@@ -12,9 +12,10 @@
  * The first term depends only on the victim's policy and the second only on the aborter's. So each
  * site can be decided alone, and the paper's greedy search is not needed.
  *
- * A lazy site that fails more often than not is soon run on the real lock (shim/forecast.h). That
- * keeps its aborters out as owning would, and runs natively, so such a site stays lazy. So does
- * one whose aborts are too rare to pay for owning its records. */
+ * A lazy site that fails more often than not is soon run on the real lock
+ * (shim/state/abort_predictor.h). That keeps its aborters out as owning would, and runs natively,
+ * so such a site stays lazy. So does one whose aborts are too rare to pay for owning its records.
+ */
 #pragma once
 
 #include "analysis/model/findings.h"

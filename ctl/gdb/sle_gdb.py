@@ -55,9 +55,9 @@ def write_byte(address: int, value: int) -> None:
 def suspend(suspended: bool) -> None:
     """Does what process_suspend() does, short of waiting, in a byte that the shim never sets."""
     try:
-        door = shim_value("door")
-        write_byte(int(door["suspended"].address) + 3, suspended)
-        segment = door["segment"]
+        process = shim_value("process")
+        write_byte(int(process["suspended"].address) + 3, suspended)
+        segment = process["segment"]
         if not suspended or not segment:
             return
         keys = segment["keys"]

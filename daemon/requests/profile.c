@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 #define IN_RING(field) ((off_t)offsetof(struct ring, field))
-#define IN_SUMMONS(field) ((off_t)offsetof(struct shm_segment, summons.field))
+#define IN_REQUEST(field) ((off_t)offsetof(struct shm_segment, profile_request.field))
 
 enum { HEARTBEAT_CHECK_MS = 1000 };
 
@@ -23,7 +23,7 @@ struct profile {
 };
 
 static bool set_requested(const struct process *process, uint32_t called) {
-    return pwrite(process->segment, &called, sizeof called, IN_SUMMONS(called)) == sizeof called;
+    return pwrite(process->segment, &called, sizeof called, IN_REQUEST(called)) == sizeof called;
 }
 
 void profile_forget(struct process *process) {
@@ -63,7 +63,7 @@ static int create_ring(uint32_t tracing) {
 /* Refuses the call if it returns false. */
 static bool may_profile(struct call *call, struct process *process) {
     const uint32_t pid = process->pid;
-    uint32_t state = SUMMONS_UNHEARD;
+    uint32_t state = PROFILE_DEAF;
     if (process->profile != NULL)
         forget_if_abandoned(process->profile);
     if (call->peer.uid != 0 && call->peer.uid != process->account->uid)
@@ -75,13 +75,13 @@ static bool may_profile(struct call *call, struct process *process) {
                     "sled has another version of the profiler; restart it after an upgrade");
     else if (call->request->profile->tracing > TRACING_ALL)
         call_refuse(call, SLE__RESULT__INVALID, "tracing cannot take more than all of the time");
-    else if (pread(process->segment, &state, sizeof state, IN_SUMMONS(state)) < 0 ||
-             (state != SUMMONS_HEARD && state != SUMMONS_BUSY))
+    else if (pread(process->segment, &state, sizeof state, IN_REQUEST(state)) < 0 ||
+             (state != PROFILE_LISTENING && state != PROFILE_BUSY))
         call_refuse(call, SLE__RESULT__VERSION,
                     "process %u cannot be profiled: it has an older libsle.so, has installed a "
                     "seccomp filter, or has more privileges than its caller",
                     pid);
-    else if (state == SUMMONS_BUSY || process->profile != NULL)
+    else if (state == PROFILE_BUSY || process->profile != NULL)
         call_refuse(call, SLE__RESULT__QUOTA, "process %u is already being profiled", pid);
     else
         return true;

@@ -60,7 +60,7 @@ static label emit_lookup(struct unit *unit) {
     struct emitter *out = &unit->out;
     out->stream = STREAM_COLD;
     const label lookup = label_here(out);
-    emit_store(out, CURSOR(spills[SPILL_SCRATCH]), R10);
+    emit_store(out, THREAD_LOCAL(spill_area.registers[SPILL_SCRATCH]), R10);
     emit_op_registers(out, OP_LOAD, WIDTH_32, R10, R11);
     emit_group_register(out, GROUP_AND, R10, PIC_BUCKET_MASK);
     emit_op(out, OP_ADD, WIDTH_64, R10, emit_literal(out, (uint64_t)pic_tables[unit->variant]));
@@ -78,7 +78,7 @@ static void dispatch(struct unit *unit, uint64_t likely_target) {
     if (likely_target != 0 && liveness_flags_dead(likely_target)) {
         emit_compare(out, R11, emit_literal(out, likely_target));
         emit_jump(out, IF_NOT_EQUAL, lookup);
-        emit_load(out, R11, CURSOR(spills[SPILL_TARGET]));
+        emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
         unit->pc = likely_target;
         return;
     }
@@ -89,13 +89,13 @@ static void dispatch(struct unit *unit, uint64_t likely_target) {
     exit->lookup = lookup;
     emit_compare(out, R11, expected);
     exit->other = emit_patchable_jump(out, IF_NOT_EQUAL, stub);
-    emit_load(out, R11, CURSOR(spills[SPILL_TARGET]));
+    emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
     exit->jump = emit_patchable_jump(out, ALWAYS, unit_stop(unit, REASON_NEW_PATH));
     unit->ended = true;
 }
 
 static void lower_return(struct unit *unit) {
-    emit_store(&unit->out, CURSOR(spills[SPILL_TARGET]), R11);
+    emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
     /* pop r11 */
     EMIT(&unit->out, 0x41, 0x5b);
     unit->slack -= 8;
@@ -117,7 +117,7 @@ static void push_return(struct unit *unit, const struct insn *insn) {
 
 static void lower_indirect(struct unit *unit, const struct insn *insn) {
     const struct access *access = &insn->access;
-    emit_store(&unit->out, CURSOR(spills[SPILL_TARGET]), R11);
+    emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
     if (insn->via != NO_REG)
         emit_move(&unit->out, R11, insn->via);
     else

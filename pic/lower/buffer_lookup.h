@@ -16,7 +16,7 @@ static inline void emit_filter_place(const struct site *site, enum reg place) {
     if (place != site->address)
         emit_op_registers(site->out, OP_LOAD, WIDTH_32, place, site->address);
     emit_group_register(site->out, GROUP_AND, place, 8 * (BUFFER_FILTER - 1));
-    emit_op(site->out, OP_ADD, WIDTH_64, place, CURSOR(filter));
+    emit_op(site->out, OP_ADD, WIDTH_64, place, THREAD_LOCAL(write_cursor.filter));
 }
 
 /* Loads the filter's entry for the address into `other`, and tests it. That is the latest write
@@ -40,7 +40,7 @@ static inline void emit_forward(const struct site *site, enum reg value, label o
     emit_jump(out, ALWAYS, otherwise);
     label_bind(out, exact);
     emit_op(out, OP_XOR, WIDTH_64, site->address, code);
-    emit_op(out, OP_ADD, WIDTH_64, site->other, CURSOR(value_distance));
+    emit_op(out, OP_ADD, WIDTH_64, site->other, THREAD_LOCAL(write_cursor.value_distance));
     if (value != NO_REG)
         emit_load_sized(out, value, mem_at(site->other, 0), site->access->size);
 }

@@ -44,7 +44,7 @@ void lower_gather_scatter(struct site *site) {
                access->mem.scale);
     emit_vector_move(site, VECTOR_STORE, vectors->indices, offsetof(struct vsib_operands, indices));
     emit_vector_move(site, VECTOR_STORE, vectors->values, offsetof(struct vsib_operands, values));
-    emit_store(out, CURSOR(operand), RSP);
+    emit_store(out, THREAD_LOCAL(barrier_args.operand), RSP);
     emit_barrier_call(site->unit, (union barrier_request){
                                       .kind = access->writes ? BARRIER_SCATTER : BARRIER_GATHER,
                                       .size = vectors->index_size,

@@ -137,7 +137,7 @@ static void load_through_log(struct site *site) {
     emit_load(out, site->other, CURSOR(log));
     emit_log_entry(site, site->other, size > 8 ? site->third : site->address);
     if (may_need_alignment(site->insn)) {
-        emit_load(out, site->address, CURSOR(view));
+        emit_load(out, site->address, THREAD_LOCAL(write_cursor.view));
         for (int32_t at = 0; at < size; at += 8) {
             emit_load(out, site->third, mem_at(site->other, logged_at + at));
             emit_store(out, mem_at(site->address, at), site->third);

@@ -3,23 +3,25 @@
 #include "pic/lower/unit.h"
 #include "pic/scan/liveness.h"
 
+_Thread_local struct spill_area spill_area;
+
 static void save_flags(struct emitter *out) {
-    emit_store(out, CURSOR(spills[SPILL_RAX]), RAX);
+    emit_store(out, THREAD_LOCAL(spill_area.registers[SPILL_RAX]), RAX);
     /* lahf; seto al */
     EMIT(out, 0x9f, 0x0f, 0x90, 0xc0);
-    emit_op(out, OP_STORE, WIDTH_32, RAX, CURSOR(flags));
-    emit_load(out, RAX, CURSOR(spills[SPILL_RAX]));
+    emit_op(out, OP_STORE, WIDTH_32, RAX, THREAD_LOCAL(spill_area.flags));
+    emit_load(out, RAX, THREAD_LOCAL(spill_area.registers[SPILL_RAX]));
 }
 
 void scratch_restore_flags(struct unit *unit, const struct scratch *scratch) {
     struct emitter *out = &unit->out;
     if (!scratch->flags_saved)
         return;
-    emit_store(out, CURSOR(spills[SPILL_RAX]), RAX);
-    emit_op(out, OP_LOAD, WIDTH_32, RAX, CURSOR(flags));
+    emit_store(out, THREAD_LOCAL(spill_area.registers[SPILL_RAX]), RAX);
+    emit_op(out, OP_LOAD, WIDTH_32, RAX, THREAD_LOCAL(spill_area.flags));
     /* add al, 127; sahf */
     EMIT(out, 0x04, 0x7f, 0x9e);
-    emit_load(out, RAX, CURSOR(spills[SPILL_RAX]));
+    emit_load(out, RAX, THREAD_LOCAL(spill_area.registers[SPILL_RAX]));
 }
 
 /* A spill lengthens the register's dependency chain, so start with those that loops use least. */
@@ -43,7 +45,7 @@ struct scratch scratch_take(struct unit *unit, uint64_t pc, uint32_t count, regs
         if (reg == NO_REG) {
             reg = pick(choices & ~keep);
             scratch.spilled |= REG_BIT(reg);
-            emit_store(&unit->out, CURSOR(spills[SPILL_SCRATCH + i]), reg);
+            emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_SCRATCH + i]), reg);
         }
         scratch.regs[i] = reg;
         unused &= ~REG_BIT(reg);
@@ -64,5 +66,6 @@ struct scratch scratch_take_flags(struct unit *unit, uint64_t pc) {
 void scratch_restore_registers(struct unit *unit, const struct scratch *scratch) {
     for (uint32_t i = 0; i < scratch->count; i++)
         if ((scratch->spilled & REG_BIT(scratch->regs[i])) != 0)
-            emit_load(&unit->out, scratch->regs[i], CURSOR(spills[SPILL_SCRATCH + i]));
+            emit_load(&unit->out, scratch->regs[i],
+                      THREAD_LOCAL(spill_area.registers[SPILL_SCRATCH + i]));
 }

@@ -58,16 +58,16 @@ void emit_trace(struct unit *unit, const struct insn *insn) {
     struct emitter *out = &unit->out;
     if (unit->variant != VARIANT_TRACED)
         return;
-    emit_store(out, CURSOR(spills[SPILL_RAX]), RAX);
+    emit_store(out, THREAD_LOCAL(spill_area.registers[SPILL_RAX]), RAX);
     emit_load(out, RAX, emit_literal(out, insn->pc));
-    emit_store(out, CURSOR(pc), RAX);
-    emit_load(out, RAX, CURSOR(spills[SPILL_RAX]));
+    emit_store(out, THREAD_LOCAL(barrier_args.pc), RAX);
+    emit_load(out, RAX, THREAD_LOCAL(spill_area.registers[SPILL_RAX]));
 }
 
 void emit_mask(const struct site *site) {
     const struct access *access = site->access;
     if (access->shape == SHAPE_BITS)
-        emit_store(site->out, CURSOR(mask), access->bit_offset);
+        emit_store(site->out, THREAD_LOCAL(barrier_args.mask), access->bit_offset);
     if (access->lanes == 0)
         return;
     const uint8_t mask = access->mask_register;
@@ -84,7 +84,7 @@ void emit_mask(const struct site *site) {
     else
         /* kmovw other, mask */
         EMIT(site->out, 0xc4, map, 0x78, 0x93, modrm);
-    emit_store(site->out, CURSOR(mask), site->other);
+    emit_store(site->out, THREAD_LOCAL(barrier_args.mask), site->other);
 }
 
 union barrier_request barrier_request_for(const struct access *access, enum barrier_kind kind) {
@@ -99,7 +99,7 @@ union barrier_request barrier_request_for(const struct access *access, enum barr
 
 void emit_slow_barrier(const struct site *site, enum barrier_kind kind) {
     emit_mask(site);
-    emit_store(site->out, CURSOR(operand), site->address);
+    emit_store(site->out, THREAD_LOCAL(barrier_args.operand), site->address);
     emit_barrier_call(site->unit, barrier_request_for(site->access, kind));
-    emit_load(site->out, site->address, CURSOR(operand));
+    emit_load(site->out, site->address, THREAD_LOCAL(barrier_args.operand));
 }

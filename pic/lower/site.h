@@ -26,7 +26,7 @@ void site_open(struct site *site, uint32_t registers, bool needs_flags);
 
 void emit_address(const struct site *site, enum reg reg);
 
-/* Puts the mask or the bit offset in cursor.mask, if the operand has one. */
+/* Puts the mask or the bit offset in barrier_args.mask, if the operand has one. */
 void emit_mask(const struct site *site);
 
 /* What the slow half of a barrier is told about the operand. */

@@ -27,10 +27,10 @@ bool adds_blindly(const struct insn *insn) {
  * the first, where the instruction will store. */
 static void emit_append_end(const struct site *site) {
     struct emitter *out = site->out;
-    emit_store(out, CURSOR(writes), site->other);
+    emit_store(out, THREAD_LOCAL(write_cursor.next), site->other);
     emit_group(out, GROUP_STORE, WIDTH_64, CURSOR(block_high), 0);
     emit_lea(out, site->address, mem_at(site->other, -(int32_t)max_u64(site->access->size, 8)));
-    emit_op(out, OP_ADD, WIDTH_64, site->address, CURSOR(value_distance));
+    emit_op(out, OP_ADD, WIDTH_64, site->address, THREAD_LOCAL(write_cursor.value_distance));
 }
 
 /* Makes the entry at `other` from the header in the address register, and steps past it. */
@@ -66,7 +66,7 @@ static void emit_append_wide(const struct site *site) {
 
 /* Appends an entry that starts with the value in `third`. */
 static void emit_append_value(const struct site *site, enum write_kind kind, label done) {
-    emit_load(site->out, site->other, CURSOR(writes));
+    emit_load(site->out, site->other, THREAD_LOCAL(write_cursor.next));
     emit_append(site, kind);
     emit_store(site->out, mem_at(site->address, 0), site->third);
     emit_jump(site->out, ALWAYS, done);
@@ -107,8 +107,8 @@ static void emit_inline_store(const struct site *site, label done, label slow) {
         emit_compare(out, site->other, emit_anchored(out, access->size, 0));
         emit_jump(out, IF_BELOW, slow);
     }
-    emit_load(out, site->other, CURSOR(writes));
-    emit_compare(out, site->other, CURSOR(writes_end));
+    emit_load(out, site->other, THREAD_LOCAL(write_cursor.next));
+    emit_compare(out, site->other, THREAD_LOCAL(write_cursor.end));
     emit_jump(out, IF_ABOVE_OR_EQUAL, slow);
     if (access->reads) {
         emit_update(site, done, slow);

@@ -23,10 +23,11 @@ static void emit_element(struct unit *unit, enum opcode opcode, enum reg reg, en
     struct emitter *out = &unit->out;
     const bool peeks = unit_logs(unit) || unit_counts(unit);
     if (peeks) {
-        emit_store(out, CURSOR(operand), pointer);
+        emit_store(out, THREAD_LOCAL(barrier_args.operand), pointer);
         emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_PEEK, .size = size});
     }
-    emit_op_sized(out, opcode, size, reg, peeks ? CURSOR(operand) : mem_at(pointer, 0));
+    emit_op_sized(out, opcode, size, reg,
+                  peeks ? THREAD_LOCAL(barrier_args.operand) : mem_at(pointer, 0));
     emit_lea(out, pointer, mem_at(pointer, unit->backwards ? -size : size));
 }
 
@@ -42,13 +43,13 @@ static void lower_reading(struct unit *unit, const struct insn *insn) {
     }
     const enum reg value = insn->reads_source && insn->reads_target ? R11 : RAX;
     if (value == R11)
-        emit_store(out, CURSOR(spills[SPILL_TARGET]), R11);
+        emit_store(out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
     if (insn->reads_source)
         emit_element(unit, OP_LOAD, value, RSI, insn->access.size);
     if (insn->reads_target)
         emit_element(unit, OP_CMP, value, RDI, insn->access.size);
     if (value == R11)
-        emit_load(out, R11, CURSOR(spills[SPILL_TARGET]));
+        emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
     if (insn->repeat != REPEAT_NONE) {
         emit_lea(out, RCX, mem_at(RCX, -1));
         emit_jump(out,

@@ -12,8 +12,8 @@ static void emit_header(struct unit *unit) {
     EMIT(out, 0xcc);
     emit_compare(out, R11, emit_literal(out, unit->start));
     emit_jump(out, IF_NOT_EQUAL, label_in_cache(out, stubs.miss[unit->variant]));
-    emit_load(out, R10, CURSOR(spills[SPILL_SCRATCH]));
-    emit_load(out, R11, CURSOR(spills[SPILL_TARGET]));
+    emit_load(out, R10, THREAD_LOCAL(spill_area.registers[SPILL_SCRATCH]));
+    emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
     unit->head = label_here(out);
 }
 
@@ -55,9 +55,9 @@ static void save_float_state(struct unit *unit, uint64_t pc) {
 
     out->stream = STREAM_COLD;
     label_bind(out, save);
-    emit_group(out, GROUP_STMXCSR, WIDTH_32, CURSOR(mxcsr), 0);
-    emit_group(out, GROUP_FNSTCW, WIDTH_32, CURSOR(x87_control), 0);
-    emit_group(out, GROUP_FNSTSW, WIDTH_32, CURSOR(x87_status), 0);
+    emit_group(out, GROUP_STMXCSR, WIDTH_32, THREAD_LOCAL(spill_area.mxcsr), 0);
+    emit_group(out, GROUP_FNSTCW, WIDTH_32, THREAD_LOCAL(spill_area.x87_control), 0);
+    emit_group(out, GROUP_FNSTSW, WIDTH_32, THREAD_LOCAL(spill_area.x87_status), 0);
     emit_group(out, GROUP_STORE_BYTE, WIDTH_32, CURSOR(float_saved), 1);
     emit_jump(out, ALWAYS, saved);
     out->stream = STREAM_HOT;
@@ -66,11 +66,11 @@ static void save_float_state(struct unit *unit, uint64_t pc) {
 
 /* The new rsp must be checked before it is set, so the operand goes through r11. */
 static void lower_stack_load(struct unit *unit, const struct insn *insn) {
-    emit_store(&unit->out, CURSOR(spills[SPILL_TARGET]), R11);
+    emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
     lower_access(unit, insn);
     frame_prepare(unit, insn);
     emit_op_registers(&unit->out, insn->opcode, WIDTH_64, RSP, R11);
-    emit_load(&unit->out, R11, CURSOR(spills[SPILL_TARGET]));
+    emit_load(&unit->out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
     frame_advance(unit, insn);
 }
 

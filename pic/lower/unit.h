@@ -15,9 +15,19 @@ enum { UNIT_EXITS = 64, UNIT_CALLS = 6, SCRATCH_MOST = 3, RED_ZONE = 128 };
 /* The cursor's spill words: one for r11 while it holds a target, one for each scratch register, and
  * one for rax while the flags are saved or restored. */
 enum spill { SPILL_TARGET, SPILL_SCRATCH, SPILL_RAX = SPILL_SCRATCH + SCRATCH_MOST };
-_Static_assert(SPILL_RAX + 1 == CURSOR_SPILLS, "each has a word");
+/* Where translated code keeps the program's state while it uses the registers that held it. */
+struct spill_area {
+    uint64_t registers[SPILL_RAX + 1];
+    uint32_t flags;
 
-/* A struct exit whose places are still labels. */
+    /* The part of the checkpoint that is taken only if the section computes with floats. */
+    uint32_t mxcsr;
+    uint16_t x87_control;
+    uint16_t x87_status;
+};
+
+extern _Thread_local struct spill_area spill_area HIDDEN;
+
 struct pending_exit {
     uint64_t pc;
     enum variant variant;
@@ -49,7 +59,9 @@ struct unit {
 };
 
 /* A field of the thread-local cursor, as an fs-relative operand. */
-#define CURSOR(field) mem_fs((int32_t)((uint64_t)&cursor.field - thread_pointer()))
+/* A thread-local variable as an operand. */
+#define THREAD_LOCAL(variable) mem_fs((int32_t)((uint64_t) & (variable)-thread_pointer()))
+#define CURSOR(field) THREAD_LOCAL(cursor.field)
 
 static inline bool unit_logs(const struct unit *unit) {
     return variant_logs(unit->variant);
@@ -111,7 +123,7 @@ void lower_access(struct unit *unit, const struct insn *insn);
 /* site.c */
 void emit_barrier_call(struct unit *unit, union barrier_request request);
 
-/* In a traced unit, sets cursor.pc. */
+/* In a traced unit, sets barrier_args.pc. */
 void emit_trace(struct unit *unit, const struct insn *insn);
 
 /* strings.c */

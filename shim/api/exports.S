@@ -13,15 +13,15 @@
 
     .text
     export sle_hint, api_hint
-    export sle_never_elide, veto_add
-    export sle_nontransactional_begin, escape_deepen
+    export sle_never_elide, rows_exclude
+    export sle_nontransactional_begin, nontransactional_deepen
     export sle_nontransactional_end, return_to_section
 
 /* The hook of sle_nontransactional_begin(). It returns to the program, and not to translated code.
  */
 function api_leave_section
     save %rax
-    call escape_start
+    call nontransactional_start
     lea 24(%rsp), %rsp
     .cfi_def_cfa_offset 8
     ret
@@ -30,7 +30,7 @@ end api_leave_section
 function return_to_section
     mov %rsp, %rdi
     save %rax
-    call escape_finish
+    call nontransactional_finish
     restore %rcx
     test %rdx, %rdx
     jnz 1f

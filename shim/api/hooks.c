@@ -1,7 +1,7 @@
 #include "shim/api/hooks.h"
 
 #include "include/sle.h"
-#include "pic/pic.h"
+#include "pic/program/hooks.h"
 #include "stm/tags.h"
 
 /* In exports.S. */

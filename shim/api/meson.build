@@ -1,5 +1,3 @@
-shim_parts += files('escape.c', 'exports.S', 'hooks.c', 'veto.c')
-
 api_include = include_directories('../../include')
 install_headers('../../include/sle.h')
 

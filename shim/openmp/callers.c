@@ -6,8 +6,11 @@
  * been looked through. */
 #include "shim/openmp/callers.h"
 
-#include "shim/api/veto.h"
+#include "shim/chooser/row_review.h"
+#include "shim/openmp/openmp.h"
 #include "shim/openmp/runtime.h"
+#include "shim/state/lock_row.h"
+#include "shim/support/symbols.h"
 
 #include <link.h>
 
@@ -42,22 +45,17 @@ static bool passes_by(const char *name, bool versioned) {
 
 static void look_through(void *found) {
     for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
-        if (real_imports(map, passes_by))
+        if (symbol_imports(map, passes_by))
             *(bool *)found = true;
 }
 
-static bool is_openmp(enum lock_kind kind) {
-    return kind >= KIND_OMP_LOCK && kind <= KIND_OMP_ATOMIC;
-}
-
-static bool names_openmp_lock(const struct shm_record *record, uint64_t unused) {
-    (void)unused;
-    return is_openmp(record->kind);
+static bool names_openmp_lock(uint32_t row) {
+    return row_type(row)->is_forbidden == openmp_is_forbidden;
 }
 
 void callers_distrust(void) {
     if (!atomic_exchange(&distrusted, true))
-        veto_enforce(names_openmp_lock, 0);
+        rows_review_and_wait(names_openmp_lock);
 }
 
 bool callers_are_known(void) {
@@ -69,8 +67,8 @@ bool callers_are_known(void) {
     return !atomic_load(&distrusted);
 }
 
-bool openmp_forbids(enum lock_kind kind) {
-    return is_openmp(kind) && (atomic_load(&loaders) != 0 || atomic_load(&distrusted));
+bool openmp_is_forbidden(void) {
+    return atomic_load(&loaders) != 0 || atomic_load(&distrusted);
 }
 
 void openmp_before_dlopen(void) {
@@ -78,14 +76,14 @@ void openmp_before_dlopen(void) {
         return;
     callers_awaited = true;
     atomic_fetch_add(&loaders, 1);
-    veto_enforce(names_openmp_lock, 0);
+    rows_review_and_wait(names_openmp_lock);
 }
 
 void callers_finish_loading(void) {
     callers_awaited = false;
     callers_are_known();
     if (atomic_fetch_sub(&loaders, 1) == 1)
-        veto_review(names_openmp_lock, 0);
+        rows_review(names_openmp_lock);
 }
 
 void openmp_before_dlsym(const char *name) {

@@ -1,7 +1,7 @@
 /* Watches for code that could take an OpenMP lock without going through the shim. */
 #pragma once
 
-#include "shim/openmp/openmp.h"
+#include "base/syscall.h"
 
 /* Looks through the loaded images. Returns false if there is such code, or ever was. */
 bool callers_are_known(void);

@@ -16,18 +16,18 @@
     jmp *bindings + .Lnext(%rip)
 .endm
 
-.macro go_set flavour
-    jmp \flavour\()_set
+.macro go_set type
+    jmp \type\()_set
 .endm
 
-.macro go_unset flavour
-    jmp \flavour\()_unset
+.macro go_unset type
+    jmp \type\()_unset
 .endm
 
 /* Turns 0, EBUSY and minus the depth into 1, 0 and the depth. */
-.macro go_test flavour
+.macro go_test type
     save %rax
-    call \flavour\()_test
+    call \type\()_test
     restore %rdx
     neg %eax
     sete %dl
@@ -48,7 +48,7 @@
 
 /* The rest take an action: set, test, unset, init or destroy. */
 
-.macro gomp_lock action, flavour=gomp_lock
+.macro gomp_lock action, type=gomp_lock
     .ifc \action, init
     mov %rdi, %rsi
     renew
@@ -57,7 +57,7 @@
     mov %rdi, %rsi
     renew
     .else
-    go_\action \flavour
+    go_\action \type
     .endif
     .endif
 .endm
@@ -85,7 +85,7 @@
     .endif
 .endm
 
-.macro kmp_lock action, flavour=kmp_lock, init=kmp_init_lock, word=0
+.macro kmp_lock action, type=kmp_lock, init=kmp_init_lock, word=0
     .ifc \action, init
     lea \word(%rdi), %rsi
     renew \init
@@ -97,7 +97,7 @@
     .if \word
     add $\word, %rdi
     .endif
-    go_\action \flavour
+    go_\action \type
     .endif
     .endif
 .endm
@@ -150,16 +150,16 @@
 export_\name\()_\@:
     .cfi_startproc
 0:  .if \family != FAMILY_LLVM
-    cmpb $WAY_GOMP, bindings + \family(%rip)
+    cmpb $BOUND_GOMP, bindings + \family(%rip)
     jne 1f
     \on_gomp \action
     .endif
-1:  cmpb $WAY_KMP, bindings + \family(%rip)
+1:  cmpb $BOUND_KMP, bindings + \family(%rip)
     jne 2f
     \on_kmp \action
 2:  lea 0b(%rip), %r10
     mov $\family, %r11d
-    cmpb $WAY_FORWARD, bindings + \family(%rip)
+    cmpb $BOUND_FORWARD, bindings + \family(%rip)
     jne openmp_bind
     forward
     .cfi_endproc

@@ -1,5 +1,8 @@
 #include "shim/openmp/gomp.h"
 
+#include "shim/openmp/openmp.h"
+#include "shim/openmp/runtime.h"
+
 #include <string.h>
 
 enum { LARGEST_LOCK = 8 }; /* words, with room to spare */
@@ -53,12 +56,12 @@ static uint64_t word_of(real_function *start, real_function *end) {
 
 void gomp_serve(uint32_t family) {
     real_function *const *next = bindings.next[family];
-    bindings.flavours[FLAVOUR_GOMP_LOCK] = bindings.flavours[FLAVOUR_GOMP_CRITICAL] =
-        (struct flavour){next[NAME_omp_set_lock], next[NAME_omp_test_lock],
-                         next[NAME_omp_unset_lock]};
-    bindings.flavours[family == FAMILY_OLD ? FLAVOUR_GOMP_OLD_NEST : FLAVOUR_GOMP_NEST] =
-        (struct flavour){next[NAME_omp_set_nest_lock], next[NAME_omp_test_nest_lock],
-                         next[NAME_omp_unset_nest_lock]};
+    bindings.functions[TYPE_GOMP_LOCK] = bindings.functions[TYPE_GOMP_CRITICAL] =
+        (struct runtime_functions){next[NAME_omp_set_lock], next[NAME_omp_test_lock],
+                                   next[NAME_omp_unset_lock]};
+    bindings.functions[family == FAMILY_OLD ? TYPE_GOMP_OLD_NEST : TYPE_GOMP_NEST] =
+        (struct runtime_functions){next[NAME_omp_set_nest_lock], next[NAME_omp_test_nest_lock],
+                                   next[NAME_omp_unset_nest_lock]};
     if (family == FAMILY_GNU) {
         bindings.critical = word_of(next[NAME_GOMP_critical_start], next[NAME_GOMP_critical_end]);
         bindings.atomic = word_of(next[NAME_GOMP_atomic_start], next[NAME_GOMP_atomic_end]);

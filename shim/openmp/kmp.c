@@ -1,6 +1,10 @@
 #include "shim/openmp/kmp.h"
 
 #include "pic/program/images.h"
+#include "shim/openmp/openmp.h"
+#include "shim/openmp/runtime.h"
+#include "shim/support/symbols.h"
+#include "stm/bytes.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -114,14 +118,14 @@ void kmp_init_nest_lock(uint64_t lock) {
 
 bool openmp_never_cancels(uint64_t caller) {
     struct image image;
-    return image_find(&image, caller) && runtime_kind(image.map) == WAY_KMP;
+    return image_find(&image, caller) && runtime_kind(image.map) == BOUND_KMP;
 }
 
 /* libomp always loads its race detector, which declines unless ThreadSanitizer is there. */
 static void look_for_tool(void *found) {
     for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next)
-        if (real_find_in(map, "__tsan_init", false) != 0 ||
-            (real_find_in(map, "ompt_start_tool", false) != 0 && runtime_kind(map) != WAY_KMP &&
+        if (symbol_find_in(map, "__tsan_init", false) != 0 ||
+            (symbol_find_in(map, "ompt_start_tool", false) != 0 && runtime_kind(map) != BOUND_KMP &&
              strstr(map->l_name, "libarcher") == NULL))
             *(bool *)found = true;
 }
@@ -172,7 +176,7 @@ bool kmp_behaves(const struct link_map *runtime, real_function *const *next) {
     for (uint32_t name = 0; name < NAME_COUNT; name++)
         if (next[name] == NULL)
             return false;
-    return real_find_in(runtime, "__kmpc_global_thread_num", false) != 0 && !is_watched() &&
+    return symbol_find_in(runtime, "__kmpc_global_thread_num", false) != 0 && !is_watched() &&
            simple_behaves(next) && nested_behaves(next);
 }
 
@@ -190,12 +194,13 @@ void kmp_serve(const struct link_map *runtime, uint32_t family) {
     kmp.end_critical = next[NAME___kmpc_end_critical];
     kmp.atomic_start = next[NAME_GOMP_atomic_start];
     kmp.atomic_end = next[NAME_GOMP_atomic_end];
-    kmp.thread_number = (real_function *)real_find_in(runtime, "__kmpc_global_thread_num", false);
+    kmp.thread_number = (real_function *)symbol_find_in(runtime, "__kmpc_global_thread_num", false);
     atomic_compare_exchange_strong(&kmp_atomic.word, &(uint32_t){0}, KMP_FREE);
 
-    struct flavour *flavours = bindings.flavours;
-    flavours[FLAVOUR_KMP_LOCK] = (struct flavour){kmp.set, lock_test, kmp.unset};
-    flavours[FLAVOUR_KMP_CRITICAL] = (struct flavour){critical_set, critical_test, critical_unset};
-    flavours[FLAVOUR_KMP_NEST] = (struct flavour){nest_set, nest_test, nest_unset};
-    flavours[FLAVOUR_KMP_ATOMIC] = (struct flavour){atomic_set, atomic_test, atomic_unset};
+    struct runtime_functions *functions = bindings.functions;
+    functions[TYPE_KMP_LOCK] = (struct runtime_functions){kmp.set, lock_test, kmp.unset};
+    functions[TYPE_KMP_CRITICAL] =
+        (struct runtime_functions){critical_set, critical_test, critical_unset};
+    functions[TYPE_KMP_NEST] = (struct runtime_functions){nest_set, nest_test, nest_unset};
+    functions[TYPE_KMP_ATOMIC] = (struct runtime_functions){atomic_set, atomic_test, atomic_unset};
 }

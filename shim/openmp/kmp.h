@@ -1,7 +1,9 @@
 /* What the shim knows of LLVM's libomp. */
 #pragma once
 
-#include "shim/openmp/runtime.h"
+#include "shim/locks/real_functions.h"
+
+#include <link.h>
 
 /* Whether no tool or setting has a stake in the locks, and they are as openmp.h describes. */
 bool kmp_behaves(const struct link_map *runtime, real_function *const *next);

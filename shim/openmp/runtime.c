@@ -6,16 +6,17 @@
 #include "shim/openmp/callers.h"
 #include "shim/openmp/gomp.h"
 #include "shim/openmp/kmp.h"
+#include "shim/support/symbols.h"
 
 #include <errno.h>
 #include <string.h>
 
 _Static_assert(offsetof(struct bindings, critical) == BINDINGS_CRITICAL &&
                    offsetof(struct bindings, atomic) == BINDINGS_ATOMIC &&
-                   offsetof(struct bindings, flavours) == BINDINGS_FLAVOURS &&
+                   offsetof(struct bindings, functions) == BINDINGS_FUNCTIONS &&
                    offsetof(struct bindings, next) == BINDINGS_NEXT &&
-                   offsetof(struct flavour, test) == FLAVOUR_TEST &&
-                   offsetof(struct flavour, unset) == FLAVOUR_UNSET,
+                   offsetof(struct runtime_functions, test) == FUNCTIONS_TEST &&
+                   offsetof(struct runtime_functions, unset) == FUNCTIONS_UNSET,
                "assembly uses them");
 
 struct bindings bindings;
@@ -27,7 +28,7 @@ static const char names[NAME_COUNT][32] = {
 };
 
 /* The image that serves each way. */
-static const struct link_map *served[WAY_FORWARD];
+static const struct link_map *served[BOUND_FORWARD];
 static latch publishing;
 
 struct search {
@@ -37,28 +38,28 @@ struct search {
     real_function *next[NAME_COUNT];
 };
 
-struct errand {
+struct work_item {
     void (*work)(void *);
     void *argument;
 };
 
-static int run_errand(struct dl_phdr_info *info, size_t size, void *argument) {
+static int run_work(struct dl_phdr_info *info, size_t size, void *argument) {
     (void)info;
     (void)size;
-    const struct errand *errand = argument;
-    errand->work(errand->argument);
+    const struct work_item *item = argument;
+    item->work(item->argument);
     return 1;
 }
 
 void with_steady_images(void (*work)(void *), void *argument) {
-    dl_iterate_phdr(run_errand, &(struct errand){work, argument});
+    dl_iterate_phdr(run_work, &(struct work_item){work, argument});
 }
 
 /* By names that a wrapper of the lock functions has no reason to define. */
 uint8_t runtime_kind(const struct link_map *map) {
-    if (real_find_in(map, "kmp_get_blocktime", false) != 0)
-        return WAY_KMP;
-    return real_find_in(map, "GOMP_PLUGIN_fatal", false) != 0 ? WAY_GOMP : WAY_FORWARD;
+    if (symbol_find_in(map, "kmp_get_blocktime", false) != 0)
+        return BOUND_KMP;
+    return symbol_find_in(map, "GOMP_PLUGIN_fatal", false) != 0 ? BOUND_GOMP : BOUND_FORWARD;
 }
 
 /* The first runtime that has the family's versions. But a libomp that was loaded by dlopen(), and
@@ -68,10 +69,10 @@ static const struct link_map *choose_runtime(uint32_t family) {
     bool is_late = false;
     for (const struct link_map *map = _r_debug.r_map; map != NULL; map = map->l_next) {
         const uint8_t kind = runtime_kind(map);
-        if (kind == WAY_KMP ? family == FAMILY_LLVM || !is_late
-                            : kind == WAY_GOMP && family != FAMILY_LLVM)
+        if (kind == BOUND_KMP ? family == FAMILY_LLVM || !is_late
+                              : kind == BOUND_GOMP && family != FAMILY_LLVM)
             return map;
-        late = late == NULL && kind == WAY_KMP ? map : late;
+        late = late == NULL && kind == BOUND_KMP ? map : late;
         is_late |= map->l_addr == _r_debug.r_ldbase;
     }
     return late;
@@ -81,8 +82,9 @@ static const struct link_map *choose_runtime(uint32_t family) {
 static bool take_from(struct search *search, const struct link_map *map) {
     bool found = false;
     for (uint32_t name = 0; name < NAME_COUNT; name++) {
-        uint64_t address = search->family == FAMILY_OLD ? real_find_in(map, names[name], true) : 0;
-        address = address != 0 ? address : real_find_in(map, names[name], false);
+        uint64_t address =
+            search->family == FAMILY_OLD ? symbol_find_in(map, names[name], true) : 0;
+        address = address != 0 ? address : symbol_find_in(map, names[name], false);
         found |= address != 0;
         if (search->next[name] == NULL)
             search->next[name] = (real_function *)address;
@@ -93,41 +95,41 @@ static bool take_from(struct search *search, const struct link_map *map) {
 static void find(void *argument) {
     struct search *search = argument;
     search->runtime = choose_runtime(search->family);
-    search->way = search->runtime != NULL ? runtime_kind(search->runtime) : WAY_FORWARD;
+    search->way = search->runtime != NULL ? runtime_kind(search->runtime) : BOUND_FORWARD;
     const struct link_map *map = _r_debug.r_map;
     /* What comes before the shim has had its turn, and a call from there must not go back. */
     for (; map->l_ld != _DYNAMIC; map = map->l_next)
         if (take_from(&(struct search){.family = FAMILY_GNU}, map))
-            search->way = WAY_FORWARD;
+            search->way = BOUND_FORWARD;
     for (map = map->l_next; map != NULL && map != search->runtime; map = map->l_next)
-        if (runtime_kind(map) == WAY_FORWARD && take_from(search, map))
-            search->way = WAY_FORWARD;
+        if (runtime_kind(map) == BOUND_FORWARD && take_from(search, map))
+            search->way = BOUND_FORWARD;
     if (search->runtime != NULL)
         take_from(search, search->runtime);
 }
 
 static bool behaves(const struct search *search) {
-    return search->way == WAY_GOMP
+    return search->way == BOUND_GOMP
                ? gomp_behaves(search->next)
-               : search->way == WAY_KMP && kmp_behaves(search->runtime, search->next);
+               : search->way == BOUND_KMP && kmp_behaves(search->runtime, search->next);
 }
 
 static void publish(const struct search *search, uint8_t way) {
     const uint32_t family = search->family;
-    if (load_relaxed(&bindings.ways[family]) != WAY_UNBOUND)
+    if (load_relaxed(&bindings.ways[family]) != UNBOUND)
         return;
     memcpy(bindings.next[family], search->next, sizeof search->next);
-    if (way == WAY_FORWARD || (served[way] != NULL && served[way] != search->runtime)) {
-        way = WAY_FORWARD;
+    if (way == BOUND_FORWARD || (served[way] != NULL && served[way] != search->runtime)) {
+        way = BOUND_FORWARD;
     } else {
         served[way] = search->runtime;
-        if (way == WAY_GOMP)
+        if (way == BOUND_GOMP)
             gomp_serve(family);
         else
             kmp_serve(search->runtime, family);
     }
     /* Forwarded calls may be for the locks that another family elides. */
-    if (way == WAY_FORWARD)
+    if (way == BOUND_FORWARD)
         callers_distrust();
     store_release(&bindings.ways[family], way);
 }
@@ -138,7 +140,7 @@ void runtime_bind(uint32_t family) {
     const int saved = errno;
     struct search search = {.family = family};
     with_steady_images(find, &search);
-    const uint8_t way = callers_are_known() && behaves(&search) ? search.way : WAY_FORWARD;
+    const uint8_t way = callers_are_known() && behaves(&search) ? search.way : BOUND_FORWARD;
     while (!latch_try(&publishing))
         sys_nap(50);
     publish(&search, way);
@@ -150,7 +152,7 @@ bool runtime_is_served(void) {
     bool any = false;
     for (uint32_t family = 0; family < FAMILY_COUNT; family++) {
         const uint8_t way = load_acquire(&bindings.ways[family]);
-        any |= way == WAY_GOMP || way == WAY_KMP;
+        any |= way == BOUND_GOMP || way == BOUND_KMP;
     }
     return any;
 }
@@ -159,14 +161,14 @@ void openmp_after_dlclose(void) {
     for (uint32_t family = 0; family < FAMILY_COUNT; family++) {
         const uint8_t way = load_acquire(&bindings.ways[family]);
         bool is_gone = false;
-        for (uint32_t name = 0; way != WAY_UNBOUND && name < NAME_COUNT; name++) {
+        for (uint32_t name = 0; way != UNBOUND && name < NAME_COUNT; name++) {
             const uint64_t address = (uint64_t)bindings.next[family][name];
             is_gone |= address != 0 && !image_find(&(struct image){0}, address);
         }
         if (!is_gone)
             continue;
-        if (way != WAY_FORWARD)
+        if (way != BOUND_FORWARD)
             served[way] = NULL;
-        store_release(&bindings.ways[family], WAY_UNBOUND);
+        store_release(&bindings.ways[family], UNBOUND);
     }
 }

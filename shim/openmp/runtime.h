@@ -5,6 +5,7 @@
  * find what they would have found without the shim. */
 #pragma once
 
+#include "shim/locks/real_functions.h"
 #include "shim/openmp/openmp.h"
 
 /* The symbol versions, grouped by who may define them. Each family is bound at its first call. */
@@ -13,10 +14,10 @@
 #define FAMILY_LLVM 2 /* VERSION: libomp */
 #define FAMILY_COUNT 3
 
-#define WAY_UNBOUND 0
-#define WAY_GOMP 1
-#define WAY_KMP 2
-#define WAY_FORWARD 3
+#define UNBOUND 0
+#define BOUND_GOMP 1
+#define BOUND_KMP 2
+#define BOUND_FORWARD 3
 
 /* clang-format off */
 #define OPENMP_LOCK_NAMES(X, end)                                                            \
@@ -35,11 +36,11 @@
 /* Offsets in struct bindings. */
 #define BINDINGS_CRITICAL 8
 #define BINDINGS_ATOMIC 16
-#define BINDINGS_FLAVOURS 24
-#define FLAVOUR_BYTES 24
-#define FLAVOUR_TEST 8
-#define FLAVOUR_UNSET 16
-#define BINDINGS_NEXT (BINDINGS_FLAVOURS + FLAVOUR_COUNT * FLAVOUR_BYTES)
+#define BINDINGS_FUNCTIONS 24
+#define FUNCTIONS_BYTES 24
+#define FUNCTIONS_TEST 8
+#define FUNCTIONS_UNSET 16
+#define BINDINGS_NEXT (BINDINGS_FUNCTIONS + TYPE_COUNT * FUNCTIONS_BYTES)
 
 #ifndef __ASSEMBLER__
 
@@ -51,7 +52,7 @@ enum name {
 };
 
 /* Each takes the lock's word. `test` returns the new depth, or 0 if another has the lock. */
-struct flavour {
+struct runtime_functions {
     real_function *set, *test, *unset;
 };
 
@@ -59,7 +60,7 @@ struct flavour {
 struct bindings {
     _Atomic uint8_t ways[FAMILY_COUNT];
     uint64_t critical, atomic; /* libgomp's own words, or 0 if they were not found */
-    struct flavour flavours[FLAVOUR_COUNT];
+    struct runtime_functions functions[TYPE_COUNT];
     real_function *next[FAMILY_COUNT][NAME_COUNT];
 };
 
@@ -73,7 +74,7 @@ bool runtime_is_served(void);
 
 struct link_map;
 
-/* WAY_GOMP or WAY_KMP if the image is that runtime, or else WAY_FORWARD. */
+/* BOUND_GOMP or BOUND_KMP if the image is that runtime, or else BOUND_FORWARD. */
 uint8_t runtime_kind(const struct link_map *map);
 
 /* Runs `work` while the dynamic linker's list cannot change. Unlike dlsym() it does not wait for

@@ -3,12 +3,12 @@
 
 #include "shim/profile/sampler.h"
 
-/* As hold.S computes it. */
+/* As lock_fast.S computes it. */
 static inline uint32_t gauge_index(uint64_t lock, uint64_t return_address) {
     return (uint32_t)(lock + 3 * return_address) * GAUGE_MULTIPLIER >> GAUGE_SHIFT;
 }
 
-/* Counts a call, unless hold.S has. Returns whether it is to be sampled. */
+/* Counts a call, unless lock_fast.S has. Returns whether it is to be sampled. */
 bool gauge_is_due(struct sampler *sampler, uint32_t index);
 
 /* Sets the sample's weight and limit, and starts the next countdown. */

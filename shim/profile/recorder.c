@@ -1,9 +1,10 @@
 #include "shim/profile/recorder.h"
 
-#include "shim/attach.h"
-#include "shim/errand.h"
-#include "shim/process.h"
-#include "shim/wire.h"
+#include "shim/host/daemon_wire.h"
+#include "shim/host/segment_attach.h"
+#include "shim/support/helper_process.h"
+#include "shim/support/settings.h"
+#include "shim/support/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -25,13 +26,13 @@ static struct ring *map_new(int32_t file) {
 
 static struct ring *start_own(void) {
     struct text helper = {0};
-    if (!attach_may_grow_file(sizeof(struct ring)) || !errand_find(&helper, "ctl", "sle-record"))
+    if (!attach_may_grow_file(sizeof(struct ring)) || !helper_find(&helper, "ctl", "sle-record"))
         return NULL;
     const int32_t file =
         (int32_t)sys_call3(SYS_memfd_create, (uint64_t) "sle-ring", MFD_CLOEXEC, 0);
     struct ring *ring = map_new(file);
     if (ring != NULL)
-        errand_hand((const char *[]){helper.chars, "--append", places.profile, NULL}, file);
+        helper_run_into((const char *[]){helper.chars, "--append", places.profile, NULL}, file);
     sys_close_if_open(file);
     if (ring == NULL || load_acquire(&ring->heartbeat) != 0)
         return ring;
@@ -61,7 +62,7 @@ static bool map_over(struct ring *ring, uint32_t flags, int32_t file) {
 bool recorder_join(struct ring **ring) {
     static const struct wire_body nothing;
     int32_t file = NO_DESCRIPTOR;
-    wire_confide(REQUEST_PROFILE_JOIN, &nothing, NO_DESCRIPTOR, &file);
+    wire_send_trusted(REQUEST_PROFILE_JOIN, &nothing, NO_DESCRIPTOR, &file);
     bool joined = file >= 0 && attach_is_sound(file, sizeof **ring);
     if (joined && *ring == NULL)
         *ring = sys_arena(sizeof **ring);

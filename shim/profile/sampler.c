@@ -1,8 +1,9 @@
 #include "shim/profile/sampler.h"
 
-#include "shim/exports.h"
 #include "shim/profile/gauge.h"
+#include "shim/state/unlock_watch.h"
 
+#include <pthread.h>
 #include <string.h>
 
 enum {
@@ -14,15 +15,14 @@ _Static_assert(offsetof(struct profiled, epoch) == PROFILED_EPOCH, "assembly use
 _Static_assert(offsetof(struct profiled, sampler) == PROFILED_SAMPLER, "assembly uses it");
 
 _Thread_local struct profiled profiled;
-_Thread_local uint8_t unlock_watch;
 
 /* A sampler is mapped when it is first needed, and is handed on when its thread ends. */
-static struct roll {
+static struct live_set {
     _Atomic uint32_t used;
     _Atomic uint32_t live;
     _Atomic uint32_t owners[SAMPLERS];
     struct sampler *_Atomic samplers[SAMPLERS];
-} * roll;
+} * live_set;
 
 static pthread_key_t exit_key;
 static bool has_exit_key;
@@ -45,10 +45,10 @@ void sampler_leave(void) {
 }
 
 static void on_thread_exit(void *owner) {
-    if (door.segment == NULL || profiled.sampler == NULL) /* it is the parent process's */
+    if (process.segment == NULL || profiled.sampler == NULL) /* it is the parent process's */
         return;
     sampler_leave();
-    atomic_fetch_sub(&roll->live, 1);
+    atomic_fetch_sub(&live_set->live, 1);
     store_release((_Atomic uint32_t *)owner, 0);
 }
 
@@ -59,23 +59,23 @@ void profile_forget(void) {
 
 bool samplers_init(void) {
     has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
-    roll = NULL;
+    live_set = NULL;
     return has_exit_key;
 }
 
 bool samplers_open(void) {
-    roll = roll != NULL ? roll : sys_arena(sizeof *roll);
-    return roll != NULL;
+    live_set = live_set != NULL ? live_set : sys_arena(sizeof *live_set);
+    return live_set != NULL;
 }
 
 uint32_t samplers_crowding(void) {
-    return (uint32_t)max_u64(load_relaxed(&roll->live) / session.cpus, 1);
+    return (uint32_t)max_u64(load_relaxed(&live_set->live) / session.cpus, 1);
 }
 
 uint32_t samplers_awaiting(uint64_t lock) {
     uint32_t count = 0;
-    for (uint32_t i = load_acquire(&roll->used); i-- > 0;) {
-        const struct sampler *sampler = load_acquire(&roll->samplers[i]);
+    for (uint32_t i = load_acquire(&live_set->used); i-- > 0;) {
+        const struct sampler *sampler = load_acquire(&live_set->samplers[i]);
         count += sampler != NULL && load_relaxed(&sampler->awaited) == lock;
     }
     return count;
@@ -84,20 +84,21 @@ uint32_t samplers_awaiting(uint64_t lock) {
 static struct sampler *claim(uint32_t id) {
     for (uint32_t i = 0; i < SAMPLERS; i++) {
         uint32_t nobody = 0;
-        if (load_relaxed(&roll->owners[i]) != 0 ||
-            !atomic_compare_exchange_strong(&roll->owners[i], &nobody, id))
+        if (load_relaxed(&live_set->owners[i]) != 0 ||
+            !atomic_compare_exchange_strong(&live_set->owners[i], &nobody, id))
             continue;
-        if (load_relaxed(&roll->samplers[i]) == NULL)
-            store_release(&roll->samplers[i], (struct sampler *)sys_arena(sizeof(struct sampler)));
-        struct sampler *sampler = load_relaxed(&roll->samplers[i]);
+        if (load_relaxed(&live_set->samplers[i]) == NULL)
+            store_release(&live_set->samplers[i],
+                          (struct sampler *)sys_arena(sizeof(struct sampler)));
+        struct sampler *sampler = load_relaxed(&live_set->samplers[i]);
         if (sampler == NULL)
             return NULL;
-        uint32_t used = load_relaxed(&roll->used);
-        while (used <= i && !atomic_compare_exchange_weak(&roll->used, &used, i + 1))
+        uint32_t used = load_relaxed(&live_set->used);
+        while (used <= i && !atomic_compare_exchange_weak(&live_set->used, &used, i + 1))
             continue;
-        atomic_fetch_add(&roll->live, 1);
+        atomic_fetch_add(&live_set->live, 1);
         if (exit_key < KEYS_IN_THREAD)
-            pthread_setspecific(exit_key, &roll->owners[i]);
+            pthread_setspecific(exit_key, &live_set->owners[i]);
         return sampler;
     }
     return NULL;

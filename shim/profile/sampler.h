@@ -1,7 +1,7 @@
 /* One thread's part in a profile. */
 #pragma once
 
-#include "shim/calls.h"
+#include "shim/locks/lock_type.h"
 #include "shim/profile/profile.h"
 #include "shim/profile/session.h"
 #include "shim/profile/stacks.h"
@@ -36,7 +36,7 @@ struct sample {
     uint64_t began; /* the clock, less the thread's `overhead` */
     uint64_t cost;  /* of choosing it */
     uint64_t asleep;
-    uint64_t lost; /* to its rehearsal */
+    uint64_t lost; /* to its dry run */
     bool traced;
     uint32_t first; /* of its accesses, in the thread's list */
     uint32_t count;
@@ -49,10 +49,10 @@ struct sampler {
     alignas(SHM_LINE) uint32_t serial; /* of the profile that all this belongs to */
     uint32_t id;
     uint32_t epoch;     /* in which it last took stock */
-    volatile bool busy; /* keeps out signal handlers, and an allocator that a rehearsal calls */
+    volatile bool busy; /* keeps out signal handlers, and an allocator that a dry run calls */
     uint64_t random;
     uint64_t overhead;    /* all the time that it has spent on samples and traces */
-    uint64_t delayed;     /* by other threads' rehearsals, and not yet reported */
+    uint64_t delayed;     /* by other threads' dry runs, and not yet reported */
     uint64_t sample_cost; /* a moving mean */
     uint32_t thinned;     /* gauges whose period is above 1 */
 
@@ -66,7 +66,7 @@ struct sampler {
     bool in_burst;
     uint64_t burst_cost;
 
-    struct call call;   /* the one to rehearse */
+    struct call call;   /* the one to give a dry run */
     uint64_t code_made; /* by the translator, before that */
     uint32_t open_count;
     struct sample open[OPEN_SAMPLES];

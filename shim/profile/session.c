@@ -1,18 +1,18 @@
 #include "shim/profile/session.h"
 
-#include "shim/process.h"
+#include "shim/chooser/row_lifetime.h"
 #include "shim/profile/profile.h"
 #include "shim/profile/recorder.h"
 #include "shim/profile/sampler.h"
 #include "shim/profile/stacks.h"
 #include "shim/profile/trace.h"
-#include "shim/table.h"
+#include "shim/state/lock_row.h"
+#include "shim/state/process.h"
+#include "shim/support/settings.h"
 
 #include <string.h>
 #include <sys/auxv.h>
 #include <unistd.h>
-
-_Static_assert(offsetof(struct door, summons) == DOOR_SUMMONS, "assembly uses it");
 
 /* On a larger machine each thread takes fewer samples, so that one recorder keeps up. */
 enum { MOST_CPUS = 16 };
@@ -25,9 +25,10 @@ static enum recorder recorder;
 static _Atomic bool forbidden;
 
 static void listen_to(const _Atomic uint32_t *word) {
-    atomic_store(&door.summons, (int64_t)((uint64_t)word - (uint64_t)&door.summons));
+    atomic_store(&lock_filter.profile_flag,
+                 (int64_t)((uint64_t)word - (uint64_t)&lock_filter.profile_flag));
     if (atomic_load(&forbidden))
-        store_release(&door.summons, 0);
+        store_release(&lock_filter.profile_flag, 0);
 }
 
 static uint32_t count_cpus(void) {
@@ -62,8 +63,8 @@ static void begin(uint32_t tracing) {
     ring->started = session.started = cpu_ticks();
     ring->pid = (uint32_t)getpid();
     ring->parent = (uint32_t)getppid();
-    ring->status = load_relaxed(&door.segment->header.status);
-    memcpy(ring->program, door.segment->header.program, SHM_PATH);
+    ring->status = load_relaxed(&process.segment->header.status);
+    memcpy(ring->program, process.segment->header.program, SHM_PATH);
     /* No thread may take it for an epoch of an earlier profile. */
     store_relaxed(&ring->epoch, (uint32_t)session.started | 1);
     store_release(&ring->magic, RING_MAGIC);
@@ -76,22 +77,22 @@ static void begin(uint32_t tracing) {
 /* Threads may still be writing to the ring, so its addresses stay mapped. */
 static void end(void) {
     store_release(&session.serial, 0);
-    store_relaxed(&door.segment->summons.state, SUMMONS_HEARD);
-    listen_to(&door.segment->summons.called);
+    store_relaxed(&process.segment->profile_request.state, PROFILE_LISTENING);
+    listen_to(&process.segment->profile_request.called);
     recorder_leave(session.ring);
 }
 
 /* While a lock has a row, its holders look for elided sections. It gets a new one afterwards. */
 static void give_up_rows(void) {
     for (uint32_t row = 0; row < SHM_LOCKS; row++) {
-        const uint64_t lock = load_acquire(&door.segment->keys[row]);
+        const uint64_t lock = row_key(row);
         if (lock != 0)
-            table_rest(lock);
+            row_rest(lock);
     }
 }
 
-static void answer_summons(void) {
-    if (atomic_exchange(&door.segment->summons.called, 0) == 0 || !samplers_open() ||
+static void answer_request(void) {
+    if (atomic_exchange(&process.segment->profile_request.called, 0) == 0 || !samplers_open() ||
         !recorder_join(&session.ring))
         return;
     recorder = RECORDER_REMOTE;
@@ -109,7 +110,7 @@ static bool has_lost_recorder(void) {
 }
 
 bool session_review(void) {
-    if (load_acquire(&door.summons) == 0)
+    if (load_acquire(&lock_filter.profile_flag) == 0)
         return false;
     if (session_is_on() && !has_lost_recorder())
         return true;
@@ -118,38 +119,34 @@ bool session_review(void) {
     if (session_is_on() && has_lost_recorder())
         end();
     if (!session_is_on())
-        answer_summons();
+        answer_request();
     latch_release(&changing);
     return false;
-}
-
-bool profile_is_asked_for(void) {
-    return places.profile[0] != '\0' || places.ring_dir[0] != '\0';
 }
 
 void profile_start(enum shm_status status) {
     session = (struct session){0};
     latch_release(&changing);
     if (status == STATUS_SANDBOXED || status == STATUS_UNKNOWN_LIBC || getauxval(AT_SECURE) != 0 ||
-        !(profile_is_asked_for() || door.attached) || !samplers_init())
+        !(profile_is_asked_for() || process.attached) || !samplers_init())
         return;
     recorder =
         profile_is_asked_for() && samplers_open() ? recorder_find(&session.ring) : RECORDER_NONE;
-    store_relaxed(&door.segment->summons.state,
-                  recorder != RECORDER_NONE ? SUMMONS_BUSY : SUMMONS_HEARD);
+    store_relaxed(&process.segment->profile_request.state,
+                  recorder != RECORDER_NONE ? PROFILE_BUSY : PROFILE_LISTENING);
     if (recorder != RECORDER_NONE)
         begin(settings.tracing);
-    else if (door.attached)
-        listen_to(&door.segment->summons.called);
+    else if (process.attached)
+        listen_to(&process.segment->profile_request.called);
 }
 
 void profile_forbid(void) {
     if (session_is_on())
         store_relaxed(&session.ring->ended, cpu_ticks());
-    if (door.segment != NULL)
-        store_relaxed(&door.segment->summons.state, SUMMONS_UNHEARD);
+    if (process.segment != NULL)
+        store_relaxed(&process.segment->profile_request.state, PROFILE_DEAF);
     atomic_store(&forbidden, true);
-    atomic_store(&door.summons, 0);
+    atomic_store(&lock_filter.profile_flag, 0);
 }
 
 void profile_finish(void) {

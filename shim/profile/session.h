@@ -1,7 +1,7 @@
 /* One profile of the process, from getting a ring to letting go of it. */
 #pragma once
 
-#include "shim/door.h"
+#include "shim/state/lock_filter.h"
 #include "shm/ring.h"
 
 struct session {
@@ -17,7 +17,7 @@ extern struct session session HIDDEN;
 
 /* A forked child has the parent's `session`, but not its memory. */
 static inline bool session_is_on(void) {
-    return load_acquire(&door.summons) != 0 && load_acquire(&session.serial) != 0;
+    return load_acquire(&lock_filter.profile_flag) != 0 && load_acquire(&session.serial) != 0;
 }
 
 /* Reads the clock once all earlier instructions have finished. */
@@ -26,7 +26,8 @@ static inline uint64_t session_clock(void) {
     return cpu_ticks();
 }
 
-/* Answers sled's summons, and ends a profile whose recorder has gone. Returns whether one is on. */
+/* Answers sled's request for a profile, and ends a profile whose recorder has gone. Returns whether
+ * one is on. */
 bool session_review(void);
 
 /* Hands an event to the recorder, and after it `more_size` bytes that the event's size includes.

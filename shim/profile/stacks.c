@@ -4,7 +4,9 @@
 
 #include "pic/program/images.h"
 #include "shim/profile/session.h"
-#include "shim/thread.h"
+#include "shim/state/process.h"
+#include "shim/state/thread.h"
+#include "shim/state/thread_registry.h"
 
 #include <dlfcn.h>
 #include <string.h>
@@ -58,7 +60,7 @@ static void describe_layout(struct event_image *event, const struct image *image
 static COLD bool emit_image(const struct image *image) {
     struct event_image event = {.event.kind = EVENT_IMAGE};
     const char *name =
-        image->map->l_name[0] != '\0' ? image->map->l_name : door.segment->header.program;
+        image->map->l_name[0] != '\0' ? image->map->l_name : process.segment->header.program;
     size_t length = 0;
     if (name[0] != '/' && strchr(name, '/') != NULL &&
         sys_call3(SYS_getcwd, (uint64_t)event.path, SHM_PATH / 2, 0) > 0) {

@@ -1,9 +1,19 @@
 /* Lock calls, unlocks and condition waits while a profile is taken. The sampler is never busy while
  * the thread waits, since a signal handler may take locks then, or never return. */
-#include "shim/exports.h"
-#include "shim/holder.h"
+#include "shim/locks/glibc_locks.h"
+#include "shim/locks/lock_call.h"
+#include "shim/locks/lock_type.h"
 #include "shim/profile/gauge.h"
+#include "shim/profile/profile.h"
+#include "shim/profile/sampler.h"
+#include "shim/profile/session.h"
+#include "shim/profile/stacks.h"
 #include "shim/profile/trace.h"
+#include "shim/state/lock_filter.h"
+#include "shim/state/process.h"
+#include "shim/state/unlock_watch.h"
+#include "shim/wait/cond_wait.h"
+#include "shim/wait/real_lock.h"
 
 #include <string.h>
 
@@ -22,8 +32,8 @@ static struct origin origin_of(const struct sampler *sampler, const struct gauge
 
 /* Sections that were elided before the profile began may still be inside. */
 static int settle(const struct call *call, int result) {
-    return result == 0 && unlikely(door_may_know(call->lock))
-               ? holder_settle(call->lock, call->first, call->second, call->op)
+    return result == 0 && unlikely(lock_filter_may_hold(call->lock))
+               ? real_lock_finish(call->lock, call->first, call->second, call->op)
                : result;
 }
 
@@ -47,7 +57,7 @@ static int await(const struct call *call, const uint64_t *slot) {
     store_relaxed(&sampler->awaited, call->lock);
     sampler_release(sampler);
     const int result = call_real(call);
-    if (door.segment != NULL)
+    if (process.segment != NULL)
         store_relaxed(&sampler->awaited, 0);
     if (sampler_take() != NULL) {
         count_wait(sampler, call, slot, start, trace_delay(call->lock) - delay);
@@ -58,13 +68,12 @@ static int await(const struct call *call, const uint64_t *slot) {
 
 /* A failed try leaves an ordinary lock as it was, and tells for certain that the call must wait. */
 static int acquire(const struct call *call, const uint64_t *slot) {
-    if (call_form(call) == OP_TRY)
+    if (call_form(call) == FORM_TRY)
         return settle(call, call_real(call));
-    if (call_form(call) == OP_BLOCK &&
-        (call_access(call) != OP_MUTEX || lock_is_private(call->lock, KIND_MUTEX)))
+    if (call_form(call) == FORM_BLOCK &&
+        (call_access(call) != ACCESS_MUTEX || call_type(call)->is_private(call->lock)))
         return call_try(call) ? settle(call, 0) : await(call, slot);
-    return lock_is_vacant(call->lock, vacancy_for(call)) ? settle(call, call_real(call))
-                                                         : await(call, slot);
+    return call_is_admitted(call) ? settle(call, call_real(call)) : await(call, slot);
 }
 
 int profile_pass(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
@@ -78,16 +87,15 @@ int profile_wait(uint64_t lock, uint64_t first, uint64_t second, uint32_t op,
 }
 
 static bool is_held_by(const struct sampler *sampler, const struct call *call) {
-    return call_access(call) == OP_MUTEX &&
-           lock_owner(call->lock, KIND_MUTEX) == (int32_t)sampler->id;
+    return call_access(call) == ACCESS_MUTEX && call_owner(call) == (int32_t)sampler->id;
 }
 
 /* An rwlock's word counts its readers, whether they are in or are waiting. */
 static uint32_t queue_at(const struct call *call) {
     const uint32_t word = lock_word(call->lock);
     const uint32_t waiting = samplers_awaiting(call->lock);
-    if (op_kind(call->op) != KIND_RWLOCK)
-        return waiting + !lock_is_vacant(call->lock, vacancy_of(call->op));
+    if (!call_is_on_rwlock(call))
+        return waiting + !call_finds_vacant(call);
     if ((word & RWLOCK_WRITE_PHASE) != 0)
         return waiting + ((word & RWLOCK_WRITER) != 0);
     return waiting + word / RWLOCK_READER;
@@ -132,7 +140,7 @@ static bool choose(struct sampler *sampler, const struct call *call, const uint6
         return false;
     sample->traced = sampler->in_burst || trace_wants_rare(sampler, sample, now);
     if (sample->traced)
-        trace_heed_orders();
+        trace_apply_orders();
     sample->stack = stacks_find(&sampler->stacks, slot);
     sample->section.origin = origin_of(sampler, sample->gauge, call, sample->stack);
     sample->section.outside = outside;
@@ -248,7 +256,7 @@ int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock), const uint64_t *
     }
     struct sample *sample = find_sample(sampler, lock);
     if (sample == NULL ||
-        (sample->section.origin.access == OP_MUTEX && mutex_is_held_twice(lock))) {
+        (sample->section.origin.access == ACCESS_MUTEX && mutex_is_held_twice(lock))) {
         sampler->overhead += session.clock_cost;
         sampler_release(sampler);
         return unlock(lock);
@@ -278,7 +286,7 @@ int profile_unlock(uint64_t lock, int (*unlock)(uint64_t lock), const uint64_t *
 int profile_sleep(uint64_t condition, uint64_t mutex, uint64_t first, uint64_t second,
                   uint32_t which) {
     const uint64_t start = session_is_on() ? cpu_ticks() : 0;
-    const int result = waits_call(condition, mutex, first, second, which);
+    const int result = cond_wait_call(condition, mutex, first, second, which);
     struct sampler *sampler = start != 0 ? sampler_take() : NULL;
     if (sampler == NULL)
         return result;

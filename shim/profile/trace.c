@@ -2,15 +2,19 @@
  * in it traces consecutive sections until it has spent its allowance. What they spend
  * decides how long the next timing phase lasts.
  *
- * A section is rehearsed with the real lock held, so it sees what its native run will see. Other
+ * A section gets a dry run with the real lock held, so it sees what its native run will see. Other
  * threads take that time off their waits. */
 #include "shim/profile/trace.h"
 
-#include "shim/api/veto.h"
-#include "shim/elide.h"
-#include "shim/orders.h"
-#include "shim/process.h"
-#include "shim/rehearsal.h"
+#include "shim/host/policy_orders.h"
+#include "shim/locks/lock_call.h"
+#include "shim/section/dry_run.h"
+#include "shim/section/signal_mask.h"
+#include "shim/state/never_elide.h"
+#include "shim/state/suspend.h"
+#include "shim/state/thread.h"
+#include "shim/state/thread_registry.h"
+#include "stm/barrier.h"
 
 #include <dlfcn.h>
 #include <sys/auxv.h>
@@ -122,7 +126,7 @@ void trace_charge(struct sampler *sampler, uint64_t ticks) {
 }
 
 static _Atomic uint64_t *delay_of(uint64_t lock) {
-    return &bursts.delays[door_hash(lock) % DELAYS];
+    return &bursts.delays[lock_hash(lock) % DELAYS];
 }
 
 uint64_t trace_delay(uint64_t lock) {
@@ -171,23 +175,23 @@ static void note_inner_lock(const struct call *call) {
 }
 
 static uint64_t code_made(void) {
-    return load_relaxed(&door.segment->header.code_bytes);
+    return load_relaxed(&process.segment->header.code_bytes);
 }
 
 /* Whether it says nothing of the next section. The dynamic linker binds a function only once. */
 static bool is_passing(enum reason reason) {
     struct dl_find_object found;
     return reason == REASON_NEW_PATH || reason == REASON_SIGNAL ||
-           (reason == REASON_INSTRUCTION && _dl_find_object((void *)cursor.pc, &found) == 0 &&
+           (reason == REASON_INSTRUCTION && _dl_find_object((void *)barrier_args.pc, &found) == 0 &&
             (uint64_t)found.dlfo_map_start == getauxval(AT_BASE));
 }
 
-static struct resume finish_rehearsal(enum reason reason) {
+static struct resume finish_dry_run(enum reason reason) {
     struct sampler *sampler = profiled.sampler;
     struct sample *sample = newest(sampler);
     if (reason != REASON_NONE) {
         sample->section.obstacle = 1 + reason;
-        sample->section.obstacle_pc = cursor.pc;
+        sample->section.obstacle_pc = barrier_args.pc;
     }
     /* Behind an inner lock, any of the program's values may have been taken for a pointer. */
     if (reason == REASON_FAULT && sample->count != 0)
@@ -195,30 +199,30 @@ static struct resume finish_rehearsal(enum reason reason) {
     sample->traced = !is_passing(reason);
     if (session_is_on()) {
         sample->lost = cpu_ticks() - sample->section.acquired;
-        if (call_access(&sampler->call) != OP_READ)
+        if (!call_is_read(&sampler->call))
             add_relaxed(delay_of(sampler->call.lock), sample->lost);
         const bool translated = code_made() != sampler->code_made;
         trace_charge(sampler, translated ? sample->lost / TRANSLATION_REBATE : sample->lost);
         timing_begin(sampler, sample, sample->section.acquired);
     }
     sampler_release(sampler);
-    elide_go_idle();
+    thread_go_idle();
     return (struct resume){0};
 }
 
-struct resume profile_rehearse(void) {
-    static const struct audience audience = {start_over, note_access, note_inner_lock,
-                                             finish_rehearsal};
-    cursor.pc = 0;
+struct resume profile_dry_run(void) {
+    static const struct observer observer = {start_over, note_access, note_inner_lock,
+                                             finish_dry_run};
+    barrier_args.pc = 0;
     profiled.sampler->code_made = code_made();
-    return rehearsal_start(thread_self(), &profiled.sampler->call, true, &audience);
+    return dry_run_start(thread_self(), &profiled.sampler->call, true, &observer);
 }
 
-void trace_heed_orders(void) {
-    if (!load_acquire(&door.open) || cursor.phase != PHASE_IDLE)
+void trace_apply_orders(void) {
+    if (!load_acquire(&process.eliding) || cursor.phase != PHASE_IDLE)
         return;
     if (orders_are_new())
-        orders_obey();
+        orders_apply();
     orders_follow_up();
     process_catch_up();
 }
@@ -235,15 +239,15 @@ bool trace_prepare(struct sampler *sampler, struct sample *sample) {
     }
     const struct call *call = &sampler->call;
     enum reason reason = REASON_NONE;
-    /* Asking the kernel about a spinlock would take too long. */
-    if (call_access(call) != OP_SPIN && !lock_is_private(call->lock, op_kind(call->op)))
+    /* Asking the kernel would take too long. */
+    if (call_type(call)->records_sharing && !call_type(call)->is_private(call->lock))
         reason = REASON_LOCK_KIND;
-    else if (!load_acquire(&door.open) || cursor.phase > PHASE_IDLE)
+    else if (!load_acquire(&process.eliding) || cursor.phase > PHASE_IDLE)
         reason = REASON_UNAVAILABLE;
     else if (cursor.phase == PHASE_UNKNOWN)
-        reason = threads_why_excused();
+        reason = thread_why_excluded();
     else if (orders_are_new() || orders_forbid_lock(call->lock) ||
-             veto_covers(call->lock, op_kind(call->op)))
+             never_elide_covers(call->lock, call_type(call)))
         reason = REASON_POLICY;
     sample->section.obstacle = reason != REASON_NONE ? 1 + reason : 0;
     return reason == REASON_NONE;

@@ -12,10 +12,10 @@ void trace_review(struct sampler *sampler, uint64_t now);
 /* Whether to trace a call that has been sampled for timing, in a thread that has had its turn. */
 bool trace_wants_rare(const struct sampler *sampler, const struct sample *sample, uint64_t now);
 
-/* Before the lock is taken. What policy keeps from being elided is not rehearsed either. */
-void trace_heed_orders(void);
+/* Before the lock is taken. What policy keeps from being elided gets no dry run either. */
+void trace_apply_orders(void);
 
-/* Readies the newest open sample. Returns whether the thread can rehearse it. */
+/* Readies the newest open sample. Returns whether the thread can give it a dry run. */
 bool trace_prepare(struct sampler *sampler, struct sample *sample);
 
 /* Hands a section that has ended to the recorder. */
@@ -23,7 +23,7 @@ void trace_report(struct sampler *sampler, struct sample *sample);
 
 void trace_charge(struct sampler *sampler, uint64_t ticks);
 
-/* A clock that runs only while a section on this lock, or on one with its hash, is rehearsed. */
+/* A clock that runs only while a section on this lock, or on one with its hash, gets a dry run. */
 uint64_t trace_delay(uint64_t lock);
 
 /* Starts timing a sample, as its lock call returns. In timing.c. */

@@ -24,8 +24,8 @@ int main(void) {
     AT(orders.resolved);
     AT(orders.lock_count);
     AT(orders.site_count);
-    AT(summons.called);
-    AT(summons.state);
+    AT(profile_request.called);
+    AT(profile_request.state);
     AT(keys);
     AT(locks[0].control);
     AT(locks[0].record.address);

@@ -1,4 +1,4 @@
-/* The sandboxed engines of stm/engine.h on one mutex, as shim/sandbox.c and stm/orec.c run them.
+/* The sandboxed engines of stm/engine.h on one mutex, as shim/engines/sandbox.c and stm/orec.c run them.
  *
  * A section reads X and Y, and flips none, one or both of them. So sections can each overwrite what
  * the other has read, can be seen half done, and can put an old value back. Any section may take the

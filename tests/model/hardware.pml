@@ -1,4 +1,4 @@
-/* A hardware transaction, as in shim/hardware/hardware.h. RTM promises that one which commits takes
+/* A hardware transaction, as in shim/htm/hardware.h. RTM promises that one which commits takes
  * effect at an instant, as a locked instruction does, so it is one step. One that aborts leaves no
  * trace, and stands for every retry and queue of the schemes.
  *

@@ -1,4 +1,4 @@
-/* One lock under the protocol of stm/presence.h, shim/gate.h and shim/serial.c. An inline that
+/* One lock under the protocol of stm/presence.h, shim/state/control_word.h and shim/engines/serial.c. An inline that
  * has the name of a C function follows that function, access by access.
  *
  * A wait with a time limit may give up whenever it would have to wait. One without a limit blocks,
@@ -48,7 +48,7 @@ inline settle_writer() {
     skip
 }
 
-/* A holder may start a shift of shim/crowd.h, or end one. The queue only decides which. */
+/* A holder may start a shift of shim/wait/writer_queue.h, or end one. The queue only decides which. */
 inline crowd_pass() {
 #ifdef CROWD
     if

@@ -2,8 +2,8 @@
  * Nothing that is loaded is run. Usage: test_fuzz [SEED [COUNT]] */
 #include "pic/program/image_table.h"
 #include "pic/store/persist.h"
-#include "shim/paths.h"
-#include "shim/store_lessons.h"
+#include "shim/host/pic_store_paths.h"
+#include "shim/state/call_paths.h"
 #include "store/entry.h"
 #include "tests/translator/compare.h"
 
@@ -27,8 +27,8 @@ static void count_load(uint64_t pc) {
 static struct store_header *compose(void) {
     struct store_header *entry = (struct store_header *)scratch;
     *entry = (struct store_header){.size = sizeof *entry};
-    lessons_gather();
-    lessons_write(entry);
+    stored_paths_gather();
+    stored_paths_write(entry);
     persist_write(entry);
     entry_seal(entry);
     assert_true(entry_is_sound(entry, entry->size, (struct store_id){0}));
@@ -40,7 +40,7 @@ static int translate_some_of_libc(void **state) {
     assert_true(paths_init());
     persist_await();
     persist_open(NULL);
-    lessons_open(NULL);
+    stored_paths_open(NULL);
     starts[0] = (struct exit){.pc = (uint64_t)tdelete, .variant = VARIANT_WATCHED};
     for (uint32_t i = 0, exit = 0; i < UNITS; i++) {
         while (starts[i].pc == 0 || cache_find(starts[i].pc, starts[i].variant) != NULL) {
@@ -52,7 +52,7 @@ static int translate_some_of_libc(void **state) {
     }
     const struct store_header *entry = compose();
     assert_int_equal(entry->unit_count, UNITS);
-    assert_true(entry->lesson_count > 0);
+    assert_true(entry->path_count > 0);
     original = memcpy(malloc(entry->size), entry, entry->size);
     return 0;
 }
@@ -61,8 +61,8 @@ static void read_all(const struct store_header *entry) {
     pic_flush();
     paths_forget();
     persist_open(entry);
-    lessons_open(entry);
-    lessons_apply();
+    stored_paths_open(entry);
+    stored_paths_apply();
     for (uint32_t i = UNITS; i-- > 0;)
         if (cache_find(starts[i].pc, starts[i].variant) == NULL)
             persist_load(&unit.out, starts[i].pc, starts[i].variant, count_load);
@@ -96,7 +96,7 @@ static size_t pick_offset(void) {
         stored = stored_next(stored);
     const void *bounds[][2] = {
         {original, original->program},
-        {entry_lessons(original), entry_units(original)},
+        {entry_paths(original), entry_units(original)},
         {stored, stored_lines(stored)},
         {stored, stored_code(stored)},
         {stored_notes(stored), stored_code(stored)},

@@ -75,8 +75,8 @@ static bool is_logged(void) {
 
 static void open_region(void) {
     const uint64_t data = (uint64_t)run.program->data;
-    section.tag_key = &run;
-    section.regions->all[0] = (struct region){&run, {data, data + DATA_BYTES}, TAG_PRIVATE, 1};
+    section.tags.key = &run;
+    section.tags.regions->all[0] = (struct region){&run, {data, data + DATA_BYTES}, TAG_PRIVATE, 1};
     regions_open(&section);
 }
 
@@ -227,7 +227,7 @@ void client_init(void) {
     machine_begin = begin;
     section.stack = (struct range){(uint64_t)stack, (uint64_t)&stack[STACK_BYTES]};
     section.may_write = true;
-    section.regions = section.regions != NULL ? section.regions : regions_new();
+    section.tags.regions = section.tags.regions != NULL ? section.tags.regions : regions_new();
     client_marks = client_marks != NULL ? client_marks : marks_new();
     if (pic_init(&(struct pic_client){.restart = restart, .translated = count_code}) !=
             STATUS_ELIDING ||

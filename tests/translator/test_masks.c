@@ -40,10 +40,10 @@ static uint8_t initial_byte(uint64_t address) {
 }
 
 static uint8_t *run_barrier(union barrier_request request, uint64_t address) {
-    cursor.mask = probe.mask;
-    cursor.operand = address;
+    barrier_args.mask = probe.mask;
+    barrier_args.operand = address;
     barrier_run(request, NULL);
-    return (uint8_t *)cursor.operand;
+    return (uint8_t *)barrier_args.operand;
 }
 
 /* Stores invert their bytes. A load follows a store to its first byte, which it must see. */

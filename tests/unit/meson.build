@@ -1,12 +1,12 @@
 # Each test is listed with the parts of the shim that it needs.
 units = {
-    'archive': ['../../shim/archive.c'],
+    'retired_locks': ['../../shim/state/retired_locks.c'],
     'buffer': [],
-    'contest': ['../../shim/contest.c'],
+    'ranking': ['../../shim/chooser/ranking.c'],
     'log': [],
     'marks': [],
-    'paths': ['../../shim/paths.c'],
-    'polling': ['../../shim/polling.c'],
+    'paths': ['../../shim/state/call_paths.c'],
+    'polling': ['../../shim/state/poll_detector.c'],
     'presence': [],
     'section': [],
 }

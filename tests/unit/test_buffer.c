@@ -123,7 +123,7 @@ static void a_full_buffer_refuses_and_loses_nothing(void **state) {
     begin();
     while (write_randomly())
         continue;
-    assert_in_range(cursor.writes - buffer->begin, LOGS_WRITES - 16, LOGS_WRITES);
+    assert_in_range(write_cursor.next - buffer->begin, LOGS_WRITES - 16, LOGS_WRITES);
     for (int i = 0; i < 1000; i++)
         check_load(random_offset(), random_access_size());
     check_commit();

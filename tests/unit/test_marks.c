@@ -35,7 +35,7 @@ static int set_up(void **state) {
     if (marks != NULL)
         marks_free(marks);
     cursor.marks = marks = marks_new();
-    section.add_count = 0;
+    section.counting.count = 0;
     return marks == NULL || random_restart(state);
 }
 
@@ -46,7 +46,7 @@ static void no_word_is_both_counted_and_read(void **state) {
         const uint32_t size = 1U << random_below(4);
         const uint32_t offset = round % 2 == 0 ? random_below(SIZE / STRIDE) * STRIDE
                                                : random_below(SIZE / 2 / size) * size;
-        section.add_count = 0;
+        section.counting.count = 0;
         if (random_below(4) == 0) {
             marks_clear(marks, place(offset, random_access_size()), random_below(2) == 0);
         } else if (adds(offset, size, 1)) {
@@ -54,8 +54,8 @@ static void no_word_is_both_counted_and_read(void **state) {
             for (uint32_t i = 0; i < size; i++)
                 assert_false(may_load(offset + i, 1));
         } else {
-            assert_true(section.lesson.marked);
-            marks_set(marks, section.lesson.range);
+            assert_true(section.counting.request.marked);
+            marks_set(marks, section.counting.request.range);
             assert_true(adds(offset, size, 1));
         }
     }

@@ -1,5 +1,5 @@
 /* The table of call paths. */
-#include "shim/paths.h"
+#include "shim/state/call_paths.h"
 #include "tests/unit/unit.h"
 
 static uint64_t random_address(void) {

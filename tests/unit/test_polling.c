@@ -1,5 +1,5 @@
 /* Telling a thread that polls from one that works. */
-#include "shim/polling.h"
+#include "shim/state/poll_detector.h"
 #include "tests/unit/unit.h"
 
 enum { TICKS = 4000, WORDS = PAGE / sizeof(uint64_t) };

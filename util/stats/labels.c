@@ -13,7 +13,7 @@ static const char *const kinds[] = {
 };
 
 static const char *const plans[] = {
-#define PLAN_KEY(name, key) key,
+#define PLAN_KEY(name, number, key, ...) [number] = #key,
     PLAN_LIST(PLAN_KEY)
 #undef PLAN_KEY
 };

@@ -11,15 +11,16 @@ enum { TICKS_PER_NS = 16 };
 #define US(n) NS((n)*1000)
 
 /* Measured one at a time by bench/simulate/costs.c, on the host that docs/simulator.md names. */
-#define COST_LOCK_PAIR NS(10)       /* glibc's lock and unlock, with the line in cache */
-#define COST_SHIM_LOCK NS(12)       /* more, when the shim takes a real lock that it could elide */
-#define COST_BLACKLISTED NS(35)     /* or one on which nothing can be elided */
-#define COST_UNTRACKED NS(70)       /* or one for which its table has no room */
-#define COST_READER NS(12)          /* an announced read lock and its unlock */
-#define COST_SHARED NS(23)          /* entering and leaving a section that runs in place */
-#define COST_COARSE_FAST NS(55)     /* the same for a logged section that shim/express.c can run */
-#define COST_LOGGED NS(83)          /* and for any other */
-#define COST_COMMIT NS(65)          /* more for the latter, if it has stores */
+#define COST_LOCK_PAIR NS(10)   /* glibc's lock and unlock, with the line in cache */
+#define COST_SHIM_LOCK NS(12)   /* more, when the shim takes a real lock that it could elide */
+#define COST_BLACKLISTED NS(35) /* or one on which nothing can be elided */
+#define COST_UNTRACKED NS(70)   /* or one for which its table has no room */
+#define COST_READER NS(12)      /* an announced read lock and its unlock */
+#define COST_SHARED NS(23)      /* entering and leaving a section that runs in place */
+#define COST_COARSE_FAST \
+    NS(55)                 /* the same for a logged section that shim/engines/coarse.c can run */
+#define COST_LOGGED NS(83) /* and for any other */
+#define COST_COMMIT NS(65) /* more for the latter, if it has stores */
 #define COST_LOGGED_LOAD NS(1.2)    /* for each load in a logged section */
 #define COST_BUFFERED_STORE NS(5.5) /* and for each store */
 #define COST_SCAN NS(3.5)           /* a look at one thread's slot, if it is in cache */

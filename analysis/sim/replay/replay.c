@@ -68,7 +68,7 @@ static bool run_plan(const struct trace *trace, const struct model *model,
         replay->workers[i] =
             (struct worker){.core = core,
                             .replay = replay,
-                            .forecasts = ZEROED(struct forecast, trace->path_count),
+                            .predictors = ZEROED(struct predictor, trace->path_count),
                             .seen = ZEROED(uint32_t, trace->most_touches)};
     }
 
@@ -77,7 +77,7 @@ static bool run_plan(const struct trace *trace, const struct model *model,
 
     for (uint32_t i = 0; i < conditions->cores; i++) {
         free(replay->machine.cores[i].marked);
-        free(replay->workers[i].forecasts);
+        free(replay->workers[i].predictors);
         free(replay->workers[i].seen);
     }
     free(replay->extra);

@@ -7,7 +7,7 @@
 #include "analysis/sim/trace/trace.h"
 #include "htm/lock.h"
 #include "htm/scheme.h"
-#include "shim/forecast.h"
+#include "shim/state/abort_predictor.h"
 #include "shm/plan.h"
 
 struct worker;
@@ -103,8 +103,8 @@ struct worker {
     const struct row *named[MOST_LOCKS];
     uint32_t taken; /* a bit for each real lock that its commit holds */
     uint32_t epoch;
-    struct forecast *forecasts; /* by path */
-    uint32_t *seen;             /* by touch: how many stores had been made when it loaded */
+    struct predictor *predictors; /* by path */
+    uint32_t *seen;               /* by touch: how many stores had been made when it loaded */
 };
 
 struct replay {

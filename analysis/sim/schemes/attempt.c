@@ -3,20 +3,18 @@
 #include "analysis/sim/replay/body.h"
 #include "analysis/sim/schemes/real_lock.h"
 #include "analysis/sim/schemes/writer_queue.h"
-
-#define PARK_TICKS US(40)
-#define DRAIN_TICKS US(2000)
+#include "shim/support/time_limits.h"
 
 bool attempt_is_worthwhile(struct worker *worker, uint32_t first) {
     for (uint32_t i = first; i < worker->section->lock_count; i++)
         if (worker->rows[i]->untracked)
             return false;
     return worker->rows[first]->elidable &&
-           forecast_allows(&worker->forecasts[worker->section->path]);
+           predictor_allows(&worker->predictors[worker->section->path]);
 }
 
 bool attempt_restart(struct worker *worker, uint32_t first, enum sim_abort cause) {
-    forecast_note_abort(&worker->forecasts[worker->section->path], REASON_CONFLICT);
+    predictor_note_abort(&worker->predictors[worker->section->path], REASON_CONFLICT);
     count_abort(worker, cause);
     real_lock_withdraw(worker, first);
     core_work(worker->core, COST_RESTART);
@@ -54,7 +52,7 @@ bool attempt_take(struct worker *worker, uint32_t index) {
     const uint32_t contenders = index == 0 ? attempt_contenders(worker) : 0;
     const uint64_t ticket = contenders != 0 ? writer_queue_join(worker, index, contenders) : 0;
     const bool holds = glibc_try(worker->core, lock, worker->kinds[index]) ||
-                       real_lock_spin(worker, index, PARK_TICKS);
+                       real_lock_spin(worker, index, NS(LIMIT_COMMIT_TAKE));
     worker->taken |= (uint32_t)holds << index;
     if (contenders != 0)
         writer_queue_leave(worker, index, ticket, holds);
@@ -62,7 +60,7 @@ bool attempt_take(struct worker *worker, uint32_t index) {
 }
 
 bool attempt_drain(struct worker *worker, uint32_t index) {
-    return real_lock_drain(worker, index, worker->core->now + DRAIN_TICKS);
+    return real_lock_drain(worker, index, worker->core->now + NS(LIMIT_COMMIT_DRAIN));
 }
 
 void attempt_release(struct worker *worker) {

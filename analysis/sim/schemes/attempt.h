@@ -1,5 +1,6 @@
-/* What the models of sle's translated sections share. It follows shim/elide.c and shim/commit.c, in
- * the steady state: everything has been translated, and probation is over. */
+/* What the models of sle's translated sections share. It follows shim/section/begin.c and
+ * shim/section/commit.c, in the steady state: everything has been translated, and probation is
+ * over. */
 #pragma once
 
 #include "analysis/sim/replay/replay.h"

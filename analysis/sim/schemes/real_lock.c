@@ -3,14 +3,7 @@
 #include "analysis/sim/replay/body.h"
 #include "analysis/sim/schemes/presence.h"
 #include "analysis/sim/schemes/writer_queue.h"
-
-#define AWAIT_TICKS US(40)
-#define SPIN_TICKS US(60)
-#define BACKOFF_TICKS US(250)
-#define FIRST_BACKOFF US(8)
-#define LONGEST_BACKOFF US(16)
-#define FIRST_PAUSE (US(1) / 16)
-#define LONGEST_PAUSE US(8)
+#include "shim/support/time_limits.h"
 
 enum { ADMISSION_TRIES = 8 };
 
@@ -22,7 +15,7 @@ static void name(struct worker *worker, uint32_t index, const struct row *row) {
 
 bool real_lock_await(struct worker *worker, uint32_t index) {
     return glibc_await(worker->core, &worker->rows[index]->real, worker->kinds[index],
-                       worker->core->now + AWAIT_TICKS);
+                       worker->core->now + NS(LIMIT_AWAIT_VACANCY));
 }
 
 bool real_lock_announce(struct worker *worker, uint32_t index, bool waits) {
@@ -78,8 +71,9 @@ bool real_lock_spin(struct worker *worker, uint32_t index, ticks patience) {
     struct glibc_lock *lock = &worker->rows[index]->real;
     const enum lock_mode kind = worker->kinds[index];
     const ticks deadline = core->now + patience;
-    for (ticks pause = FIRST_PAUSE; core->now < deadline && glibc_await(core, lock, kind, deadline);
-         pause = sooner(2 * pause, LONGEST_PAUSE)) {
+    for (ticks pause = NS(LIMIT_SPIN_FIRST_PAUSE);
+         core->now < deadline && glibc_await(core, lock, kind, deadline);
+         pause = sooner(2 * pause, NS(LIMIT_SPIN_LONGEST_PAUSE))) {
         if (glibc_try(core, lock, kind))
             return true;
         if (!worker->replay->model->unqueued)
@@ -89,9 +83,9 @@ bool real_lock_spin(struct worker *worker, uint32_t index, ticks patience) {
 }
 
 static bool try_backing_off(struct core *core, struct glibc_lock *lock, enum lock_mode kind) {
-    const ticks deadline = core->now + BACKOFF_TICKS;
-    for (ticks pause = FIRST_BACKOFF; core->now < deadline;
-         pause = sooner(2 * pause, LONGEST_BACKOFF)) {
+    const ticks deadline = core->now + NS(LIMIT_BACKOFF);
+    for (ticks pause = NS(LIMIT_BACKOFF_FIRST_PAUSE); core->now < deadline;
+         pause = sooner(2 * pause, NS(LIMIT_BACKOFF_LONGEST_PAUSE))) {
         core_back_off(core, pause);
         cell_read(core, &lock->cell);
         if (glibc_is_free(lock, kind) && glibc_try(core, lock, kind))
@@ -113,9 +107,10 @@ static void take(struct worker *worker, uint32_t index) {
                                          : COST_BLACKLISTED);
     const uint32_t contenders = kind != LOCK_AS_READ ? writer_queue_contenders(worker, index) : 0;
     const uint64_t ticket = contenders != 0 ? writer_queue_join(worker, index, contenders) : 0;
-    if (plan == PLAN_PLAIN || (!glibc_try(core, &row->real, kind) &&
-                               !(plan == PLAN_BACKOFF ? try_backing_off(core, &row->real, kind)
-                                                      : real_lock_spin(worker, index, SPIN_TICKS))))
+    if (plan == PLAN_PLAIN ||
+        (!glibc_try(core, &row->real, kind) &&
+         !(plan == PLAN_BACKOFF ? try_backing_off(core, &row->real, kind)
+                                : real_lock_spin(worker, index, NS(LIMIT_SPIN)))))
         glibc_take(core, &row->real, kind);
     if (contenders != 0)
         writer_queue_leave(worker, index, ticket, true);

@@ -1,5 +1,5 @@
 /* How sle takes a real lock, and how sections are inside one without holding it. It follows
- * shim/holder.c and stm/presence.h. `index` is which of the worker's locks. */
+ * shim/wait/real_lock.c and stm/presence.h. `index` is which of the worker's locks. */
 #pragma once
 
 #include "analysis/sim/replay/replay.h"

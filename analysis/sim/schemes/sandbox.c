@@ -1,14 +1,15 @@
 /* The engines of stm/engine.h that run while others commit: coarse, striped and orec. It follows
- * shim/sandbox.c and stm/orec.c. Records are acquired lazily, and two lines never share one. */
+ * shim/engines/sandbox.c and stm/orec.c. Records are acquired lazily, and two lines never share
+ * one. */
 #include "analysis/sim/replay/body.h"
 #include "analysis/sim/schemes/attempt.h"
 #include "analysis/sim/schemes/models.h"
 #include "analysis/sim/schemes/real_lock.h"
 #include "analysis/sim/schemes/writer_queue.h"
+#include "shim/support/time_limits.h"
 #include "stm/engine.h"
+#include "stm/orec.h"
 
-#define RECORD_PATIENCE US(200)
-#define PAUSE_EACH NS(5)
 #define SHORTEST_COMMIT (US(1) / 16)
 
 enum { VALIDATION_TRIES = 3, TRIES_PER_WAIT = 16, NEAR_TICKETS = 2, RECORD_LINES = 512 };
@@ -79,7 +80,7 @@ static bool has_run_alone(const struct worker *worker, struct start start) {
 static bool may_validate_again(struct worker *worker, uint32_t looks) {
     const uint32_t contenders = writer_queue_contenders(worker, 0);
     if (contenders != 0 && is_ordered(worker))
-        core_back_off(worker->core, PAUSE_EACH * contenders);
+        core_back_off(worker->core, NS(LIMIT_VALIDATE_PAUSE_EACH) * contenders);
     return looks < VALIDATION_TRIES + contenders;
 }
 
@@ -175,7 +176,7 @@ static void set_marks(struct worker *worker, bool marked) {
 }
 
 static bool mark_writes(struct worker *worker) {
-    const ticks deadline = worker->core->now + RECORD_PATIENCE;
+    const ticks deadline = worker->core->now + NS(OREC_LONG_WAIT);
     for (const struct touch *marked; (marked = visit_records(worker, true)) != NULL;)
         if (!cell_watch(worker->core, record_of(records_of(worker->replay), marked), deadline))
             return false;

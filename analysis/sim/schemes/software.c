@@ -1,10 +1,9 @@
-/* The modes `lock` and `shared`, and the serial engine, which follows shim/serial.c. */
+/* The modes `lock` and `shared`, and the serial engine, which follows shim/engines/serial.c. */
 #include "analysis/sim/replay/body.h"
 #include "analysis/sim/schemes/attempt.h"
 #include "analysis/sim/schemes/models.h"
 #include "analysis/sim/schemes/real_lock.h"
-
-#define PARKED_TICKS US(2)
+#include "shim/support/time_limits.h"
 
 /* A translated section waits for its first lock, and for no other. */
 static bool join(struct worker *worker, uint32_t first) {
@@ -119,7 +118,7 @@ bool serial_attempt(struct worker *worker) {
         return false;
     core_work(core, COST_LOGGED / 2);
     cell_read(core, &row->commits);
-    for (const ticks deadline = core->now + PARKED_TICKS;
+    for (const ticks deadline = core->now + NS(LIMIT_AWAIT_COMMIT);
          row->parked != 0 && cell_watch(core, &row->commits, deadline);)
         continue;
     const uint32_t sequence = row->sequence;

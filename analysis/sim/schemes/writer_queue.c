@@ -1,11 +1,7 @@
 #include "analysis/sim/schemes/writer_queue.h"
 
 #include "analysis/sim/schemes/presence.h"
-
-#define LEAST_PATIENCE US(40)
-#define PATIENCE_EACH US(1)
-#define RESPITE_EACH NS(40)
-#define DRAIN_TICKS US(50)
+#include "shim/support/time_limits.h"
 
 enum { LEAST_CONTENDERS = 8 };
 
@@ -20,7 +16,7 @@ uint32_t writer_queue_contenders(const struct worker *worker, uint32_t index) {
 }
 
 static ticks deadline_for(const struct core *core, uint32_t contenders) {
-    return core->now + LEAST_PATIENCE + PATIENCE_EACH * contenders;
+    return core->now + NS(LIMIT_QUEUE) + NS(LIMIT_QUEUE_EACH) * contenders;
 }
 
 uint64_t writer_queue_join(struct worker *worker, uint32_t index, uint32_t contenders) {
@@ -34,7 +30,7 @@ uint64_t writer_queue_join(struct worker *worker, uint32_t index, uint32_t conte
         core_wait(core, &writers->waiting, deadline_for(core, contenders));
     cell_read(core, &writers->cell);
     if (writers->ended != 0)
-        core->now = later(core->now, writers->ended + RESPITE_EACH * contenders);
+        core->now = later(core->now, writers->ended + NS(LIMIT_QUEUE_READERS_EACH) * contenders);
     return ticket;
 }
 
@@ -54,7 +50,7 @@ static void shut_and_drain(struct worker *worker, uint32_t index) {
     cell_write(core, &row->gate);
     row->shut = true;
     const uint32_t openings = row->openings;
-    const bool empty = presence_scan(worker, index, core->now + DRAIN_TICKS);
+    const bool empty = presence_scan(worker, index, core->now + NS(LIMIT_QUEUE_DRAIN));
     cell_write(core, &row->gate);
     if (empty && row->openings == openings)
         row->drained = true;

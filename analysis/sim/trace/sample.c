@@ -115,10 +115,9 @@ static void drop_solitary_threads(struct sample *sample) {
  * longer than the dry run was interrupted, so its time is capped. */
 static double hold_of(const struct profile_section *section) {
     const double hold = (double)section->hold;
-    const double rehearsal = (double)section->released - (double)section->acquired - hold;
-    return section->obstacle == REASON_NONE && rehearsal > 0
-               ? fmin(hold, 2 * rehearsal + INTERRUPT_NS)
-               : hold;
+    const double dry_run = (double)section->released - (double)section->acquired - hold;
+    return section->obstacle == REASON_NONE && dry_run > 0 ? fmin(hold, 2 * dry_run + INTERRUPT_NS)
+                                                           : hold;
 }
 
 static void weigh_paths(struct sample *sample) {

@@ -1,0 +1,11 @@
+/* The life of the shim in one process. Nothing happens until it starts a thread. */
+#pragma once
+
+#include "shm/segment.h"
+
+/* Called before each thread is created. */
+void process_start(void);
+
+/* Ends elision for good, here and in forked children. From then on the shim makes no system call
+ * but futex. */
+void process_stop(enum shm_status status);

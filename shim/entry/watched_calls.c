@@ -1,0 +1,159 @@
+/* Calls that take away something that elision relies on. */
+#include "pic/program/images.h"
+#include "shim/entry/exports.h"
+#include "shim/entry/startup.h"
+#include "shim/locks/real_functions.h"
+#include "shim/openmp/openmp.h"
+#include "shim/section/signal_mask.h"
+#include "shim/signals/handlers.h"
+#include "shim/state/process.h"
+#include "shim/state/suspend.h"
+#include "shim/state/thread.h"
+#include "shim/state/thread_registry.h"
+#include "shim/support/symbols.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <linux/membarrier.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <ucontext.h>
+
+/* Where a watched call's return address lies among its saved arguments. */
+enum { RETURN_ADDRESS = 7 };
+
+int watch_dlclose(uint64_t handle) {
+    /* Another library could be loaded at the same address before this call returns. */
+    const bool elides = load_acquire(&process.eliding);
+    if (elides)
+        process_suspend();
+    const int result = (int)real(REAL_DLCLOSE)(handle, 0, 0, 0);
+    openmp_after_dlclose();
+    if (elides)
+        process_resume_flushed();
+    return result;
+}
+
+static bool is_read_only_image(uint64_t address) {
+    struct image image;
+    const Elf64_Phdr *segment =
+        image_find(&image, address) ? image_segment(&image, address, PT_LOAD) : NULL;
+    return segment != NULL && (segment->p_flags & PF_W) == 0;
+}
+
+/* A program that makes its own text writable may patch it at any time from then on. */
+static void watch_protection(uint64_t address, uint64_t size, uint64_t protection) {
+    if ((protection & PROT_WRITE) == 0 || size == 0)
+        return;
+    address = is_read_only_image(address) ? address : address + size - 1;
+    if (!is_read_only_image(address) || !images_exclude(address, REASON_FOREIGN_CODE))
+        return;
+    process_suspend();
+    process_resume_flushed();
+}
+
+/* A filter may kill the process for any system call that the program itself does not make. */
+static void watch_control(const uint64_t *arguments) {
+    const int option = (int)arguments[0];
+    if (option == PR_SET_SECCOMP || (option == PR_SET_TSC && arguments[1] == PR_TSC_SIGSEGV))
+        process_stop(STATUS_SANDBOXED);
+}
+
+/* The caller is promised every store that other threads have made, and a logged section keeps its
+ * stores back. One that is waiting to commit is not announced, but validates its reads. */
+static void watch_barrier(uint32_t command) {
+    /* Not the commands for restartable sequences: an allocator issues those under its own lock. */
+    const uint32_t fences =
+        MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_GLOBAL_EXPEDITED | MEMBARRIER_CMD_PRIVATE_EXPEDITED;
+    if ((command & fences) != 0 && load_acquire(&process.eliding)) {
+        atomic_thread_fence(memory_order_seq_cst); /* pairs with presence_announce() */
+        presence_outlast(
+            &(struct presence_query){process.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot});
+    }
+}
+
+static void watch_system_call(uint64_t number, const uint64_t *arguments) {
+    const uint32_t operation = (uint32_t)arguments[0];
+    if (number == SYS_prctl)
+        watch_control(arguments);
+    else if (number == SYS_mprotect || number == SYS_pkey_mprotect)
+        watch_protection(arguments[0], arguments[1], arguments[2]);
+    else if (number == SYS_rt_sigprocmask)
+        signals_doubt_mask();
+    else if (number == SYS_membarrier)
+        watch_barrier(operation);
+    else if (number == SYS_rt_sigaction && arguments[1] != 0)
+        signals_note_raw_action((const uint64_t *)arguments[1]);
+    else if (number == SYS_seccomp && (operation == SECCOMP_SET_MODE_STRICT ||
+                                       (operation == SECCOMP_SET_MODE_FILTER && arguments[2] != 0)))
+        process_stop(STATUS_SANDBOXED);
+}
+
+static void watch_context(const ucontext_t *context) {
+    enum { STACK_REACH = 1 << 24 };
+    const uint64_t here = (uint64_t)__builtin_frame_address(0);
+    const struct thread *thread = thread_self_checked();
+    const uint64_t top = thread != NULL ? thread->section.stack.high : here + STACK_REACH;
+    const uint64_t bottom = thread != NULL ? thread->section.stack.low : here;
+    if (range_holds((struct range){bottom, top}, (uint64_t)context->uc_stack.ss_sp, 1))
+        thread_exclude(REASON_STACK);
+}
+
+/* Lock calls that go straight to the C library would not wait for elided sections. */
+static void watch_loading(Lmid_t space, uint64_t flags) {
+    openmp_before_dlopen();
+    if (space != LM_ID_BASE || (flags & RTLD_DEEPBIND) != 0)
+        process_stop(STATUS_INTERPOSED);
+}
+
+static void watch_lookup(const void *handle, const char *name, uint64_t caller) {
+    openmp_before_dlsym(name);
+    if (handle == RTLD_DEFAULT || handle == _r_debug.r_map)
+        return;
+    const uint32_t which = real_named(name);
+    const bool locks = which < REAL_SYSCALL || which == REAL_RWLOCK_UNLOCK ||
+                       (which >= REAL_COND_WAIT && which <= REAL_CND_TIMEDWAIT);
+    /* A library that asks for the next of these wraps it, and is itself called by the shim. */
+    const bool guarded = which >= REAL_SIGACTION && which <= REAL_DLCLOSE;
+    if (handle == RTLD_NEXT ? locks && !symbol_comes_first(caller) : locks || guarded)
+        process_stop(STATUS_INTERPOSED);
+}
+
+real_function *watch_call(const uint64_t *arguments, uint32_t which) {
+    const int saved = errno;
+    switch (which) {
+    case REAL_SYSCALL:
+        watch_system_call(arguments[0], &arguments[1]);
+        break;
+    case REAL_PRCTL:
+        watch_control(arguments);
+        break;
+    case REAL_MAKECONTEXT:
+        watch_context((const ucontext_t *)arguments[0]);
+        break;
+    case REAL_DLOPEN:
+        watch_loading(LM_ID_BASE, arguments[1]);
+        break;
+    case REAL_DLMOPEN:
+        watch_loading((Lmid_t)arguments[0], arguments[2]);
+        break;
+    case REAL_DLSYM:
+    case REAL_DLVSYM:
+        watch_lookup((const void *)arguments[0], (const char *)arguments[1],
+                     arguments[RETURN_ADDRESS]);
+        break;
+    case REAL_SETCANCELTYPE: /* the C library lets nobody stand in front of that signal's handler */
+        if ((int)arguments[0] == PTHREAD_CANCEL_ASYNCHRONOUS &&
+            !openmp_never_cancels(arguments[RETURN_ADDRESS]))
+            thread_exclude(REASON_SIGNAL);
+        break;
+    case REAL_MPROTECT:
+    case REAL_PKEY_MPROTECT:
+        watch_protection(arguments[0], arguments[1], arguments[2]);
+        break;
+    default: /* the functions that change the signal mask */
+        signals_doubt_mask();
+    }
+    errno = saved;
+    return real(which);
+}

@@ -1,2 +1,0 @@
-shim_parts += files('inside.c', 'runner.c', 'support.c')
-shim_libs += htm_lib

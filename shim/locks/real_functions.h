@@ -1,0 +1,76 @@
+/* The C library's functions that the shim stands in front of. */
+#pragma once
+
+#include "shim/locks/lock_type.h"
+
+/* The op of a call on one of glibc's locks is its index in the table. The others follow. */
+#define REAL_SYSCALL 28
+#define REAL_PRCTL 29
+#define REAL_MPROTECT 30
+#define REAL_PKEY_MPROTECT 31
+#define REAL_DLOPEN 32
+#define REAL_MAKECONTEXT 33
+#define REAL_DLMOPEN 34
+#define REAL_DLSYM 35
+#define REAL_DLVSYM 36
+#define REAL_SETCANCELTYPE 37
+#define REAL_MUTEX_UNLOCK 38
+#define REAL_RWLOCK_UNLOCK 39
+#define REAL_SPIN_UNLOCK 40
+#define REAL_MUTEX_INIT 41
+#define REAL_MUTEX_DESTROY 42
+#define REAL_RWLOCK_INIT 43
+#define REAL_RWLOCK_DESTROY 44
+#define REAL_SPIN_INIT 45
+#define REAL_SPIN_DESTROY 46
+#define REAL_MTX_INIT 47
+#define REAL_MTX_DESTROY 48
+#define REAL_COND_WAIT 49
+#define REAL_COND_TIMEDWAIT 50
+#define REAL_COND_CLOCKWAIT 51
+#define REAL_CND_WAIT 52
+#define REAL_CND_TIMEDWAIT 53
+#define REAL_OLD_COND_WAIT 54
+#define REAL_OLD_COND_TIMEDWAIT 55
+#define REAL_PTHREAD_CREATE 56
+#define REAL_THRD_CREATE 57
+#define REAL_SIGACTION 58
+#define REAL_SIGNAL 59
+#define REAL_SYSV_SIGNAL 60
+#define REAL_SIGSET 61
+#define REAL_DLCLOSE 62
+#define REAL_MTX_UNLOCK 63
+#define REAL_SIGPROCMASK 64
+#define REAL_PTHREAD_SIGMASK 65
+#define REAL_SIGLONGJMP 66
+#define REAL_LONGJMP_CHK 67
+#define REAL_SETCONTEXT 68
+#define REAL_SWAPCONTEXT 69
+#define REAL_SIGBLOCK 70
+#define REAL_SIGSETMASK 71
+#define REAL_SIGHOLD 72
+#define REAL_COUNT 73
+
+#ifndef __ASSEMBLER__
+
+#include "base/syscall.h"
+
+/* Every one of them takes at most four integers or pointers, as far as the shim passes them on. */
+typedef int64_t real_function(uint64_t, uint64_t, uint64_t, uint64_t);
+
+extern real_function *_Atomic real_table[REAL_COUNT] HIDDEN;
+
+real_function *real_resolve(uint32_t which);
+
+static inline real_function *real(uint32_t which) {
+    real_function *function = load_relaxed(&real_table[which]);
+    return likely(function != NULL) ? function : real_resolve(which);
+}
+
+/* Resolves them all. Returns false if another library, and not libc, comes next for a lock call. */
+bool real_resolve_all(void);
+
+/* Which function has this name, or REAL_COUNT. */
+uint32_t real_named(const char *name);
+
+#endif

@@ -1,0 +1,111 @@
+#include "shim/section/begin.h"
+
+#include "shim/chooser/ranking.h"
+#include "shim/host/policy_orders.h"
+#include "shim/section/signal_mask.h"
+#include "shim/state/call_cache.h"
+#include "shim/state/thread_registry.h"
+#include "shim/support/time_limits.h"
+#include "shim/wait/real_lock.h"
+
+struct resume section_take_real(struct thread *thread, enum reason reason) {
+    const struct call call = thread->attempt.locks[0].call;
+    const uint32_t row = thread->attempt.row;
+    thread_go_idle();
+    return (struct resume){.value = (uint32_t)real_lock_take(thread, &call, row, reason)};
+}
+
+struct resume section_dispatch(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct call *call = &attempt->locks[0].call;
+    const union shm_control control = attempt->control = gate_read(row_shared(attempt->row));
+    if (unlikely(orders_are_new())) {
+        orders_apply();
+        return section_take_real(thread, REASON_BUSY);
+    }
+    /* The row may have passed to another lock before its control word was read. */
+    if (unlikely(row_key(attempt->row) != call->lock))
+        return section_take_real(thread, REASON_BUSY);
+    if (!plan_elides(control.plan) && control.gate != GATE_QUIESCING)
+        call_cache_add_real(thread);
+    if (!plan_elides(control.plan) || unlikely(control.gate != GATE_OPEN))
+        return section_take_real(thread, control.reason);
+    if (unlikely(call_form(call) >= FORM_TIMED) && !call_is_valid(call))
+        return section_take_real(thread, REASON_LOCK_USE);
+    attempt->tries = 0;
+    attempt->engine = plans[control.plan];
+    return attempt->engine->begin(thread);
+}
+
+enum reason section_find_path(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    const struct section *section = &thread->section;
+    const uint64_t stack = section->checkpoint.stack;
+    if (unlikely(stack < cursor.stack_low || !range_holds(section->stack, stack, 1)))
+        return REASON_STACK;
+    attempt->path = path_find(section->checkpoint.resume, stack, section->stack.high);
+    if (unlikely(attempt->path == NULL))
+        return REASON_TABLE_FULL;
+    attempt->span = load_relaxed(&attempt->path->span);
+    return stack + attempt->span <= section->stack.high ? REASON_NONE : REASON_STACK;
+}
+
+enum reason section_prepare_logs(struct thread *thread) {
+    const struct attempt *attempt = &thread->attempt;
+    const bool may_write = plan_has(attempt->control.plan, TRAIT_BUFFERS | TRAIT_ADDS) &&
+                           !call_is_read(&attempt->locks[0].call);
+    struct predictor *predictor = predictor_of(thread, STYLE_LOGGED);
+    if (may_write && !thread->section.may_write && reason_needs_buffer(predictor->reason))
+        *predictor = (struct predictor){0};
+    if (!predictor_allows(predictor))
+        return predictor->reason;
+    if (!load_relaxed(&process.eliding) || !section_reserve_logs(&thread->section))
+        return REASON_UNAVAILABLE;
+    thread->section.may_write = may_write;
+    return REASON_NONE;
+}
+
+__attribute__((noinline)) bool section_await_vacancy(uint64_t lock, struct vacancy vacancy) {
+    const struct thread *thread = thread_self();
+    const struct call *call = &thread->attempt.locks[0].call;
+    if (!call_is_patient(call) || call_owner(call) == thread->id)
+        return false;
+    for (const uint64_t start = cpu_ticks(); cpu_ticks() - start < NANOSECONDS(LIMIT_AWAIT_VACANCY);
+         cpu_relax()) {
+        if (lock_is_vacant(lock, vacancy))
+            return true;
+        /* The holder has read this line, and it will be needed back. */
+        __asm__ volatile("prefetchw %0" ::"m"(*cursor.slot));
+    }
+    return false;
+}
+
+/* The lock has been held for longer than is worth spinning. If the caller then held it as long, so
+ * would the next, for good. So it queues for the lock, gives it straight back, and starts again. */
+COLD struct resume section_begin_after_holder(struct thread *thread) {
+    const struct call call = thread->attempt.locks[0].call;
+    const uint32_t row = thread->attempt.row;
+    const bool has_queued = thread->has_queued;
+    thread->has_queued = false;
+    if (load_relaxed(&process.suspended) != 0)
+        return section_take_real(thread, REASON_UNAVAILABLE);
+    if (has_queued || call_form(&call) != FORM_BLOCK || call_is_on_rwlock(&call) ||
+        call_finds_vacant(&call) || call_owner(&call) == thread->id)
+        return section_take_real(thread, REASON_BUSY);
+
+    /* Signal handlers run meanwhile, and may run sections, fork, or exclude the thread. */
+    const struct checkpoint checkpoint = thread->section.checkpoint;
+    thread_go_idle();
+    real_lock_pass_through(&call);
+    if (thread_self_checked() == NULL || cursor.phase != PHASE_IDLE)
+        return (struct resume){.value =
+                                   (uint32_t)real_lock_take_untracked(&call, checkpoint.resume)};
+    phase_set(PHASE_ENTERING);
+    thread->section.checkpoint = checkpoint;
+    thread->attempt.locks[0].call = call;
+    thread->attempt.row = row;
+    thread->has_queued = true;
+    const struct resume resume = section_dispatch(thread);
+    thread->has_queued = false;
+    return resume;
+}

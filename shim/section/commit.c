@@ -1,0 +1,205 @@
+/* The end of a section: what every engine does before and after its own part. */
+#include "shim/section/commit.h"
+
+#include "shim/locks/lock_call.h"
+#include "shim/section/signal_mask.h"
+#include "shim/state/plan_ops.h"
+#include "shim/state/probation.h"
+#include "shim/state/thread_registry.h"
+#include "shim/support/time_limits.h"
+#include "shim/wait/real_lock.h"
+#include "shim/wait/spin.h"
+#include "shim/wait/writer_queue.h"
+#include "stm/atomics.h"
+#include "stm/marks.h"
+#include "stm/regions.h"
+
+/* The C library's thread descriptor lies above the thread pointer. The kernel and other threads act
+ * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
+enum { DESCRIPTOR_SIZE = 2560 };
+
+void commit_release(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    if (section->logged && unlikely(section->atomics.used))
+        atomics_take_back(section);
+    if (section->logged && attempt->engine->release != NULL)
+        attempt->engine->release(thread);
+    if (attempt->holds_word) {
+        const uint64_t lock = attempt->locks[0].call.lock;
+        attempt->holds_word = false;
+        if (unlikely(atomic_exchange((_Atomic uint32_t *)lock, 0) > 1))
+            sys_call3(SYS_futex, lock, FUTEX_WAKE_PRIVATE, 1);
+    }
+    /* A sandboxed section is not announced on its inner locks. */
+    for (uint32_t i = 0; i < (section->sandboxed ? 1 : attempt->lock_count); i++)
+        presence_withdraw(cursor.slot, i);
+    for (uint32_t i = attempt->lock_count; attempt->acquired != 0 && i-- > 0;)
+        if ((attempt->acquired >> i & 1) != 0)
+            call_release(&attempt->locks[i].call);
+    attempt->acquired = 0;
+}
+
+void commit_list_locks(const struct attempt *attempt, struct exemptions *locks) {
+    locks->count = attempt->lock_count;
+    for (uint32_t i = 0; i < attempt->lock_count; i++) {
+        const struct call *call = &attempt->locks[i].call;
+        locks->ranges[i] = (struct range){call->lock, call->lock + call_type(call)->size};
+    }
+}
+
+/* Looks for the habits that an unchecked section could not detect. */
+static void inspect_reads(const struct thread *thread, const struct exemptions *locks) {
+    bool found = false;
+    LOG_EACH(entry, thread->section.logs->reads, cursor.log) {
+        if (entry_size(entry) < 16 &&
+            exemptions_meet(locks, entry_address(entry), entry_size(entry)))
+            section_abort(REASON_LOCK_USE);
+        found |= threads_share_stack(entry_address(entry), thread);
+    }
+    if (found)
+        section_abort(REASON_NEW_PATH);
+}
+
+/* Returns whether any is to shared memory, as all is to a sandboxed section. Asks for the lines, so
+ * that their misses overlap. */
+static bool inspect_writes(const struct thread *thread, const struct exemptions *locks) {
+    const struct section *section = &thread->section;
+    const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
+    bool shared = false;
+    BUFFER_EACH(write, &section->logs->buffer) {
+        const uint64_t address = write_address(write);
+        const uint64_t size = write_size(write);
+        __asm__ volatile("prefetchw (%0)" ::"r"(address));
+        if (unlikely(locks->count == 1 ? range_meets(locks->ranges[0], address, size)
+                                       : exemptions_meet(locks, address, size)))
+            section_abort(REASON_LOCK_USE);
+        if (unlikely(range_meets(descriptor, address, size)))
+            section_abort(REASON_STORE);
+        shared = shared || section->sandboxed || section_is_shared(section, address, size);
+        if (!section->sandboxed)
+            threads_share_stack(address, thread);
+    }
+    return shared;
+}
+
+/* A long section is worth a longer wait. */
+static __attribute__((noinline)) bool take_spinning(const struct call *call) {
+    enum { TICKS_A_WORD = 4 };
+    const uint64_t words = (uint64_t)(cursor.log - cursor.section->logs->reads);
+    return call_owner(call) != thread_self()->id &&
+           spin_for_lock(call, NANOSECONDS(LIMIT_COMMIT_TAKE) + TICKS_A_WORD * words);
+}
+
+/* Only this thread will release the lock, and no code of the program's runs meanwhile. So the rest
+ * of the lock need not show a holder. */
+static inline bool take_word(uint64_t lock) {
+    enum { LOOKS = 64 };
+    for (uint32_t looks = 0; looks < LOOKS; looks++, cpu_relax())
+        if ((looks == 0 || lock_word(lock) == 0) &&
+            atomic_compare_exchange_strong((_Atomic uint32_t *)lock, &(uint32_t){0}, 1))
+            return true;
+    return false;
+}
+
+void commit_take(struct attempt *attempt, uint32_t index) {
+    const struct call *call = &attempt->locks[index].call;
+    const uint32_t threads = index == 0 ? writer_queue_size(attempt->row, call) : 0;
+    if (index == 0 && threads == 0 && call_type(call)->is_futex && take_word(call->lock)) {
+        attempt->holds_word = true;
+        return;
+    }
+    const uint32_t ticket = unlikely(threads != 0) ? writer_queue_join(attempt->row, threads) : 0;
+    __asm__ volatile("prefetchw (%0)" ::"r"(call->lock));
+    const bool holds = (call_is_admitted(call) && call_try(call)) || take_spinning(call);
+    attempt->acquired |= (uint32_t)holds << index;
+    if (unlikely(threads != 0))
+        writer_queue_leave(attempt->row, ticket, call->lock, holds);
+    if (!holds)
+        section_abort(REASON_BUSY);
+}
+
+void commit_drain(const struct attempt *attempt, uint32_t index) {
+    const struct call *call = &attempt->locks[index].call;
+    if (!real_lock_drain(call->lock, call_is_read(call) ? WORDS_SECTIONS : WORDS_ALL,
+                         NANOSECONDS(LIMIT_COMMIT_DRAIN)))
+        section_abort(REASON_BUSY);
+}
+
+void commit_validate(struct thread *thread, const struct exemptions *locks, bool undisturbed) {
+    const enum verdict verdict = section_validate(&thread->section, locks);
+    if (unlikely(verdict != VERDICT_VALID))
+        section_abort(verdict == VERDICT_CHANGED && undisturbed ? REASON_RACE : REASON_CONFLICT);
+}
+
+bool commit_still_reaches(struct thread *thread, uint32_t index, const struct exemptions *locks) {
+    struct section *section = &thread->section;
+    return section_validate_part(section, section->logs->reads,
+                                 thread->attempt.locks[index].log_joined, locks) == VERDICT_VALID;
+}
+
+/* Returns whether the section writes shared memory. */
+static inline bool inspect(struct thread *thread, struct exemptions *locks) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    commit_list_locks(attempt, locks);
+    if (attempt->checked)
+        inspect_reads(thread, locks);
+    const bool shared = inspect_writes(thread, locks);
+    if (unlikely(regions_are_open(section)))
+        regions_vet(section);
+    if (unlikely(section->atomics.used))
+        atomics_vet(section, (attempt->control.checks & CHECKS_ALWAYS) == 0);
+    return shared || section->atomics.used || regions_are_open(section);
+}
+
+void commit_dry_run(struct thread *thread) {
+    struct exemptions locks;
+    thread->attempt.checked = false;
+    thread->attempt.control.word = 0;
+    inspect(thread, &locks);
+    section_abort(REASON_NONE);
+}
+
+static void publish(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
+    const struct buffer *buffer = &section->logs->buffer;
+    struct exemptions locks;
+    const bool shared = inspect(thread, &locks);
+    /* Under checks not even the thread's own stack is taken to be private. */
+    const bool writes = shared || (attempt->control.checks != 0 && !buffer_is_empty(buffer));
+    attempt->engine->commit(thread, &locks, writes);
+    if (shared)
+        buffer_probe(buffer);
+    if (unlikely(regions_are_open(section)))
+        regions_probe(section);
+    if (unlikely(section->atomics.used))
+        atomics_perform(section, &locks);
+    attempt->committed = true;
+    if (unlikely(regions_are_open(section)))
+        regions_apply(section);
+    buffer_apply(buffer);
+
+    if (shared && !section->sandboxed) {
+        --*attempt->counter;
+        thread->tallies[attempt->row].counters[COUNTER_STM]++;
+    }
+    if (attempt->control.checks != 0 && !section->sandboxed)
+        probation_note_pass(attempt->row, attempt->control, attempt->path);
+}
+
+void commit_section(struct thread *thread) {
+    struct attempt *attempt = &thread->attempt;
+    if (thread->section.logged)
+        publish(thread);
+    else
+        marks_commit(&thread->section);
+    attempt->committed = true;
+    commit_release(thread);
+    if (thread->section.logged && attempt->engine->finish != NULL)
+        attempt->engine->finish(thread);
+    section_end(&thread->section, true);
+    attempt->committed = false;
+    thread_go_idle();
+}

@@ -1,0 +1,7 @@
+/* What follows an abort. These are the translator's calls to its client: see pic/pic.h. */
+#pragma once
+
+#include "pic/pic.h"
+
+struct resume section_restart(struct abort_report report);
+int section_after_quick_exit(void);

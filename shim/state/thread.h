@@ -1,0 +1,97 @@
+/* What the shim keeps for each thread that can speculate. */
+#pragma once
+
+#include "shim/locks/lock_type.h"
+#include "shim/state/abort_predictor.h"
+#include "shim/state/cached_call.h"
+#include "shim/state/poll_detector.h"
+
+#include <signal.h>
+
+enum { ENGINE_STATE_BYTES = 16 };
+
+/* One lock of the running section. Its index is also that of its word in the slot. */
+struct joined {
+    struct call call;
+    uint32_t depth;
+    bool has_read;              /* in place: something shared has been read under it */
+    const uint64_t *log_start;  /* where the log stood when it was last taken, */
+    const uint64_t *log_joined; /* and when it was first */
+};
+
+/* The running section, as the lock functions see it. */
+struct attempt {
+    struct joined locks[SHM_SECTION_WORDS];
+    uint32_t lock_count;
+    uint32_t open_count; /* lock calls not yet matched by an unlock */
+    uint32_t row;
+    uint32_t acquired; /* bit n: the commit holds lock n for real */
+    bool holds_word;   /* it holds the first by its futex word alone */
+    uint16_t *counter; /* where the section has already been counted as complete */
+    struct path *path;
+    uint32_t span;              /* as the path had it when the section began */
+    struct cached_call *cached; /* by which it began, or null */
+    union shm_control control;
+    const struct plan_ops *engine; /* that runs it: as a rule the lock's plan */
+    alignas(8) uint8_t engine_state[ENGINE_STATE_BYTES];
+
+    const struct observer *observer; /* if not null, this is a dry run */
+    uint8_t tries;                   /* how often it has started over */
+    bool checked;
+    bool faulted;            /* it is being validated after a fault */
+    volatile bool committed; /* past the point of no return */
+};
+
+/* The running engine's own fields, as a struct that only it knows. It sets them as it begins. */
+#define ENGINE_STATE(attempt, type)               \
+    ((type *)((uint64_t)(attempt)->engine_state + \
+              0 * sizeof(char[sizeof(type) <= ENGINE_STATE_BYTES ? 1 : -1])))
+
+/* A signal that is waiting for the section to end. */
+struct postponed {
+    bool masked;
+    uint64_t mask;   /* the program's own */
+    siginfo_t first; /* if si_signo is not 0: delivered ahead of the rest of its queue */
+};
+
+/* See shim/section/race_report.h. */
+struct race {
+    uint64_t address;
+    uint64_t pc;
+};
+
+/* Whether the thread's signal mask lets a fault be caught. */
+enum fault_mask { FAULTS_DOUBTED, FAULTS_OPEN, FAULTS_BLOCKED };
+
+struct thread {
+    struct cached_call call_cache[CACHED_COUNT];
+    struct cached_call
+        *taken; /* if not null, stands in for the attempt: see call_cache_fill_attempt() */
+    alignas(SHM_LINE) struct section section;
+    alignas(SHM_LINE) struct attempt attempt;
+    struct shm_tally *tallies;
+    uint64_t member;
+    uint64_t serial;
+    int32_t id;
+    uint32_t slot;
+    bool sample_due;
+    bool has_queued; /* the lock call that is beginning has waited for a holder once */
+    volatile enum fault_mask fault_mask;
+    int16_t least_batch;
+    uint64_t last_tick;
+    struct poll_watch poll_watch;
+    uint32_t waited[SHM_LOCKS];      /* ticks since the tally was last flushed */
+    uint8_t until_sample[SHM_LOCKS]; /* sections before the next may be a sample */
+    struct predictor predictors[PATHS][STYLE_COUNT];
+    struct postponed postponed;
+    struct race race;
+
+    void *(*start)(void *);
+    void *argument;
+    uint64_t stack_size;
+    uint64_t first_frame; /* thread-local data may lie above it */
+};
+
+static inline struct thread *thread_self(void) {
+    return (struct thread *)((uint64_t)cursor.section - offsetof(struct thread, section));
+}

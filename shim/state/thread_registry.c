@@ -1,0 +1,222 @@
+#include "shim/state/thread_registry.h"
+
+#include "shim/state/call_cache.h"
+#include "shim/state/control_word.h"
+#include "shim/state/process.h"
+#include "shim/state/unlock_watch.h"
+
+#include <link.h>
+#include <pthread.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+extern void *__libc_stack_end;
+
+enum {
+    GRANULE_SHIFT = 21,
+    GRANULES = 4096,
+    /* The least room that the kernel leaves for the main stack. The limit cannot be trusted
+     * further: it may have been raised since, over other mappings. */
+    LARGEST_MAIN_STACK = 128 << 20,
+    /* At most this much of a thread's stack lies above its thread pointer. */
+    DESCRIPTOR_ROOM = PAGE,
+};
+
+static struct registry {
+    _Atomic uint8_t claimed[SHM_THREADS];
+    _Atomic bool overflowed; /* a thread has found them all taken */
+    /* How many threads have memory in each 2 MiB of address space, modulo the table's size. */
+    _Atomic uint16_t granules[GRANULES];
+    struct thread threads[SHM_THREADS];
+} * registry;
+
+_Thread_local uint8_t unlock_watch;
+
+static pthread_key_t exit_key;
+static bool has_exit_key;
+static _Thread_local enum reason exclusion = REASON_NONE;
+static _Thread_local const struct shm_segment *home;
+
+static size_t index_of(const struct thread *thread) {
+    return (size_t)(thread - registry->threads);
+}
+
+struct thread *thread_self_checked(void) {
+    return home != NULL && home == process.segment ? thread_self() : NULL;
+}
+
+static bool slot_is_empty(const struct shm_slot *slot) {
+    for (size_t i = 0; i < SHM_WORDS; i++)
+        if (load_relaxed(&slot->words[i]) != 0)
+            return false;
+    return true;
+}
+
+struct thread *thread_claim(void) {
+    struct shm_segment *segment = process.segment;
+    for (uint32_t i = 0; i < SHM_THREADS; i++) {
+        /* A thread that ended with a read lock held still holds it. */
+        if (load_relaxed(&registry->claimed[i]) != 0 || !slot_is_empty(&segment->slots[i]) ||
+            atomic_exchange(&registry->claimed[i], 1) != 0)
+            continue;
+        uint32_t used = load_relaxed(&segment->header.slots_used);
+        while (used <= i &&
+               !atomic_compare_exchange_weak(&segment->header.slots_used, &used, i + 1))
+            continue;
+        return &registry->threads[i];
+    }
+    store_relaxed(&registry->overflowed, true);
+    return NULL;
+}
+
+void thread_unclaim(struct thread *thread) {
+    store_release(&registry->claimed[index_of(thread)], 0);
+}
+
+static void count_granules(struct range range, int step) {
+    for (uint64_t at = range.low >> GRANULE_SHIFT;
+         range.low < range.high && at <= range.high >> GRANULE_SHIFT; at++)
+        atomic_fetch_add(&registry->granules[at % GRANULES], (uint16_t)step);
+}
+
+void thread_forget_self(void) {
+    phase_set(PHASE_UNKNOWN);
+    home = NULL;
+}
+
+static void on_thread_exit(void *unused) {
+    (void)unused;
+    struct thread *thread = thread_self_checked();
+    thread_forget_self();
+    if (thread == NULL)
+        return;
+    /* A handler that interrupted the allocator can end a thread in the middle of a section. */
+    for (uint32_t i = 0; i < SHM_SECTION_WORDS; i++)
+        presence_withdraw(cursor.slot, i);
+    cursor.slot = NULL;
+    if (load_relaxed(&process.eliding))
+        section_trim_logs(&thread->section);
+    count_granules(thread->section.stack, -1);
+    count_granules(thread->section.locals, -1);
+    thread->section.stack = thread->section.locals = (struct range){0};
+    thread_unclaim(thread);
+}
+
+static void adopt(struct thread *thread, struct range stack, struct range locals) {
+    const size_t index = index_of(thread);
+
+    thread->member = UINT64_C(1) << index % 64;
+    thread->id = gettid();
+    thread->slot = (uint32_t)index;
+    for (size_t i = 0; thread->tallies != NULL && i < CACHED_COUNT; i++)
+        if (thread->call_cache[i].granted != 0)
+            call_cache_close(thread, &thread->call_cache[i]);
+    thread->tallies = process.segment->tallies[index];
+    thread->section.stack = stack;
+    thread->first_frame = stack.high;
+    thread->section.locals = locals;
+    thread->section.stack_shared = false;
+    count_granules(stack, 1);
+    count_granules(locals, 1);
+    thread->postponed = (struct postponed){0};
+    thread->fault_mask = FAULTS_DOUBTED;
+    thread->attempt.observer = NULL;
+    thread->section.tracer = NULL;
+    section_adopt(&thread->section);
+    cursor.slot = &process.segment->slots[index];
+    home = process.segment;
+    pthread_setspecific(exit_key, thread);
+    phase_set(exclusion != REASON_NONE ? PHASE_UNKNOWN : PHASE_IDLE);
+}
+
+void thread_exclude(enum reason reason) {
+    exclusion = reason;
+    phase_set(PHASE_UNKNOWN);
+}
+
+enum reason thread_why_excluded(void) {
+    if (exclusion != REASON_NONE)
+        return exclusion;
+    return load_relaxed(&registry->overflowed) ? REASON_TABLE_FULL : REASON_UNAVAILABLE;
+}
+
+void *thread_run(void *claimed) {
+    struct thread *thread = claimed;
+    const uint64_t top = thread_pointer();
+    adopt(thread, (struct range){top + DESCRIPTOR_ROOM - thread->stack_size, top},
+          (struct range){0});
+    thread->first_frame = (uint64_t)__builtin_frame_address(0);
+    return thread->start(thread->argument);
+}
+
+/* Static thread-local blocks lie just below the thread pointer, packed in the order of loading. */
+static int extend_locals(struct dl_phdr_info *info, size_t size, void *range) {
+    (void)size;
+    struct range *locals = range;
+    const uint64_t data = (uint64_t)info->dlpi_tls_data;
+    for (size_t i = 0; i < info->dlpi_phnum; i++) {
+        const Elf64_Phdr *header = &info->dlpi_phdr[i];
+        if (header->p_type == PT_TLS && data < locals->low &&
+            locals->low - data < header->p_memsz + 2 * header->p_align + 64)
+            locals->low = data;
+    }
+    return 0;
+}
+
+static void adopt_caller(void) {
+    const uint64_t here = (uint64_t)__builtin_frame_address(0);
+    const uint64_t top = (uint64_t)__libc_stack_end;
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_STACK, &limit);
+    /* The limit also covers the arguments above, which may take a quarter of it. */
+    const struct range stack = {top - min_u64(limit.rlim_cur, LARGEST_MAIN_STACK) / 4 * 3, top};
+    if (range_holds(stack, here, 1)) {
+        struct range locals = {thread_pointer(), thread_pointer()};
+        dl_iterate_phdr(extend_locals, &locals);
+        adopt(thread_claim(), stack, locals);
+    } else if (cursor.stack_low != 0 && cursor.stack_low < here && here < thread_pointer()) {
+        /* The only thread of a forked child. */
+        adopt(thread_claim(), (struct range){cursor.stack_low, thread_pointer()},
+              (struct range){0});
+    }
+}
+
+bool threads_init(void) {
+    cursor.slot = NULL;
+    has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
+    registry = has_exit_key ? sys_arena(sizeof *registry) : NULL;
+    if (registry != NULL)
+        adopt_caller();
+    return registry != NULL;
+}
+
+/* Started threads come and go, so a path that reaches one's stack will reach the next one's, and
+ * must be checked to notice. It need not be if the lock is there too: each new lock is noticed. */
+static void note_visit(const struct attempt *visitor, const struct section *owner) {
+    const bool is_main = owner->locals.high != 0;
+    if (!is_main && !range_holds(owner->stack, visitor->locks[0].call.lock, 1) &&
+        !load_relaxed(&visitor->path->checked))
+        store_relaxed(&visitor->path->checked, 1);
+}
+
+bool threads_share_stack(uint64_t address, const struct thread *except) {
+    if (load_relaxed(&registry->granules[(address >> GRANULE_SHIFT) % GRANULES]) == 0)
+        return false;
+    if (except != NULL && range_holds(except->section.stack, address, 1))
+        return false;
+    const uint32_t used = load_acquire(&process.segment->header.slots_used);
+    for (uint32_t i = 0; i < used; i++) {
+        struct section *owner = &registry->threads[i].section;
+        if (&registry->threads[i] == except ||
+            !(range_holds(owner->stack, address, 1) || range_holds(owner->locals, address, 1)))
+            continue;
+        if (except != NULL)
+            note_visit(&except->attempt, owner);
+        if (owner->stack_shared)
+            return false;
+        owner->stack_shared = true;
+        gate_invalidate_all(); /* its owner's cached calls would not notice */
+        return true;
+    }
+    return false;
+}

@@ -1,0 +1,32 @@
+/* The threads that can speculate: the one that started the first thread, and those started through
+ * the shim while a slot was free. Any other takes real locks. */
+#pragma once
+
+#include "shim/state/thread.h"
+
+/* Makes room for the threads, and registers the caller. */
+bool threads_init(void);
+
+/* Null if the caller has no record, or has only its parent process's. */
+struct thread *thread_self_checked(void);
+
+/* If the address is on the stack or in the thread-local data of a thread other than `except` that
+ * was thought to keep them private, corrects that and returns true. `except`, if not null, is the
+ * thread whose running section made the access. */
+bool threads_share_stack(uint64_t address, const struct thread *except);
+
+/* Drops the caller's record without touching it. */
+void thread_forget_self(void);
+
+/* From now on the caller takes real locks. */
+void thread_exclude(enum reason reason);
+
+/* Why the caller, which is in PHASE_UNKNOWN, takes real locks. */
+enum reason thread_why_excluded(void);
+
+/* A record for a thread that is about to be created, or null if none is free. */
+struct thread *thread_claim(void);
+void thread_unclaim(struct thread *thread);
+
+/* The start routine of that thread. It goes on to `start`. */
+void *thread_run(void *claimed);
