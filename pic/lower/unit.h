@@ -60,7 +60,13 @@ struct unit {
 
 /* A field of the thread-local cursor, as an fs-relative operand. */
 /* A thread-local variable as an operand. */
-#define THREAD_LOCAL(variable) mem_fs((int32_t)((uint64_t) & (variable)-thread_pointer()))
+static inline struct mem mem_thread_local(const volatile void *variable) {
+    /* Otherwise gcc may narrow the load of the offset to a form that the linker rejects. */
+    __asm__("" : "+r"(variable));
+    return mem_fs((int32_t)((uint64_t)variable - thread_pointer()));
+}
+
+#define THREAD_LOCAL(variable) mem_thread_local(&(variable))
 #define CURSOR(field) THREAD_LOCAL(cursor.field)
 
 static inline bool unit_logs(const struct unit *unit) {
