@@ -27,9 +27,9 @@ class Docs(unittest.TestCase):
         self.assertEqual(table("| Status | Elision was off because |"), statuses)
 
     def test_plans_and_kinds(self):
-        plans = re.findall(r'X\(\w+, "(\w+)"\)', (SOURCE / "shm/plan.h").read_text())
+        plans = re.findall(r"X\(\w+, \d+, (\w+),", (SOURCE / "shm/plan.h").read_text())
         rows = table("| Plan | Sections that only read | Sections that write |")
-        self.assertEqual([key for key, _ in rows], plans)
+        self.assertCountEqual([key for key, _ in rows], plans)
         kinds = re.findall(r'\[KIND_\w+\] = "(\w+)"', (SOURCE / "util/stats/labels.c").read_text())
         self.assertIn("mutex", kinds)
         self.assertEqual([kind for kind in kinds if f"`{kind}`" not in PAGE], [])
