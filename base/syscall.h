@@ -16,6 +16,7 @@
 #define unlikely(x) __builtin_expect(!!(x), 0)
 #define HIDDEN __attribute__((visibility("hidden")))
 #define COLD __attribute__((cold, noinline))
+#define ALWAYS_INLINE __attribute__((always_inline)) inline
 #define LENGTH(array) (sizeof(array) / sizeof *(array))
 
 #define load_relaxed(p) atomic_load_explicit(p, memory_order_relaxed)

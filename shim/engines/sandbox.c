@@ -39,7 +39,7 @@ static COLD void add_visitor(const struct thread *thread) {
  *
  * With others about, the lock's word and its sequence number are in another core's cache. So they
  * are read here only if that may spare the validation, or reveal a race. */
-static inline bool admit(struct thread *thread) {
+static ALWAYS_INLINE bool admit(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     const uint64_t visitor = load_acquire(sandbox_visitor(attempt));
     const bool alone = visitor == visitor_word(attempt, thread->slot + 1);

@@ -21,7 +21,7 @@ static bool await_vacancy(const struct call *call) {
             section_await_vacancy(call->lock, call_type(call)->vacant));
 }
 
-bool sandbox_had_no_holder(const struct attempt *attempt) {
+inline bool sandbox_had_no_holder(const struct attempt *attempt) {
     const struct shm_lock *state = row_shared(attempt->row);
     return sandbox_state(attempt)->clean_start && attempt->lock_count == 1 &&
            load_acquire(&state->sequence) == sandbox_state(attempt)->sequence &&
@@ -35,7 +35,7 @@ bool sandbox_is_undisturbed(const struct thread *thread) {
             load_acquire(&hold->table->next) == hold->start + hold->has_ticket);
 }
 
-bool sandbox_has_run_alone(const struct thread *thread, bool undisturbed) {
+inline bool sandbox_has_run_alone(const struct thread *thread, bool undisturbed) {
     return undisturbed && !thread->attempt.checked &&
            load_acquire(sandbox_visitor(&thread->attempt)) ==
                visitor_word(&thread->attempt, thread->slot + 1) &&

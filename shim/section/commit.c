@@ -18,7 +18,7 @@
  * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
 enum { DESCRIPTOR_SIZE = 2560 };
 
-void commit_release(struct thread *thread) {
+static ALWAYS_INLINE void release(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     if (section->logged && unlikely(section->atomics.used))
@@ -40,6 +40,10 @@ void commit_release(struct thread *thread) {
     attempt->acquired = 0;
 }
 
+void commit_release(struct thread *thread) {
+    release(thread);
+}
+
 void commit_list_locks(const struct attempt *attempt, struct exemptions *locks) {
     locks->count = attempt->lock_count;
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
@@ -49,7 +53,8 @@ void commit_list_locks(const struct attempt *attempt, struct exemptions *locks) 
 }
 
 /* Looks for the habits that an unchecked section could not detect. */
-static void inspect_reads(const struct thread *thread, const struct exemptions *locks) {
+static __attribute__((noinline)) void inspect_reads(const struct thread *thread,
+                                                    const struct exemptions *locks) {
     bool found = false;
     LOG_EACH(entry, thread->section.logs->reads, cursor.log) {
         if (entry_size(entry) < 16 &&
@@ -63,16 +68,28 @@ static void inspect_reads(const struct thread *thread, const struct exemptions *
 
 /* Returns whether any is to shared memory, as all is to a sandboxed section. Asks for the lines, so
  * that their misses overlap. */
-static bool inspect_writes(const struct thread *thread, const struct exemptions *locks) {
+static ALWAYS_INLINE bool inspect_writes(const struct thread *thread,
+                                         const struct exemptions *locks) {
     const struct section *section = &thread->section;
+    const struct buffer *buffer = &section->logs->buffer;
     const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
+    /* A first pass with no branch, which takes every store to be of a whole word. */
+    const struct range lock = {locks->ranges[0].low - 7, locks->ranges[0].high};
+    bool suspect = !section->sandboxed || locks->count > 1;
+    for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
+        const uint64_t address = write_address(write);
+        __asm__ volatile("prefetchw (%0)" ::"r"(address));
+        suspect |= (address - lock.low < lock.high - lock.low) |
+                   (address - (descriptor.low - 7) < DESCRIPTOR_SIZE + 7);
+    }
+    if (likely(!suspect))
+        return !buffer_is_empty(buffer);
+
     bool shared = false;
-    BUFFER_EACH(write, &section->logs->buffer) {
+    BUFFER_EACH(write, buffer) {
         const uint64_t address = write_address(write);
         const uint64_t size = write_size(write);
-        __asm__ volatile("prefetchw (%0)" ::"r"(address));
-        if (unlikely(locks->count == 1 ? range_meets(locks->ranges[0], address, size)
-                                       : exemptions_meet(locks, address, size)))
+        if (unlikely(exemptions_meet(locks, address, size)))
             section_abort(REASON_LOCK_USE);
         if (unlikely(range_meets(descriptor, address, size)))
             section_abort(REASON_STORE);
@@ -102,13 +119,9 @@ static inline bool take_word(uint64_t lock) {
     return false;
 }
 
-void commit_take(struct attempt *attempt, uint32_t index) {
+static __attribute__((noinline)) void take_whole(struct attempt *attempt, uint32_t index,
+                                                 uint32_t threads) {
     const struct call *call = &attempt->locks[index].call;
-    const uint32_t threads = index == 0 ? writer_queue_size(attempt->row, call) : 0;
-    if (index == 0 && threads == 0 && call_type(call)->is_futex && take_word(call->lock)) {
-        attempt->holds_word = true;
-        return;
-    }
     const uint32_t ticket = unlikely(threads != 0) ? writer_queue_join(attempt->row, threads) : 0;
     __asm__ volatile("prefetchw (%0)" ::"r"(call->lock));
     const bool holds = (call_is_admitted(call) && call_try(call)) || take_spinning(call);
@@ -117,6 +130,15 @@ void commit_take(struct attempt *attempt, uint32_t index) {
         writer_queue_leave(attempt->row, ticket, call->lock, holds);
     if (!holds)
         section_abort(REASON_BUSY);
+}
+
+void commit_take(struct attempt *attempt, uint32_t index) {
+    const struct call *call = &attempt->locks[index].call;
+    const uint32_t threads = index == 0 ? writer_queue_size(attempt->row, call) : 0;
+    if (likely(index == 0 && threads == 0 && call_type(call)->is_futex && take_word(call->lock)))
+        attempt->holds_word = true;
+    else
+        take_whole(attempt, index, threads);
 }
 
 void commit_drain(const struct attempt *attempt, uint32_t index) {
@@ -139,7 +161,7 @@ bool commit_still_reaches(struct thread *thread, uint32_t index, const struct ex
 }
 
 /* Returns whether the section writes shared memory. */
-static inline bool inspect(struct thread *thread, struct exemptions *locks) {
+static ALWAYS_INLINE bool inspect(struct thread *thread, struct exemptions *locks) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     commit_list_locks(attempt, locks);
@@ -196,7 +218,7 @@ void commit_section(struct thread *thread) {
     else
         marks_commit(&thread->section);
     attempt->committed = true;
-    commit_release(thread);
+    release(thread);
     if (thread->section.logged && attempt->engine->finish != NULL)
         attempt->engine->finish(thread);
     section_end(&thread->section, true);

@@ -242,7 +242,7 @@ hazard_needs = []
 foreach name, library : hazard_libraries
     hazard_needs += library
 endforeach
-hazard_needs += [sle_exec, sle_report, shim_lib]
+hazard_needs += [sle_exec, sle_report, shim_libs]
 
 hazard_runner = find_program('run.py')
 foreach entry : hazard_tests

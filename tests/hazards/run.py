@@ -145,8 +145,7 @@ def settings(options: argparse.Namespace, program: Program, case: str) -> Iterat
     if options.rotate is not None:
         turn = zlib.crc32(program.name.encode()) + program.cases.index(case) + options.rotate
         modes.append(ROTATION[turn % len(ROTATION)])
-        if (options.build / PORTABLE_SHIM).exists():
-            modes.append("portable")
+        modes.append("portable")
     for mode in modes:
         only = program.words("only", {case, mode})
         asked = None if only and len(options.programs) > 1 else options.safety

@@ -131,15 +131,15 @@ class Remote(support.Case):
         self.start(f"[daemon]\nadmin_group = {STAFF}\n")
         alice, bob = self.attached(ALICE), self.attached(BOB)
         for shim in alice, bob:
-            shim.poke("summons.state", 1, size=4)
+            shim.poke("profile_request.state", 1, size=4)
         request = {"pid": alice.pid, "ring": RING}
         self.assert_refused(bob.call(profile=request), pb.NOT_FOUND)
         self.assert_refused(self.connect(BOB, [STAFF]).call(profile=request), pb.DENIED)
-        self.assertEqual(alice.peek("summons.called", 4), 0)
+        self.assertEqual(alice.peek("profile_request.called", 4), 0)
 
         owner = self.connect(ALICE)
         owner.ok(profile=request)
-        self.assertEqual(alice.peek("summons.called", 4), 1)
+        self.assertEqual(alice.peek("profile_request.called", 4), 1)
         self.assert_refused(bob.call(profile_join={}), pb.NOT_FOUND)
         alice.ok(profile_join={})
         self.assertTrue(os.path.sameopenfile(alice.descriptor, owner.descriptor))
