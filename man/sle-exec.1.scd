@@ -29,7 +29,12 @@ it is empty, 0, no, off or false.
 	real locks.
 
 *--safety* _LEVEL_, *SLE_SAFETY*
-	*default*, or *strict* to check every elided read by value.
+	*default* checks every elided load by value. *strict* also names each race that
+	rules out *fast*. With *fast*, loads are not checked. You vouch that what
+	sections read changes only under their lock and is not on another thread's
+	stack or in its thread-local data, and that no thread watches the stack or
+	thread-local data of another. Of the levels given here and in policy the
+	strictest wins, in the order strict, default, fast.
 
 *--engine* _ENGINE_, *SLE_ENGINE*
 	What runs the sections of *stm* mode: *serial*, *coarse*, *striped*, *orec*,

@@ -62,8 +62,9 @@ and 10000 settings in all.
 *mode* = auto | lock | shared | stm | htm
 	As for *sle-exec*(1).
 
-*safety* = default | strict
-	Likewise.
+*safety* = default | strict | fast
+	Likewise; read the conditions of fast there. For a site, fast lapses if a
+	process's site rules cover more than 256 separate stretches of code.
 
 *engine* = auto | serial | coarse | striped | orec | counting | emitted
 	Likewise.
@@ -93,9 +94,13 @@ a program beats one that does not, and otherwise the later one wins. So
 with the same name.
 
 Between the host's files, *slectl*(1), *--policy* and sle-exec's other options,
-blacklists add up and the strictest safety wins. The mode comes from *--mode*
-unless that is auto, else from *--policy*, else from the host. A site's mode
-beats a program's, but not *--mode*. The other settings follow the mode's rule.
+blacklists add up. The mode comes from *--mode* unless that is auto, else from
+*--policy*, else from the host. A site's mode beats a program's, but not
+*--mode*. The other settings follow the mode's rule, except for safety.
+
+Of the safety levels that these sources give, for the program or for a site, the
+strictest wins: strict, then default, then fast. With none given it is default.
+So a site can be fast only in a program that is given no level, or fast.
 
 # PROGRAMS
 

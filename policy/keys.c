@@ -12,7 +12,7 @@ static const struct {
     uint32_t count; /* of values, or 0 for a switch */
 } keys[RULE_KEY_COUNT] = {
     [RULE_MODE] = {"mode", MODE_WORDS, MODE_AUTO + 1},
-    [RULE_SAFETY] = {"safety", SAFETY_WORDS, SAFETY_STRICT + 1},
+    [RULE_SAFETY] = {"safety", SAFETY_WORDS, SAFETY_FAST + 1},
     [RULE_BLACKLIST] = {"blacklist", "yes or no", 0},
     [RULE_ENGINE] = {"engine", ENGINE_WORDS, ENGINE_COUNT},
     [RULE_ACQUIRE] = {"acquire", ACQUIRE_WORDS, ACQUIRE_EAGER + 1},

@@ -61,12 +61,24 @@ static void join(struct ranges *ranges, uint64_t width, size_t ties) {
     ranges->count = (size_t)(last - ranges->items) + 1;
 }
 
-bool ranges_fit(struct ranges *ranges) {
-    if (ranges->count == 0)
-        return true;
+static bool fits_without_widening(struct ranges *ranges) {
     qsort(ranges->items, ranges->count, sizeof *ranges->items, by_kind_and_address);
     join(ranges, 1, 0);
-    if (ranges->count <= ORDERS_SITES)
+    return ranges->count <= ORDERS_SITES;
+}
+
+/* A wider range would leave loads unchecked in code that nobody has vouched for. */
+static void forget_fast_safety(struct ranges *ranges) {
+    for (size_t i = 0; i < ranges->count; i++)
+        if (verdict_safety(ranges->items[i].verdict) == SAFETY_FAST)
+            ranges->items[i].verdict.safety = 0;
+}
+
+bool ranges_fit(struct ranges *ranges) {
+    if (ranges->count == 0 || fits_without_widening(ranges))
+        return true;
+    forget_fast_safety(ranges);
+    if (fits_without_widening(ranges))
         return true;
 
     const size_t excess = ranges->count - ORDERS_SITES;

@@ -17,5 +17,6 @@ void ranges_add(struct ranges *ranges, struct shm_site range);
 void ranges_deinit(struct ranges *ranges);
 
 /* Joins ranges with the same image and verdict: all that touch, and then the nearest, until at most
- * ORDERS_SITES are left. Returns false if there are more kinds than that. */
+ * ORDERS_SITES are left. Returns false if there are more kinds than that. If any range has to grow,
+ * none keeps the fast safety level. */
 bool ranges_fit(struct ranges *ranges);

@@ -10,6 +10,8 @@
  *   4. The shim quiesces each lock that they affect, and then sets the header's `obeyed`. */
 #pragma once
 
+#include "shm/settings.h"
+
 #include <stdint.h>
 
 enum { ORDERS_LOCKS = 64, ORDERS_SITES = 256 };
@@ -25,11 +27,24 @@ struct shm_verdict {
     uint8_t padding : 1;
 };
 
+/* The level that a verdict gives. A number that is not known counts as strict. */
+static inline enum safety verdict_safety(struct shm_verdict verdict) {
+    if (verdict.safety == 0)
+        return SAFETY_DEFAULT;
+    return verdict.safety <= 1 + SAFETY_FAST ? (enum safety)(verdict.safety - 1) : SAFETY_STRICT;
+}
+
+/* Higher is stricter: no level given, then fast, default and strict. */
+static inline uint32_t safety_rank(struct shm_verdict verdict) {
+    const enum safety level = verdict_safety(verdict);
+    return verdict.safety == 0 ? 0 : level == SAFETY_FAST ? 1 : level == SAFETY_DEFAULT ? 2 : 3;
+}
+
 /* Blacklists add up and the strictest safety wins. For the rest, what `sum` already has stands. */
 static inline void verdict_merge(struct shm_verdict *sum, struct shm_verdict more) {
     sum->blacklisted |= more.blacklisted;
     sum->mode = sum->mode != 0 ? sum->mode : more.mode;
-    sum->safety = sum->safety > more.safety ? sum->safety : more.safety;
+    sum->safety = safety_rank(*sum) >= safety_rank(more) ? sum->safety : more.safety;
     if (sum->engine == 0)
         sum->engine = more.engine;
     if (sum->acquire == 0)

@@ -6,7 +6,7 @@
 enum { NAME_SIZE = 12 };
 
 static const char mode_names[][NAME_SIZE] = {"lock", "shared", "stm", "htm", "auto"};
-static const char safety_names[][NAME_SIZE] = {"default", "strict"};
+static const char safety_names[][NAME_SIZE] = {"default", "strict", "fast"};
 static const char engine_names[][NAME_SIZE] = {"auto", "serial",   "coarse", "striped",
                                                "orec", "counting", "emitted"};
 static const char acquire_names[][NAME_SIZE] = {"lazy", "eager"};
@@ -25,7 +25,7 @@ const char *mode_name(enum mode mode) {
 }
 
 const char *safety_name(enum safety safety) {
-    return safety <= SAFETY_STRICT ? safety_names[safety] : "unknown";
+    return safety <= SAFETY_FAST ? safety_names[safety] : "unknown";
 }
 
 const char *engine_name(enum engine engine) {

@@ -27,7 +27,8 @@
 
 enum mode { MODE_LOCK, MODE_SHARED, MODE_STM, MODE_HTM, MODE_COUNT, MODE_AUTO = MODE_COUNT };
 
-enum safety { SAFETY_DEFAULT, SAFETY_STRICT };
+/* These numbers are stored, so their order says nothing: see safety_rank() in shm/orders.h. */
+enum safety { SAFETY_DEFAULT, SAFETY_STRICT, SAFETY_FAST };
 
 /* What runs the sections of stm mode. */
 enum engine {
@@ -46,7 +47,7 @@ enum acquire { ACQUIRE_LAZY, ACQUIRE_EAGER };
 
 /* For messages. */
 #define MODE_WORDS "auto, lock, shared, stm or htm"
-#define SAFETY_WORDS "default or strict"
+#define SAFETY_WORDS "default, strict or fast"
 #define ENGINE_WORDS "auto, serial, coarse, striped, orec, counting or emitted"
 #define ACQUIRE_WORDS "lazy or eager"
 #define TOGGLE_WORDS "on or off"

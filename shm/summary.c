@@ -78,7 +78,7 @@ bool summary_sanitize(struct shm_summary *summary) {
         return false;
     header->program[SHM_PATH - 1] = '\0';
     header->mode = at_most(header->mode, MODE_AUTO);
-    header->safety = at_most(header->safety, SAFETY_STRICT);
+    header->safety = header->safety <= SAFETY_FAST ? header->safety : SAFETY_STRICT;
     header->status = at_most(header->status, STATUS_COUNT - 1);
     header->images_used = at_most(header->images_used, SHM_IMAGES);
     for (uint32_t i = 0; i < SHM_IMAGES; i++)

@@ -52,7 +52,8 @@ void options_print_help(void) {
           "\n"
           "  --mode MODE        auto (the default) measures each lock and keeps what is fastest;\n"
           "                     lock, shared, stm and htm force one way to run sections\n"
-          "  --safety LEVEL     default, or strict to check every elided read by value\n"
+          "  --safety LEVEL     default checks every elided load; strict also names each race;\n"
+          "                     fast checks none, on conditions that sle-exec(1) gives\n"
           "  --engine ENGINE    what runs stm sections: auto, serial, coarse, striped, orec,\n"
           "                     counting or emitted\n"
           "  --acquire WHEN     the orec engine takes what it writes: lazy (the default) or eager\n"
@@ -105,6 +106,7 @@ static bool parse_choice(struct options *options, int code, const char *text) {
     case OPTION_MODE:
         return mode_parse(text, &options->mode);
     case OPTION_SAFETY:
+        options->has_safety = true;
         return safety_parse(text, &options->safety);
     case OPTION_ENGINE:
         return engine_parse(text, &options->engine);
@@ -226,8 +228,7 @@ static bool export_unless(bool is_default, const char *name, const char *value) 
 bool options_export(const struct options *options) {
     const bool done =
         export_unless(options->mode == MODE_AUTO, ENV_MODE, mode_name(options->mode)) &&
-        export_unless(options->safety == SAFETY_DEFAULT, ENV_SAFETY,
-                      safety_name(options->safety)) &&
+        export_unless(!options->has_safety, ENV_SAFETY, safety_name(options->safety)) &&
         export_unless(options->engine == ENGINE_AUTO, ENV_ENGINE, engine_name(options->engine)) &&
         export_unless(!options->has_acquire, ENV_ACQUIRE, acquire_name(options->acquire)) &&
         export_unless(!options->has_tags, ENV_TAGS, toggle_name(options->tags)) &&

@@ -15,6 +15,7 @@ struct options {
     enum htm_scheme htm_scheme; /* these two are their enum's count if not given */
     enum htm_lock_kind htm_lock;
     bool tags;
+    bool has_safety;  /* even the default level, once given, rules out a fast level in policy */
     bool has_acquire; /* the user chose, and so overrides policy even with the default */
     bool has_tags;
     bool stats;

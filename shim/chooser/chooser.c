@@ -81,7 +81,7 @@ void chooser_start(uint32_t row, const struct call *call) {
 void chooser_apply_site(uint32_t row, uint64_t lock, const struct path *path) {
     struct chooser *chooser = &rows[row].chooser;
     const struct shm_verdict verdict = orders_for_path(path);
-    if (verdict.safety > 1 + SAFETY_DEFAULT &&
+    if (verdict_safety(verdict) == SAFETY_STRICT &&
         (gate_read(row_shared(row)).checks & CHECKS_ALWAYS) == 0)
         gate_set_checks(row, CHECKS_ALWAYS, 0);
     /* Of a lock's sites, the first to name a mode decides, and likewise for the engine. */

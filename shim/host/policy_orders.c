@@ -81,6 +81,19 @@ struct shm_verdict orders_for_path(const struct path *path) {
     return sum;
 }
 
+enum safety orders_safety_for_path(const struct path *path) {
+    if (!orders_name_sites())
+        return settings.safety;
+    struct shm_verdict sum = settings.asked;
+    for (uint32_t source = 0; source < SOURCE_COUNT; source++)
+        verdict_merge(&sum, state->sources[source].program);
+    const struct path *chain[SHM_FRAMES];
+    for (uint32_t i = path_chain(path, chain); i-- > 0;)
+        if (!look_up(path_address(chain[i]), &sum))
+            verdict_merge(&sum, (struct shm_verdict){.safety = 1 + SAFETY_DEFAULT});
+    return verdict_safety(sum);
+}
+
 bool orders_forbid_lock(uint64_t lock) {
     bool forbidden = false;
     for (uint32_t source = 0; source < SOURCE_COUNT; source++) {
@@ -95,7 +108,6 @@ bool orders_forbid_lock(uint64_t lock) {
 static void update_settings(void) {
     struct shm_verdict sum = settings.asked;
     sum.mode = settings.asked_mode != MODE_AUTO ? (uint8_t)(1 + settings.asked_mode) : 0;
-    sum.safety = (uint8_t)(1 + settings.asked_safety);
     struct shm_hardware hardware = settings.asked_hardware;
     bool forbids_code = false;
     for (const struct shm_orders *each = state->sources; each < &state->sources[SOURCE_COUNT];
@@ -109,16 +121,17 @@ static void update_settings(void) {
     settings.acquire = verdict_acquire(sum, ACQUIRE_LAZY);
     settings.tags = verdict_tags(sum, true);
     settings.mode = sum.blacklisted != 0 ? MODE_LOCK : verdict_mode(sum, MODE_AUTO);
-    settings.safety = sum.safety > 1 + SAFETY_DEFAULT ? SAFETY_STRICT : SAFETY_DEFAULT;
+    settings.safety = verdict_safety(sum);
     process.segment->header.mode = settings.mode;
     process.segment->header.safety = settings.safety;
     if (state->admits_all != mode_is_forced())
         table_admit_all(state->admits_all = mode_is_forced());
 }
 
+/* The program's safety counts, since it is part of every site's. */
 static bool same_sites(const struct shm_orders *a, const struct shm_orders *b) {
     return a->has_sites == b->has_sites && a->resolved == b->resolved &&
-           a->site_count == b->site_count &&
+           a->program.safety == b->program.safety && a->site_count == b->site_count &&
            memcmp(a->sites, b->sites, a->site_count * sizeof *a->sites) == 0;
 }
 

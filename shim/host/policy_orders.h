@@ -53,3 +53,7 @@ static inline bool verdict_tags(struct shm_verdict verdict, bool otherwise) {
 /* What site rules give to locks taken by this path. The user's own engine, acquire and tags come
  * first; where one is still 0, the field of `settings` holds. */
 struct shm_verdict orders_for_path(const struct path *path);
+
+/* The strictest level that is given for the program or for a site on this path, or else the
+ * default. It is never fast while the site rules for some of the path's code are not yet known. */
+enum safety orders_safety_for_path(const struct path *path);

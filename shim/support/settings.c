@@ -61,8 +61,9 @@ static void read_setting(const char *entry) {
         if (!mode_parse(value, &settings.asked_mode))
             settings.asked_mode = MODE_LOCK;
     } else if ((value = value_of(entry, ENV_SAFETY)) != NULL && value[0] != '\0') {
-        if (!safety_parse(value, &settings.asked_safety))
-            settings.asked_safety = SAFETY_STRICT;
+        enum safety safety = SAFETY_STRICT;
+        safety_parse(value, &safety);
+        settings.asked.safety = (uint8_t)(1 + safety);
     } else if ((value = value_of(entry, ENV_STATS)) != NULL) {
         settings.stats = switch_is_on(value);
     } else if ((value = value_of(entry, ENV_PERF_MAP)) != NULL) {
@@ -98,7 +99,7 @@ __attribute__((constructor)) static void read_settings(void) {
         if ((*entry)[0] == 'S' && (*entry)[1] == 'L' && getauxval(AT_SECURE) == 0)
             read_setting(*entry);
     settings.mode = settings.asked_mode;
-    settings.safety = settings.asked_safety;
+    settings.safety = verdict_safety(settings.asked);
 }
 
 /* Another library's constructor may get here before the shim's has run. */

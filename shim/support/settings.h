@@ -12,11 +12,10 @@
 #endif
 
 struct settings {
-    enum mode asked_mode; /* by the user, */
-    enum safety asked_safety;
-    _Atomic enum mode mode; /* and as policy has changed them */
-    _Atomic enum safety safety;
-    struct shm_verdict asked; /* the user's engine, acquire and tags, */
+    enum mode asked_mode;       /* by the user, */
+    _Atomic enum mode mode;     /* and as policy has changed it */
+    _Atomic enum safety safety; /* of the program; for a site see orders_safety_for_path() */
+    struct shm_verdict asked;   /* the user's safety, engine, acquire and tags, */
     struct shm_hardware asked_hardware;
     _Atomic enum engine engine; /* and with policy for the whole program */
     _Atomic enum acquire acquire;

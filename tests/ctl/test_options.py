@@ -59,6 +59,11 @@ class Options(Case):
             {"SLE_MODE": "stm", "SLE_SAFETY": "strict", "SLE_NO_DAEMON": "1", "SLE_PERF_MAP": "1"},
         )
 
+    def test_any_safety_level_that_is_given_reaches_the_shim(self):
+        for level in "default", "strict", "fast":
+            self.assertEqual(settings("--safety", level.upper()), {"SLE_SAFETY": level})
+            self.assertEqual(settings(env={"SLE_SAFETY": level}), {"SLE_SAFETY": level})
+
     def test_engine_options_reach_the_shim(self):
         self.assertEqual(
             settings("--engine=Orec", "--acquire", "lazy", "--tags", "no"),

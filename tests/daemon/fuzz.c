@@ -31,7 +31,7 @@ static _Noreturn void fail(const char *condition, int line) {
 
 static void check_sane(const struct shm_summary *summary) {
     const struct shm_header *header = &summary->header;
-    CHECK(header->mode <= MODE_AUTO && header->safety <= SAFETY_STRICT);
+    CHECK(header->mode <= MODE_AUTO && header->safety <= SAFETY_FAST);
     CHECK(header->status < STATUS_COUNT && header->images_used <= SHM_IMAGES);
     CHECK(strnlen(header->program, SHM_PATH) < SHM_PATH);
     for (uint32_t i = 0; i < header->images_used; i++)

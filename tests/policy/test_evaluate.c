@@ -71,6 +71,21 @@ static void a_layer_cannot_undo_the_caution_of_another(void **state) {
     rules_deinit(&own);
 }
 
+static void the_strictest_safety_that_is_given_wins(void **state) {
+    const uint8_t rising[] = {0, 1 + SAFETY_FAST, 1 + SAFETY_DEFAULT, 1 + SAFETY_STRICT};
+    for (size_t a = 0; a < sizeof rising; a++) {
+        for (size_t b = 0; b < sizeof rising; b++) {
+            struct shm_verdict sum = {.safety = rising[a]};
+            verdict_merge(&sum, (struct shm_verdict){.safety = rising[b]});
+            assert_int_equal(sum.safety, rising[a > b ? a : b]);
+        }
+    }
+    assert_int_equal(verdict_safety((struct shm_verdict){0}), SAFETY_DEFAULT);
+    struct shm_verdict unknown = {.safety = 2 + SAFETY_FAST};
+    verdict_merge(&unknown, (struct shm_verdict){.safety = 1 + SAFETY_DEFAULT});
+    assert_int_equal(verdict_safety(unknown), SAFETY_STRICT);
+}
+
 static void each_setting_comes_from_the_last_layer_that_has_it(void **state) {
     struct rules host = {0}, own = {0};
     add(&host, NULL, RULE_ENGINE, ENGINE_OREC);
@@ -135,6 +150,19 @@ static void sites_that_overflow_are_still_covered(void **state) {
     assert_false(covers(&orders, 2, &found.sites[0]));
 }
 
+static void fast_safety_never_spreads_to_other_code(void **state) {
+    static struct image_sites found = {.count = ORDERS_SITES};
+    for (uint64_t i = 0; i < ORDERS_SITES; i++)
+        found.sites[i] = (struct shm_site){
+            .low = 100 * i, .high = 100 * i + 10, .verdict.safety = 1 + SAFETY_FAST};
+    static struct shm_orders orders;
+    assert_true(evaluate_put_image(&orders, 1, &found));
+    assert_int_equal(verdict_safety(orders.sites[0].verdict), SAFETY_FAST);
+    assert_true(evaluate_put_image(&orders, 2, &found));
+    for (size_t i = 0; i < orders.site_count; i++)
+        assert_int_equal(verdict_safety(orders.sites[i].verdict), SAFETY_DEFAULT);
+}
+
 static void spellings_of_a_function_have_one_key(void **state) {
     const char *const cases[][2] = {
         {"worker.part.0", "worker"},
@@ -170,8 +198,10 @@ int main(void) {
         cmocka_unit_test(programs_match_by_path_name_or_glob),
         cmocka_unit_test(a_program_beats_the_host_and_later_beats_earlier),
         cmocka_unit_test(a_layer_cannot_undo_the_caution_of_another),
+        cmocka_unit_test(the_strictest_safety_that_is_given_wins),
         cmocka_unit_test(each_setting_comes_from_the_last_layer_that_has_it),
         cmocka_unit_test(sites_that_overflow_are_still_covered),
+        cmocka_unit_test(fast_safety_never_spreads_to_other_code),
         cmocka_unit_test(spellings_of_a_function_have_one_key),
         cmocka_unit_test(a_library_is_known_by_any_version),
     };

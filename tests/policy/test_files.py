@@ -31,6 +31,7 @@ tags = off
 [site flush]
 engine = orec
 acquire = eager
+safety = fast
 """
 MEANING = [
     (None, None, "mode", "stm", 3),
@@ -45,6 +46,7 @@ MEANING = [
     ("db", None, "tags", "off", 20),
     (None, "flush", "engine", "orec", 22),
     (None, "flush", "acquire", "eager", 23),
+    (None, "flush", "safety", "fast", 24),
     (None, None, "store_size", "512M", 14),
     (None, None, "metrics_listen", "127.0.0.1:9464", 15),
 ]
@@ -169,7 +171,7 @@ class Files(Case):
         cases = (
             (b"\n[program caf\xe9]", 2, "UTF-8"),
             (CLEAN.encode("utf-16-le"), 1, "null byte"),
-            (CLEAN.encode("utf-16") + b"x", 24, "not valid UTF-16"),
+            (CLEAN.encode("utf-16") + b"x", 25, "not valid UTF-16"),
         )
         for content, line, cause in cases:
             self.assert_refused(self.check_content(content), f"p.conf:{line}", cause)

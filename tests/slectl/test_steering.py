@@ -120,6 +120,27 @@ class Steering(Host):
         self.steer("blacklist", "add", "--site", "shop::stock")
         self.assert_stopped(own, own.price, own.stock)
 
+    def test_the_strictest_safety_that_is_given_wins(self):
+        self.write("fast.conf", "safety = fast")
+        workers = [
+            self.worker,
+            self.start_worker("--safety", "fast"),
+            self.start_worker("--policy", "fast.conf"),
+            self.start_worker("--safety", "default", "--policy", "fast.conf"),
+        ]
+        for host, levels in [
+            ("", "default fast fast default"),
+            ("safety = fast", "fast fast fast default"),
+            ("safety = default", "default default default default"),
+            ("safety = strict", "strict strict strict strict"),
+        ]:
+            with self.subTest(host):
+                self.config.write_text(host)
+                self.ask("policy", "reload")
+                for worker, level in zip(workers, levels.split()):
+                    self.assert_elides(worker, worker.price)
+                    self.assertEqual(self.process(worker)["safety"], level)
+
     def test_no_daemon_is_neither_seen_nor_steered(self):
         self.steer("off")
         alone = self.start_worker("--no-daemon")
