@@ -110,6 +110,16 @@ if openmp.found()
     endforeach
 endif
 
+cctz = meson.get_compiler('cpp').find_library('cctz', required: false)
+if cctz.found()
+    executable(
+        'library-cctz',
+        'libraries/cctz.cc',
+        link_with: bench_common,
+        kwargs: ordinary + {'dependencies': [threads, cctz]},
+    )
+endif
+
 # This build folder is searched for headers, so no program may have the name of one, as in <memory>.
 foreach name : ['children', 'empty', 'footprint', 'latency', 'pair', 'polling', 'sizes']
     executable(name, 'overhead' / name + '.c', link_with: bench_common, kwargs: ordinary)

@@ -11,6 +11,7 @@
         libstdc++6 gdb linux-perf kyotocabinet-utils pigz zstd libjemalloc2 libtcmalloc-minimal4
         systemd dbus-daemon prometheus protobuf-compiler python3-protobuf libomp-dev gfortran
         chromium chromium-driver graphviz python3-selenium golang-go"
+    BENCH_PACKAGES="python3 libomp-dev libcctz-dev tzdata"
     LINT_PACKAGES="clang-format clang-tidy shellcheck mypy python3-typeshed"
 }
 

@@ -29,7 +29,7 @@ def measure_tables(runner: Runner, options: Options) -> Iterator[Table]:
         elif name == "children":
             yield micro.children(runner, options.pick(PLAIN))
         elif name == SIZES:
-            yield micro.sizes(runner, options.pick((BASELINE, "stm", "untagged")))
+            yield micro.sizes(runner, options.pick((BASELINE, "stm", "tagged", "untagged")))
     if options.real:
         yield real.measure(runner, options.real, options.pick((*PLAIN, "lock")))
 

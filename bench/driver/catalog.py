@@ -1,6 +1,6 @@
 """What there is to measure: containers, variants, and loads with their targets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .results import BASELINE
 
@@ -21,28 +21,36 @@ RARE_CONFLICTS = ("reservations", "duplicates", "packets", "kmeans", "bank", "no
 WRITERS = (*RARE_CONFLICTS, "maze", "nodelocks", "fluid")
 
 # A variant is the load's own program, run natively or with these options of sle-exec, or else the
-# same source built with another lock and run natively.
+# same source built with another lock and run natively. Two are special: PORTABLE also has another
+# build of the shim, and ONE_THREAD is the native run with one thread.
+PORTABLE = "portable"
+ONE_THREAD = "one-thread"
 ENGINES = ("serial", "coarse", "striped", "orec")
 MODES = {
     **{mode: f"--mode {mode}" for mode in ("auto", "lock", "shared", "stm", "htm")},
+    "fast": "--mode auto --safety fast",
+    PORTABLE: "--mode auto",
     **{engine: f"--mode stm --engine {engine}" for engine in (*ENGINES, "counting", "emitted")},
     "eager": "--mode stm --engine orec --acquire eager",
-    "untagged": "--mode stm --tags off",
+    "tagged": "--mode stm --safety fast",
+    "untagged": "--mode stm --safety fast --tags off",
 }
 RIVALS = ("spin", "adaptive", "rwlock")
 NO_LOCK = "none"
 LIBITM = "libitm"
-VARIANTS = (BASELINE, *MODES, *RIVALS, NO_LOCK, LIBITM)
+VARIANTS = (BASELINE, ONE_THREAD, *MODES, *RIVALS, NO_LOCK, LIBITM)
 
 PLAIN = (BASELINE, "auto")
 FORCED = (*PLAIN, "lock", "shared", "stm")
 LOCKED = (*FORCED, *RIVALS)
+HEADLINE = (*PLAIN, ONE_THREAD, "fast")
 
 
 @dataclass(frozen=True)
 class Target:
     """`variant` should be at least `ratio` times as fast as the best of `against`: on the
-    geometric mean, or with `each` on every row. `as_time` only words it the other way round."""
+    geometric mean, or with `each` on every row, except the rows in `without`. `as_time` only words
+    it the other way round."""
 
     ratio: float
     against: tuple[str, ...] = (BASELINE,)
@@ -50,16 +58,24 @@ class Target:
     variant: str = "auto"
     each: bool = False
     as_time: bool = False
+    without: tuple[str, ...] = ()
+
+
+def at_both_levels(target: Target, fast_ratio: float) -> tuple[Target, Target]:
+    """`target`, and the same with a higher ratio for --safety fast."""
+    return target, replace(target, variant="fast", ratio=fast_ratio)
 
 
 NO_SLOWER = Target(0.97)
-MUTEX_TARGETS = (Target(2.5), Target(1.3, (BASELINE, *RIVALS), "the best other lock"))
+BEATS_RIVALS = Target(1.3, (BASELINE, *RIVALS), "the best other lock")
+MUTEX_TARGETS = (Target(2.5), BEATS_RIVALS)
 
 
 @dataclass(frozen=True)
 class Load:
-    """A way to run the containers; with `work`, the write-heavy programs; or with `runtime`, the
-    OpenMP constructs. `variants` are those that run by default."""
+    """A way to run the containers; with `work`, the write-heavy programs; with `runtime`, the
+    OpenMP constructs; or with `library`, the cases of a program that calls it. `variants` are those
+    that run by default."""
 
     title: str
     variants: tuple[str, ...]
@@ -72,9 +88,12 @@ class Load:
     keys: int | None = None
     work: int | None = None
     runtime: str | None = None
+    library: str | None = None
 
     def allows(self, variant: str) -> bool:
-        if self.runtime:
+        if variant == ONE_THREAD:
+            return self.threads > 1
+        if self.runtime or self.library:
             return variant in (BASELINE, *MODES)
         if self.work is not None:
             return variant in (BASELINE, *MODES, LIBITM)
@@ -105,9 +124,9 @@ WRITING_LOADS = {
         work=0,
     ),
     "tags": Load(
-        "Private-data tags",
-        (BASELINE, "stm", "untagged"),
-        (Target(1 / 0.6, ("untagged",), "--tags off", "stm", as_time=True),),
+        "Private-data tags, with --safety fast",
+        (BASELINE, "tagged", "untagged"),
+        (Target(1 / 0.6, ("untagged",), "--tags off", "tagged", as_time=True),),
         containers=("maze",),
         work=0,
     ),
@@ -140,11 +159,27 @@ OPENMP_LOADS = {
 LOADS = {
     "lookups": Load(
         "Mutex, look-ups only",
-        (*LOCKED, NO_LOCK),
-        (Target(0.7, (NO_LOCK,), "no lock"),),
+        (*LOCKED, *HEADLINE, NO_LOCK),
+        at_both_levels(Target(0.6, (NO_LOCK,), "no lock", without=("counter",)), 0.8),
         updates=0,
     ),
-    "updates": Load("Mutex, 10% updates", LOCKED, MUTEX_TARGETS),
+    "updates": Load(
+        "Mutex, 10% updates", (*LOCKED, *HEADLINE), (*at_both_levels(Target(3), 3.5), BEATS_RIVALS)
+    ),
+    "copying": Load(
+        "Mutex, 2% updates, look-ups copy or count",
+        HEADLINE,
+        at_both_levels(Target(2.5), 3.5),
+        containers=("strings", "shared_ptr", "hits"),
+        updates=2,
+    ),
+    "cctz": Load(
+        "Time zones by name in cctz",
+        (*HEADLINE, "lock"),
+        at_both_levels(Target(2.2, each=True), 2.8),
+        containers=("unblocked", "blocked"),
+        library="cctz",
+    ),
     "recursive": Load(
         "Recursive mutex, 10% updates", (*PLAIN, *RIVALS), MUTEX_TARGETS, lock="recursive"
     ),

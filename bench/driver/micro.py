@@ -7,6 +7,7 @@ from .catalog import (
     LIBITM,
     MODES,
     NO_LOCK,
+    ONE_THREAD,
     PROCESS_LIMIT_KIB,
     RIVALS,
     SIZES,
@@ -40,9 +41,12 @@ def load_table(
     return Table(name, load.title, load.variants, rows, averaged=True)
 
 
+def threads(load: Load, variant: str) -> int:
+    return 1 if variant == ONE_THREAD else load.threads
+
+
 def containers(runner: Runner, name: str, load: Load) -> Table:
     options = [
-        f"--threads={load.threads}",
         f"--updates={load.updates:g}",
         f"--overwrites={load.overwrites:g}",
         f"--warmup={runner.warmup:g}",
@@ -52,14 +56,14 @@ def containers(runner: Runner, name: str, load: Load) -> Table:
 
     def job(container: str, variant: str, launcher: list[str]) -> Outcome:
         lock = variant if variant in (*RIVALS, NO_LOCK) else load.lock
-        return timed(runner, [*launcher, runner.program(f"containers-{lock}"), container, *options])
+        command = [runner.program(f"containers-{lock}"), container, *options]
+        return timed(runner, [*launcher, *command, f"--threads={threads(load, variant)}"])
 
     return load_table(runner, name, load, job)
 
 
 def writers(runner: Runner, name: str, load: Load) -> Table:
     options = [
-        f"--threads={load.threads}",
         f"--work={load.work}",
         f"--warmup={runner.warmup:g}",
         f"--seconds={runner.seconds:g}",
@@ -67,22 +71,33 @@ def writers(runner: Runner, name: str, load: Load) -> Table:
 
     def job(program: str, variant: str, launcher: list[str]) -> Outcome:
         binary = runner.program("writers-libitm" if variant == LIBITM else "writers-mutex")
-        return timed(runner, [*launcher, binary, program, *options])
+        command = [binary, program, *options, f"--threads={threads(load, variant)}"]
+        return timed(runner, [*launcher, *command])
 
     return load_table(runner, name, load, job)
 
 
 def openmp(runner: Runner, name: str, load: Load) -> Table:
-    numbers = (load.threads, load.updates, runner.warmup, runner.seconds)
-
-    def job(construct: str, _variant: str, launcher: list[str]) -> Outcome:
+    def job(construct: str, variant: str, launcher: list[str]) -> Outcome:
+        numbers = (threads(load, variant), load.updates, runner.warmup, runner.seconds)
         command = [runner.program(f"openmp-{load.runtime}"), construct, *map(str, numbers)]
         return timed(runner, [*launcher, *command])
 
     return load_table(runner, name, load, job)
 
 
+def library(runner: Runner, name: str, load: Load) -> Table:
+    def job(case: str, variant: str, launcher: list[str]) -> Outcome:
+        numbers = (threads(load, variant), runner.warmup, runner.seconds)
+        command = [runner.program(f"library-{load.library}"), case, *map(str, numbers)]
+        return timed(runner, [*launcher, *command])
+
+    return load_table(runner, name, load, job)
+
+
 def measure(runner: Runner, name: str, load: Load) -> Table:
+    if load.library:
+        return library(runner, name, load)
     suite = openmp if load.runtime else containers if load.work is None else writers
     return suite(runner, name, load)
 

@@ -44,7 +44,9 @@ class Options:
     def adjust(self, load: Load) -> Load:
         """`load` as the command line has narrowed or changed it."""
         changed = replace(load, threads=self.threads or load.threads)
-        if load.work is None:
+        if load.library:
+            detail = load.library
+        elif load.work is None:
             updates = load.updates if self.updates is None else self.updates
             changed = replace(changed, keys=self.keys or load.keys, updates=updates)
             detail = f"{updates:g}% updates" + (f", {changed.keys:,} keys" if changed.keys else "")

@@ -1,12 +1,13 @@
 """Paired, alternating runs of a job's variants."""
 
 import json
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .catalog import MODES
+from .catalog import MODES, PORTABLE
 from .process import RunError
 from .results import BASELINE, Elision, Row
 
@@ -41,7 +42,21 @@ class Runner:
     def launcher(self, variant: str, *options: str) -> list[str]:
         if variant not in MODES:
             return []
-        return [str(self.sle_exec), "--no-daemon", *MODES[variant].split(), *options, "--"]
+        sle_exec = self.portable_sle_exec() if variant == PORTABLE else self.sle_exec
+        return [str(sle_exec), "--no-daemon", *MODES[variant].split(), *options, "--"]
+
+    def portable_sle_exec(self) -> Path:
+        """A copy of sle-exec, which finds the portable library beside it under the usual name."""
+        build, folder = self.programs.parent, self.scratch / PORTABLE
+        if not folder.exists():
+            library = build / "shim" / "libsle-portable.so"
+            if not library.exists():
+                raise RunError(f"{library} has not been built")
+            folder.mkdir()
+            (folder / "libsle.so").symlink_to(library)
+            (folder / "sle-report").symlink_to(build / "ctl" / "sle-report")
+            shutil.copy(self.sle_exec, folder / "sle-exec")
+        return folder / "sle-exec"
 
     def compare(self, name: str, job: Job, variants: Sequence[str]) -> list[Row]:
         """Returns a row for each phase. A variant that fails once is left out of all of them.

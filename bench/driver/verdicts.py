@@ -1,6 +1,7 @@
 """Holds the figures against the targets. A target whose variants did not run is skipped."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from .catalog import LINEAR_ENOUGH, LOADS, NO_SLOWER, REAL, SIZES, TIME_LIMITS, Target
 from .results import BASELINE, Footprint, Ratio, Row, Table, Verdict
@@ -29,6 +30,9 @@ def for_target(name: str, table: Table, target: Target) -> Verdict:
         ratio = row.ratio(target.variant, target.against)
         return ratio.median if ratio else 0
 
+    if left_out := [row.name for row in table.rows if row.name in target.without]:
+        name += f", without {' and '.join(left_out)}"
+        table = replace(table, rows=[row for row in table.rows if row.name not in left_out])
     if target.variant != "auto":
         name += f", {target.variant}"
     if not target.each:
@@ -44,6 +48,8 @@ def for_load(table: Table) -> Iterator[Verdict]:
     if len(table.rows) < len(load.containers):
         name += f" ({len(table.rows)} of {len(load.containers)})"
     for target in load.targets:
+        if all(row.name in target.without for row in table.rows):
+            continue
         # A load whose options were changed has a new title, and is not what the target is about.
         if table.title == load.title and {target.variant, *target.against} <= set(table.variants):
             yield for_target(name, table, target)

@@ -20,8 +20,12 @@ SECONDS = 0.06
 STEADY = 1.3  # The most that the latency may change by during a round.
 
 # The simulator has one thread on each core, and sees the loads that repeat another as the same.
-REPEATS = ("recursive", "wrapper", "tags", "libomp")
-COMPARABLE = tuple(n for n, load in LOADS.items() if load.threads == 2 and n not in REPEATS)
+REPEATS = ("recursive", "wrapper", "tags", "libomp", "copying")
+COMPARABLE = tuple(
+    name
+    for name, load in LOADS.items()
+    if load.threads == 2 and name not in REPEATS and not load.library
+)
 
 Round = dict[str, float]  # A rate for each mode, and "transfer_ns".
 
