@@ -64,6 +64,14 @@ bool presence_any(const struct presence_query *query) {
     return scan_next(&(struct scan){.query = query, .members = query->members});
 }
 
+bool presence_any_reader_inside(const struct presence_query *query) {
+    SCAN_EACH(scan, query) {
+        if (scan.index >= SHM_SECTION_WORDS && scan.seen >= PRESENCE_ONE)
+            return true;
+    }
+    return false;
+}
+
 void presence_wake(struct shm_slot *slot) {
     store_relaxed(&slot->sleepers, 0);
     sys_wake_all(&slot->sleepers);
@@ -109,7 +117,7 @@ void presence_outlast(const struct presence_query *query) {
 bool presence_release_reader(const struct presence_query *query) {
     SCAN_EACH(scan, query) {
         _Atomic uint64_t *word = &scan.slot->words[scan.index];
-        while (names(scan.seen, query->lock)) {
+        while (names(scan.seen, query->lock) && scan.seen >= PRESENCE_ONE) {
             const uint64_t rest = scan.seen - PRESENCE_ONE;
             if (atomic_compare_exchange_weak(word, &scan.seen, rest < PRESENCE_ONE ? 0 : rest)) {
                 presence_wake(scan.slot);

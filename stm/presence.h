@@ -12,7 +12,8 @@
  *
  * A word is   | serial or depth: 16 bits | the lock's address: 48 bits |   or 0 when unused.
  * The first SHM_SECTION_WORDS are the locks of a translated section. The serial is 0 if it runs in
- * place, and changes with each logged section. The rest are read locks held by native code. */
+ * place, and changes with each logged section. The rest are read locks held by native code. Their
+ * depth is 0 until the reader has seen that it may stay. */
 #pragma once
 
 #include "base/syscall.h"
@@ -62,6 +63,9 @@ static inline void presence_withdraw(struct shm_slot *slot, uint32_t index) {
 
 /* Whether any word matches now. */
 bool presence_any(const struct presence_query *query);
+
+/* Whether a native reader that matches is inside, and not about to withdraw. */
+bool presence_any_reader_inside(const struct presence_query *query);
 
 /* Waits until each matching word has been seen empty, for about `patience` ticks at most. Returns
  * whether they all were. It sleeps only if the patience is long. */

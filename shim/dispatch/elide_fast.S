@@ -149,14 +149,14 @@ read_fast:
     testb $CACHED_WRITER, (%rdi)
     jnz lock_cached
     mov %rdi, %r10
-    bts $CACHED_DEPTH_BIT, %r10
     xchg %r10, SLOT_FIRST_READ(%rax)    /* presence_announce() */
     testb $CACHED_WRITER, (%rdi)
     jnz 1f
     cmp (%r9), %r11
     jne 1f
-    mov reader_holds@gottpoff(%rip), %rax
     bts $CACHED_DEPTH_BIT, %rdi
+    mov %rdi, SLOT_FIRST_READ(%rax)     /* a depth of 1: it stays */
+    mov reader_holds@gottpoff(%rip), %rax
     mov %rdi, %fs:(%rax, %rdx)
     mov CACHED_COUNTER(%rsi), %rax
     incw (%rax)

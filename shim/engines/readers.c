@@ -40,7 +40,8 @@ static bool announce(struct thread *thread, uint64_t lock, uint32_t row, union s
         const uint64_t word = load_relaxed(&cursor.slot->words[SHM_SECTION_WORDS + i]);
         if (word == 0) {
             unused = i;
-        } else if (presence_lock(word) == lock && word + PRESENCE_ONE > word) {
+        } else if (presence_lock(word) == lock && word >= PRESENCE_ONE &&
+                   word + PRESENCE_ONE > word) {
             atomic_thread_fence(memory_order_seq_cst); /* as any lock call is */
             set_hold(i, word + PRESENCE_ONE);
             return true;
@@ -50,10 +51,10 @@ static bool announce(struct thread *thread, uint64_t lock, uint32_t row, union s
     if (unused == SHM_READ_WORDS)
         return false;
     *reason = REASON_BUSY;
-    if (!section_admit(thread, row, control, SHM_SECTION_WORDS + unused, lock | PRESENCE_ONE,
+    if (!section_admit(thread, row, control, SHM_SECTION_WORDS + unused, lock,
                        lock_types[TYPE_READER].admits))
         return false;
-    reader_holds[unused] = lock | PRESENCE_ONE;
+    set_hold(unused, lock | PRESENCE_ONE);
     return true;
 }
 

@@ -10,6 +10,7 @@
 #include "shim/state/plan_ops.h"
 #include "shim/state/process.h"
 #include "shim/state/thread.h"
+#include "shim/wait/tentative.h"
 #include "shim/wait/writer_queue.h"
 
 /* Then the committer queues: see shim/wait/writer_queue.h. */
@@ -27,6 +28,7 @@ static bool acquire_at_once(struct attempt *attempt) {
         if (call_is_read(call) || (attempt->acquired >> i & 1) != 0 ||
             (i == 0 && attempt->holds_word))
             continue;
+        tentative_mark(thread_self(), i);
         if (!call_try(call))
             return false;
         attempt->acquired |= 1U << i;

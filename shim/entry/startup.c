@@ -27,6 +27,7 @@
 #include "shim/state/thread_registry.h"
 #include "shim/support/settings.h"
 #include "shim/support/symbols.h"
+#include "shim/wait/tentative.h"
 
 #include <errno.h>
 #include <string.h>
@@ -89,7 +90,7 @@ static enum shm_status prepare(void) {
     hardware_init();
     if (settings.asked_mode == MODE_HTM && !hardware_works())
         return STATUS_NO_RTM;
-    if (!threads_init() || !paths_init() || !table_init())
+    if (!threads_init() || !paths_init() || !table_init() || !tentative_init())
         return STATUS_NO_CODE;
     if (!settings_need_translator())
         return STATUS_ELIDING;

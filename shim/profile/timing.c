@@ -32,6 +32,7 @@ static struct origin origin_of(const struct sampler *sampler, const struct gauge
 
 /* Sections that were elided before the profile began may still be inside. */
 static int settle(const struct call *call, int result) {
+    result = real_lock_review(call, result);
     return result == 0 && unlikely(lock_filter_may_hold(call->lock))
                ? real_lock_finish(call->lock, call->first, call->second, call->op)
                : result;

@@ -96,7 +96,8 @@ COLD struct resume section_begin_after_holder(struct thread *thread) {
     /* Signal handlers run meanwhile, and may run sections, fork, or exclude the thread. */
     const struct checkpoint checkpoint = thread->section.checkpoint;
     thread_go_idle();
-    real_lock_pass_through(&call);
+    if (real_lock_pass_through(&call, row))
+        return (struct resume){0};
     if (thread_self_checked() == NULL || cursor.phase != PHASE_IDLE)
         return (struct resume){.value =
                                    (uint32_t)real_lock_take_untracked(&call, checkpoint.resume)};

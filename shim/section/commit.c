@@ -9,6 +9,7 @@
 #include "shim/support/time_limits.h"
 #include "shim/wait/real_lock.h"
 #include "shim/wait/spin.h"
+#include "shim/wait/tentative.h"
 #include "shim/wait/writer_queue.h"
 #include "stm/atomics.h"
 #include "stm/marks.h"
@@ -25,6 +26,7 @@ static ALWAYS_INLINE void release(struct thread *thread) {
         atomics_take_back(section);
     if (section->logged && attempt->engine->release != NULL)
         attempt->engine->release(thread);
+    const uint32_t undone = attempt->committed ? 0 : attempt->acquired | attempt->holds_word;
     if (attempt->holds_word) {
         const uint64_t lock = attempt->locks[0].call.lock;
         attempt->holds_word = false;
@@ -38,6 +40,7 @@ static ALWAYS_INLINE void release(struct thread *thread) {
         if ((attempt->acquired >> i & 1) != 0)
             call_release(&attempt->locks[i].call);
     attempt->acquired = 0;
+    tentative_unmark(thread, undone);
 }
 
 void commit_release(struct thread *thread) {
@@ -135,6 +138,7 @@ static __attribute__((noinline)) void take_whole(struct attempt *attempt, uint32
 void commit_take(struct attempt *attempt, uint32_t index) {
     const struct call *call = &attempt->locks[index].call;
     const uint32_t threads = index == 0 ? writer_queue_size(attempt->row, call) : 0;
+    tentative_mark(thread_self(), index);
     if (likely(index == 0 && threads == 0 && call_type(call)->is_futex && take_word(call->lock)))
         attempt->holds_word = true;
     else

@@ -7,9 +7,10 @@
 
 struct process {
     alignas(PAGE) struct shm_segment *segment;
-    bool attached;              /* the daemon has the segment too */
-    _Atomic bool eliding;       /* the tables exist and locks may enter them */
-    _Atomic uint32_t suspended; /* while not 0, no section starts */
+    bool attached;                             /* the daemon has the segment too */
+    _Atomic bool eliding;                      /* the tables exist and locks may enter them */
+    _Atomic uint32_t suspended;                /* while not 0, no section starts */
+    struct tentative_table *_Atomic tentative; /* see shim/wait/tentative.h */
 
     alignas(SHM_LINE) _Atomic uint32_t starting;
     latch table_busy;              /* guards rows as they come and go, and the list of images */

@@ -26,6 +26,7 @@ struct attempt {
     uint32_t open_count; /* lock calls not yet matched by an unlock */
     uint32_t row;
     uint32_t acquired; /* bit n: the commit holds lock n for real */
+    uint32_t marked;   /* bit n: it has tried to, as shim/wait/tentative.h describes */
     bool holds_word;   /* it holds the first by its futex word alone */
     uint16_t *counter; /* where the section has already been counted as complete */
     struct path *path;

@@ -20,6 +20,11 @@ enum {
     LIMIT_SPIN_FIRST_PAUSE = 62,
     LIMIT_SPIN_LONGEST_PAUSE = 8000,
 
+    /* A try call waits this long for another thread to show whether it is inside the lock. If that
+     * is in vain, the next does not wait when it comes within the second limit. */
+    LIMIT_UNDECIDED = 1000000000,
+    LIMIT_STALL_MEMORY = 100000000,
+
     /* Backing off from the real lock. */
     LIMIT_BACKOFF = 250000,
     LIMIT_BACKOFF_FIRST_PAUSE = 8000,

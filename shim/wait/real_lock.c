@@ -13,6 +13,7 @@
 #include "shim/state/process.h"
 #include "shim/state/thread_registry.h"
 #include "shim/wait/spin.h"
+#include "shim/wait/tentative.h"
 #include "shim/wait/writer_queue.h"
 
 #include <sys/single_threaded.h>
@@ -43,35 +44,87 @@ bool real_lock_drain(uint64_t lock, enum presence_words words, uint64_t patience
     return !make_query(&query, lock, words, true) || presence_drain(&query, patience);
 }
 
-/* Drains for as long as the call may wait. Gives the lock back if that is not long enough. */
-static int drain_or_refuse(const struct call *call, enum presence_words words) {
-    const uint64_t patience = call_form(call) == FORM_TRY ? TRY_TICKS : RECHECK_TICKS;
-    while (!real_lock_drain(call->lock, words, patience)) {
-        const int refusal = call_refusal(call);
-        if (refusal != 0) {
-            call_release(call);
-            return refusal;
-        }
+/* For a holder. A translated section may yet abort, and a reader that has only just announced
+ * itself may withdraw, so those are waited for. Gives the lock back, and returns false, if somebody
+ * is really inside. */
+static bool drain_or_give_back(const struct call *call, enum presence_words words, uint64_t ticks) {
+    if (real_lock_drain(call->lock, words, ticks))
+        return true;
+    struct patience patience = {.lock = call->lock};
+    struct presence_query query;
+    while (make_query(&query, call->lock, words, false) && presence_any(&query)) {
+        if (presence_any_reader_inside(&query) && tentative_give_back(call, &query))
+            return false;
+        if (!patience_pause(&patience))
+            return !tentative_give_back(call, NULL);
     }
-    return 0;
+    return true;
+}
+
+/* Keeps the lock and drains it, for as long as the call may wait. */
+static int drain_or_refuse(const struct call *call, enum presence_words words) {
+    const bool bars_readers = words == WORDS_ALL && call_form(call) != FORM_TRY;
+    if (likely(real_lock_drain(call->lock, words, TRY_TICKS)))
+        return 0;
+    int refusal = 0;
+    while ((refusal = call_refusal(call)) == 0) {
+        if (bars_readers)
+            tentative_note_waiting_writer(call->lock, true);
+        if (real_lock_drain(call->lock, words, RECHECK_TICKS))
+            break;
+    }
+    if (bars_readers)
+        tentative_note_waiting_writer(call->lock, false);
+    return refusal == 0 || drain_or_give_back(call, words, 0) ? 0 : refusal;
 }
 
 /* While a writer waits for readers, glibc lets more readers in, and a reader may be waiting for one
  * of those. So a writer keeps the real lock only while they leave promptly. */
 static int exclude_readers(const struct call *call) {
-    for (;;) {
-        if (real_lock_drain(call->lock, WORDS_ALL,
-                            call_form(call) == FORM_TRY ? TRY_TICKS : READER_TICKS))
-            return 0;
-        call_release(call);
-        struct presence_query query;
+    const uint64_t ticks = call_form(call) == FORM_TRY ? TRY_TICKS : READER_TICKS;
+    while (!drain_or_give_back(call, WORDS_ALL, ticks)) {
         int result = call_refusal(call);
+        struct presence_query query;
         while (result == 0 && make_query(&query, call->lock, WORDS_ALL, false) &&
-               !presence_drain(&query, RECHECK_TICKS))
-            result = call_refusal(call);
-        result = result != 0 ? result : call_real(call);
+               !presence_drain(&query, RECHECK_TICKS) && call_refusal(call) == 0)
+            continue;
+        result = result != 0 ? result : real_lock_review(call, call_real(call));
         if (result != 0)
             return result;
+    }
+    return 0;
+}
+
+/* Whether the holder of an rwlock is still waiting for threads that are announced on it. Until they
+ * have left it is not inside, and keeps a reader out only where glibc prefers writers. */
+static bool writer_is_outside(const struct call *call) {
+    struct presence_query query;
+    return (lock_word(call->lock) & RWLOCK_WRITE_PHASE) != 0 &&
+           make_query(&query, call->lock, WORDS_ALL, false) && presence_any(&query) &&
+           !tentative_has_waiting_writer(call->lock);
+}
+
+/* Whether the result says only that the lock was held. */
+static bool is_refusal(const struct call *call, int result) {
+    const struct lock_type *type = call_type(call);
+    if (call_form(call) < FORM_TIMED)
+        return call_form(call) == FORM_TRY && result == type->busy;
+    return result == type->timed_out || (result == type->invalid && call_is_valid(call));
+}
+
+int real_lock_review_refusal(const struct call *call, int refusal) {
+    const struct lock_type *type = call_type(call);
+    const bool reads = call_is_read(call);
+    if ((!(reads && writer_is_outside(call)) && !tentative_may_exist(call->lock)) ||
+        !is_refusal(call, refusal) || (type->records_sharing && !type->is_private(call->lock)))
+        return refusal;
+    for (struct patience patience = {.lock = call->lock};;) {
+        const uint64_t returns = tentative_await(&patience);
+        if ((reads || call_is_admitted(call)) && call_try(call))
+            return 0;
+        if (reads && writer_is_outside(call) ? !patience_pause(&patience)
+                                             : tentative_refusal_stands(&patience, returns))
+            return refusal;
     }
 }
 
@@ -107,11 +160,6 @@ static int wait_real(const struct call *call) {
 static __attribute__((noinline)) int acquire_spinning(const struct call *call, int32_t self,
                                                       enum plan plan) {
     return call_owner(call) != self && plans[plan]->wait(call) ? 0 : wait_real(call);
-}
-
-void real_lock_pass_through(const struct call *call) {
-    if (wait_real(call) == 0)
-        call_release(call);
 }
 
 static void count_wait(struct thread *thread, uint32_t row, uint64_t ticks) {
@@ -160,11 +208,21 @@ static inline bool has_no_members(uint32_t row, uint64_t lock) {
 
 static inline int finish_tracked(struct thread *thread, const struct call *call, uint32_t row,
                                  enum reason reason, int result) {
+    result = real_lock_review(call, result);
     if (likely(result == 0) && !has_no_members(row, call->lock))
         result = exclude_sections(call);
     if (likely(result == 0))
         thread->tallies[row].counters[COUNTER_FALLBACK + reason]++;
     return result;
+}
+
+/* A writer that may not wait, while a native reader is inside. If it took the real lock it would
+ * only hold up other readers. */
+static bool yields_to_reader(const struct call *call) {
+    struct presence_query query;
+    return call_access(call) == ACCESS_WRITE &&
+           make_query(&query, call->lock, WORDS_READERS, false) &&
+           presence_any_reader_inside(&query) && call_is_valid(call) && call_refusal(call) != 0;
 }
 
 static int take(struct thread *thread, const struct call *call, uint32_t row, enum plan plan,
@@ -177,6 +235,8 @@ static int take(struct thread *thread, const struct call *call, uint32_t row, en
         writer_queue_leave(row, ticket, call->lock, result == 0);
     } else if (call_form(call) == FORM_BLOCK) {
         result = call_try(call) ? 0 : acquire_contended(thread, call, row, plan);
+    } else if (yields_to_reader(call)) {
+        return refuse(thread, row, call_refusal(call));
     } else if (call_form(call) != FORM_TRY && !call_is_admitted(call)) {
         result = acquire_contended(thread, call, row, plan);
     } else {
@@ -224,6 +284,15 @@ int real_lock_finish(uint64_t lock, uint64_t first, uint64_t second, uint32_t op
     return exclude_and_count(&(struct call){lock, first, second, op});
 }
 
+bool real_lock_pass_through(const struct call *call, uint32_t row) {
+    if (!tentative_queue(call, wait_real))
+        return false;
+    struct thread *thread = thread_self_checked();
+    if (thread != NULL)
+        thread->tallies[row].counters[COUNTER_FALLBACK + REASON_BUSY]++;
+    return exclude_and_count(call) == 0;
+}
+
 /* Calls glibc, and sets `lost` to the time that other threads cost, if there were any. */
 static inline int acquire_untracked(const struct call *call, uint64_t *lost) {
     if (load_relaxed(&fastpath_prefetches))
@@ -239,8 +308,8 @@ static inline int acquire_untracked(const struct call *call, uint64_t *lost) {
 
 int real_lock_take_untracked(const struct call *call, uint64_t site) {
     uint64_t lost = 0;
-    const int result =
-        load_relaxed(&process.eliding) ? acquire_untracked(call, &lost) : call_real(call);
+    const int result = real_lock_review(
+        call, load_relaxed(&process.eliding) ? acquire_untracked(call, &lost) : call_real(call));
     if (unlikely(lost != 0))
         contention_note(call, site, lost);
     return result == 0 && unlikely(lock_filter_may_hold(call->lock)) ? exclude_and_count(call)

@@ -24,5 +24,14 @@ int real_lock_finish(uint64_t lock, uint64_t first, uint64_t second, uint32_t op
  * inside after about `patience` ticks. */
 bool real_lock_drain(uint64_t lock, enum presence_words words, uint64_t patience);
 
-/* Waits for the real lock and releases it at once, so it drains nobody. */
-void real_lock_pass_through(const struct call *call);
+/* Waits for the real lock and releases it at once, so it drains nobody. If a try call has failed
+ * meanwhile, it finishes the call on the real lock instead, and returns true. */
+bool real_lock_pass_through(const struct call *call, uint32_t row);
+
+int real_lock_review_refusal(const struct call *call, int refusal);
+
+/* Takes what the real function returned. If that is a refusal for which no thread of the program
+ * gave cause, it tries again. Returns 0 if the caller holds the lock and has yet to drain it. */
+static inline int real_lock_review(const struct call *call, int result) {
+    return likely(result == 0) ? 0 : real_lock_review_refusal(call, result);
+}

@@ -46,11 +46,13 @@ hazard_sources = {
         'rare_syscall.c',
         'read_lock_handover.c',
         'reader_preference.c',
+        'refusals.c',
         'rwlock_forms.c',
         'same_bytes.c',
         'spinlock_forms.c',
         'symbol_versions.c',
         'unlock_free.c',
+        'waiting_writer.c',
     ],
     'process': [
         'before_constructor.c',
