@@ -3,7 +3,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-enum { HOOKS = 192, HOOK_HASHES = 2039 };
+enum { HOOKS = 256, HOOK_HASHES = 2039 };
 
 static struct {
     uint32_t count;

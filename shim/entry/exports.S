@@ -238,6 +238,11 @@ export_\name\()_\@:
     forward sysv_signal, EXPORT_SYSCALL, signals_set, REAL_SYSV_SIGNAL, 2.2.5
     forward __sysv_signal, EXPORT_SYSCALL, signals_set, REAL_SYSV_SIGNAL, 2.2.5
     forward sigset, EXPORT_SYSCALL, signals_set, REAL_SIGSET, 2.2.5
+    forward sigignore, EXPORT_SYSCALL, signals_ignore, 0, 2.2.5
+    forward profil, EXPORT_SYSCALL, signals_install_unseen, REAL_PROFIL, 2.2.5
+    forward sprofil, EXPORT_SYSCALL, signals_install_unseen, REAL_SPROFIL, 2.2.5
+    forward monstartup, EXPORT_SYSCALL, signals_install_unseen, REAL_MONSTARTUP, 2.2.5
+    forward moncontrol, EXPORT_SYSCALL, signals_install_unseen, REAL_MONCONTROL, 2.2.5
 
     watch syscall, REAL_SYSCALL, 2.2.5
     watch prctl, REAL_PRCTL, 2.2.5
@@ -257,6 +262,45 @@ export_\name\()_\@:
     watch sigblock, REAL_SIGBLOCK, 2.2.5
     watch sigsetmask, REAL_SIGSETMASK, 2.2.5
     watch sighold, REAL_SIGHOLD, 2.2.5
+    watch sigrelse, REAL_SIGRELSE, 2.2.5
+    watch longjmp, REAL_LONGJMP, 2.2.5
+    watch _longjmp, REAL_BSD_LONGJMP, 2.2.5
+    watch execve, REAL_EXECVE, 2.2.5
+    watch execv, REAL_EXECV, 2.2.5
+    watch execvp, REAL_EXECVP, 2.2.5
+    watch execvpe, REAL_EXECVPE, 2.11
+    watch execl, REAL_EXECL, 2.2.5
+    watch execle, REAL_EXECLE, 2.2.5
+    watch execlp, REAL_EXECLP, 2.2.5
+    watch execveat, REAL_EXECVEAT, 2.34
+    watch fexecve, REAL_FEXECVE, 2.2.5
+    watch posix_spawn, REAL_POSIX_SPAWN, 2.15
+    watch posix_spawnp, REAL_POSIX_SPAWNP, 2.15
+    watch system, REAL_SYSTEM, 2.2.5
+    watch popen, REAL_POPEN, 2.2.5
+    watch wordexp, REAL_WORDEXP, 2.2.5
+    watch posix_spawn, REAL_OLD_POSIX_SPAWN, , 2.2.5
+    watch posix_spawnp, REAL_OLD_POSIX_SPAWNP, , 2.2.5
+    watch getcontext, REAL_GETCONTEXT, 2.2.5
+    watch __sigsetjmp, REAL_SIGSETJMP, 2.2.5
+    watch setjmp, REAL_SETJMP, 2.2.5
+    watch siggetmask, REAL_SIGGETMASK, 2.2.5
+    watch sigpending, REAL_SIGPENDING, 2.2.5
+    watch sigsuspend, REAL_SIGSUSPEND, 2.2.5
+    watch sigpause, REAL_SIGPAUSE, 2.2.5
+    watch __xpg_sigpause, REAL_XPG_SIGPAUSE, 2.2.5
+    watch sigwait, REAL_SIGWAIT, 2.2.5
+    watch sigwaitinfo, REAL_SIGWAITINFO, 2.2.5
+    watch sigtimedwait, REAL_SIGTIMEDWAIT, 2.2.5
+    watch ppoll, REAL_PPOLL, 2.4
+    watch __ppoll_chk, REAL_PPOLL_CHK, 2.16
+    watch pselect, REAL_PSELECT, 2.2.5
+    watch epoll_pwait, REAL_EPOLL_PWAIT, 2.6
+    watch epoll_pwait2, REAL_EPOLL_PWAIT2, 2.35
+    watch fork, REAL_FORK, 2.2.5
+    watch vfork, REAL_VFORK, 2.2.5
+    watch clone, REAL_CLONE, 2.2.5
+    watch sigaltstack, REAL_SIGALTSTACK, 2.2.5
     watch makecontext, REAL_MAKECONTEXT, 2.2.5
 
     .section .rodata

@@ -34,4 +34,8 @@ int watch_dlclose(uint64_t handle);
 /* Looks at the arguments of a watched function, and returns where the call should go on to. */
 real_function *watch_call(const uint64_t *arguments, uint32_t which);
 
+/* Its part for the functions, and for the calls through syscall(), that involve the signal mask. */
+void watch_mask_call(const uint64_t *arguments, uint32_t which);
+void watch_mask_system_call(uint64_t number, const uint64_t *arguments);
+
 #endif

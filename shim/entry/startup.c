@@ -19,7 +19,8 @@
 #include "shim/section/alloc_hooks.h"
 #include "shim/section/inner_locks.h"
 #include "shim/section/restart.h"
-#include "shim/signals/handlers.h"
+#include "shim/section/signal_mask.h"
+#include "shim/signals/actions.h"
 #include "shim/state/call_paths.h"
 #include "shim/state/lock_table.h"
 #include "shim/state/process.h"
@@ -155,6 +156,7 @@ void process_stop(enum shm_status status) {
     }
     if (status == STATUS_SANDBOXED)
         profile_forbid();
+    signals_show_mask();
     process_status = status;
     store_release(&process.eliding, false);
     process_suspend();

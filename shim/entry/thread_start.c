@@ -2,6 +2,7 @@
 #include "shim/entry/exports.h"
 #include "shim/entry/startup.h"
 #include "shim/locks/real_functions.h"
+#include "shim/section/signal_mask.h"
 #include "shim/state/process.h"
 #include "shim/state/suspend.h"
 #include "shim/state/thread.h"
@@ -25,6 +26,7 @@ int threads_create(uint64_t handle, uint64_t first, uint64_t second, uint64_t th
                    uint32_t which) {
     process_start();
     process_catch_up();
+    signals_show_mask(); /* the new thread inherits it */
     struct thread *thread = load_acquire(&process.eliding) ? thread_claim() : NULL;
     if (thread == NULL)
         return (int)real(which)(handle, first, second, third);

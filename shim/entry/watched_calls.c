@@ -4,8 +4,7 @@
 #include "shim/entry/startup.h"
 #include "shim/locks/real_functions.h"
 #include "shim/openmp/openmp.h"
-#include "shim/section/signal_mask.h"
-#include "shim/signals/handlers.h"
+#include "shim/signals/actions.h"
 #include "shim/state/process.h"
 #include "shim/state/suspend.h"
 #include "shim/state/thread.h"
@@ -78,15 +77,13 @@ static void watch_system_call(uint64_t number, const uint64_t *arguments) {
         watch_control(arguments);
     else if (number == SYS_mprotect || number == SYS_pkey_mprotect)
         watch_protection(arguments[0], arguments[1], arguments[2]);
-    else if (number == SYS_rt_sigprocmask)
-        signals_doubt_mask();
     else if (number == SYS_membarrier)
         watch_barrier(operation);
-    else if (number == SYS_rt_sigaction && arguments[1] != 0)
-        signals_note_raw_action((const uint64_t *)arguments[1]);
     else if (number == SYS_seccomp && (operation == SECCOMP_SET_MODE_STRICT ||
                                        (operation == SECCOMP_SET_MODE_FILTER && arguments[2] != 0)))
         process_stop(STATUS_SANDBOXED);
+    else
+        watch_mask_system_call(number, arguments);
 }
 
 static void watch_context(const ucontext_t *context) {
@@ -114,7 +111,8 @@ static void watch_lookup(const void *handle, const char *name, uint64_t caller) 
     const bool locks = which < REAL_SYSCALL || which == REAL_RWLOCK_UNLOCK ||
                        (which >= REAL_COND_WAIT && which <= REAL_CND_TIMEDWAIT);
     /* A library that asks for the next of these wraps it, and is itself called by the shim. */
-    const bool guarded = which >= REAL_SIGACTION && which <= REAL_DLCLOSE;
+    const bool guarded = (which >= REAL_SIGACTION && which <= REAL_DLCLOSE) ||
+                         (which >= REAL_FIRST_MASK_CHANGE && which <= REAL_LAST_MASK_CHANGE);
     if (handle == RTLD_NEXT ? locks && !symbol_comes_first(caller) : locks || guarded)
         process_stop(STATUS_INTERPOSED);
 }
@@ -123,6 +121,8 @@ real_function *watch_call(const uint64_t *arguments, uint32_t which) {
     const int saved = errno;
     switch (which) {
     case REAL_SYSCALL:
+        if (arguments[0] == SYS_rt_sigaction)
+            return (real_function *)(uint64_t)signals_raw_action;
         watch_system_call(arguments[0], &arguments[1]);
         break;
     case REAL_PRCTL:
@@ -151,8 +151,8 @@ real_function *watch_call(const uint64_t *arguments, uint32_t which) {
     case REAL_PKEY_MPROTECT:
         watch_protection(arguments[0], arguments[1], arguments[2]);
         break;
-    default: /* the functions that change the signal mask */
-        signals_doubt_mask();
+    default:
+        watch_mask_call(arguments, which);
     }
     errno = saved;
     return real(which);

@@ -1,4 +1,4 @@
-#include "shim/signals/handlers.h"
+#include "shim/signals/actions.h"
 
     .text
 /* Each stub stands for one of the program's signal handlers, for good. */

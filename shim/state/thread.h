@@ -48,11 +48,22 @@ struct attempt {
     ((type *)((uint64_t)(attempt)->engine_state + \
               0 * sizeof(char[sizeof(type) <= ENGINE_STATE_BYTES ? 1 : -1])))
 
-/* A signal that is waiting for the section to end. */
+typedef void signal_handler(int, siginfo_t *, void *);
+
+struct postponed_signal {
+    siginfo_t info;
+    signal_handler *handler;
+    uint64_t blocks; /* the signals that are blocked as well while the handler runs */
+    bool wants_signal_stack;
+};
+
+/* Signals that are waiting for the section to end. See shim/section/postponed_signals.h. */
 struct postponed {
-    bool masked;
-    uint64_t mask;   /* the program's own */
-    siginfo_t first; /* if si_signo is not 0: delivered ahead of the rest of its queue */
+    volatile uint32_t count;
+    uint32_t room;                 /* in `many` */
+    uint64_t mask;                 /* the kernel's, before the first of them arrived */
+    struct postponed_signal *many; /* if not null, a mapping that is used in place of `few` */
+    struct postponed_signal few[2];
 };
 
 /* See shim/section/race_report.h. */

@@ -1,10 +1,9 @@
 /* A handler that interrupts a section sees the program's own addresses. Its stores are never
  * undone, even to a thread-local variable that the section changes too, and it can take another
- * lock. A handler that is installed by a raw system call ends elision.
+ * lock. That goes for a handler that is installed through syscall() too.
  *
  * cases: sigaction signal late_handler raw
  * expect: elided signal
- * instead raw: elided status=interposed
  */
 #include "hazard.h"
 

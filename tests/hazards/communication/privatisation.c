@@ -1,9 +1,8 @@
 /* A block that was unlinked under the lock is overwritten and unmapped outside it. No reader may
- * see that, even with every signal blocked, when a fault cannot be caught.
+ * see that, even with every signal blocked.
  *
  * cases: plain signals_blocked
  * expect: elided
- * instead ordered signals_blocked: signal
  * expect auto default: elided=1%
  */
 #include "hazard.h"
