@@ -112,7 +112,7 @@ static bool is_refusal(const struct call *call, int result) {
     return result == type->timed_out || (result == type->invalid && call_is_valid(call));
 }
 
-int real_lock_review_refusal(const struct call *call, int refusal) {
+static __attribute__((noinline)) int try_again(const struct call *call, int refusal) {
     const struct lock_type *type = call_type(call);
     const bool reads = call_is_read(call);
     if ((!(reads && writer_is_outside(call)) && !tentative_may_exist(call->lock)) ||
@@ -126,6 +126,12 @@ int real_lock_review_refusal(const struct call *call, int refusal) {
                                              : tentative_refusal_stands(&patience, returns))
             return refusal;
     }
+}
+
+int real_lock_review_refusal(const struct call *call, int refusal) {
+    return call_is_read(call) || unlikely(tentative_may_exist(call->lock))
+               ? try_again(call, refusal)
+               : refusal;
 }
 
 /* The real call has succeeded. Returns the result for the program. */

@@ -1,5 +1,7 @@
 # Programs like the hazards, for what is special to the engines of stm mode. Each runs on them all.
 
+engine_extras = {'row_reuse': {'link_with': api_lib}}
+
 foreach source : [
     'atomics.c',
     'counters.c',
@@ -9,6 +11,7 @@ foreach source : [
     'race_report.c',
     'reclaim.c',
     'references.c',
+    'row_reuse.c',
     'shared_pointer.cc',
     'sizes.c',
     'spinlocks.c',
@@ -18,9 +21,10 @@ foreach source : [
     program = executable(
         name,
         source,
-        include_directories: '../hazards',
+        include_directories: ['../hazards', root, api_include],
         dependencies: threads,
         override_options: hazard_options + ['debug=true'],
+        kwargs: engine_extras.get(name, {}),
     )
     test(
         name,
