@@ -108,6 +108,19 @@ if get_option('tests').allowed() or get_option('bench').allowed()
     shim_builds += {'sle-portable': ['-DSLE_PORTABLE']}
 endif
 
+shim_links = [pic_lib, store_lib, stm_lib, htm_lib, shm_lib]
+shim_link_args = [
+    '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map',
+    # Lazy binding would run the dynamic linker in the middle of a lock call.
+    '-Wl,-z,now',
+    '-Wl,-z,defs',
+    '-Wl,-z,noseparate-code',
+    '-nostartfiles',
+    # See profile/stacks.c.
+    '-static-libgcc',
+    '-Wl,--wrap=_Unwind_Find_FDE',
+]
+
 shim_libs = []
 foreach name, defines : shim_builds
     shim_libs += shared_module(
@@ -117,18 +130,8 @@ foreach name, defines : shim_builds
         objects: shim_common.extract_all_objects(recursive: false),
         c_args: guest + defines,
         include_directories: root,
-        link_with: [pic_lib, store_lib, stm_lib, htm_lib, shm_lib],
-        link_args: [
-            '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map',
-            # Lazy binding would run the dynamic linker in the middle of a lock call.
-            '-Wl,-z,now',
-            '-Wl,-z,defs',
-            '-Wl,-z,noseparate-code',
-            '-nostartfiles',
-            # See profile/stacks.c.
-            '-static-libgcc',
-            '-Wl,--wrap=_Unwind_Find_FDE',
-        ],
+        link_with: shim_links,
+        link_args: shim_link_args,
         link_depends: 'versions.map',
         install: name == 'sle',
         install_dir: shim_dir,

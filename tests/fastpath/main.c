@@ -1,0 +1,5 @@
+#include "tests/fastpath/compare.h"
+
+int main(void) {
+    return compare_main();
+}
