@@ -29,6 +29,7 @@ pic_lib = static_library(
     'program/image_table.c',
     'program/images.c',
     'scan/dependencies.c',
+    'scan/handler_scan.c',
     'scan/liveness.c',
     'scan/refcount.c',
     'store/pack.c',

@@ -18,6 +18,7 @@
 #include "shim/profile/profile.h"
 #include "shim/section/alloc_hooks.h"
 #include "shim/section/inner_locks.h"
+#include "shim/section/own_profiler.h"
 #include "shim/section/restart.h"
 #include "shim/section/signal_mask.h"
 #include "shim/signals/actions.h"
@@ -103,6 +104,7 @@ static enum shm_status prepare(void) {
         return status;
     store_init();
     add_hooks();
+    own_profiler_init();
     return signals_wrap_all(process_stop) ? STATUS_ELIDING : STATUS_INTERPOSED;
 }
 

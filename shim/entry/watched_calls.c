@@ -6,6 +6,7 @@
 #include "shim/openmp/openmp.h"
 #include "shim/signals/actions.h"
 #include "shim/state/process.h"
+#include "shim/state/restartable.h"
 #include "shim/state/suspend.h"
 #include "shim/state/thread.h"
 #include "shim/state/thread_registry.h"
@@ -123,6 +124,8 @@ real_function *watch_call(const uint64_t *arguments, uint32_t which) {
     case REAL_SYSCALL:
         if (arguments[0] == SYS_rt_sigaction)
             return (real_function *)(uint64_t)signals_raw_action;
+        if (arguments[0] == SYS_rseq)
+            return (real_function *)(uint64_t)restartable_register;
         watch_system_call(arguments[0], &arguments[1]);
         break;
     case REAL_PRCTL:

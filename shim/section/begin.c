@@ -2,6 +2,7 @@
 
 #include "shim/chooser/ranking.h"
 #include "shim/host/policy_orders.h"
+#include "shim/section/own_profiler.h"
 #include "shim/section/signal_mask.h"
 #include "shim/state/call_cache.h"
 #include "shim/state/thread_registry.h"
@@ -30,6 +31,8 @@ struct resume section_dispatch(struct thread *thread) {
         call_cache_add_real(thread);
     if (!plan_elides(control.plan) || unlikely(control.gate != GATE_OPEN))
         return section_take_real(thread, control.reason);
+    if (own_profiler_is_sampling(thread))
+        return section_take_real(thread, REASON_SIGNAL);
     if (unlikely(call_form(call) >= FORM_TIMED) && !call_is_valid(call))
         return section_take_real(thread, REASON_LOCK_USE);
     attempt->tries = 0;

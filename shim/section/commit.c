@@ -5,6 +5,7 @@
 #include "shim/section/signal_mask.h"
 #include "shim/state/plan_ops.h"
 #include "shim/state/probation.h"
+#include "shim/state/restartable.h"
 #include "shim/state/thread_registry.h"
 #include "shim/support/time_limits.h"
 #include "shim/wait/real_lock.h"
@@ -16,7 +17,7 @@
 #include "stm/regions.h"
 
 /* The C library's thread descriptor lies above the thread pointer. The kernel and other threads act
- * on stores to it at once (restartable sequences, cancellation), so they cannot be put off. */
+ * on stores to it at once (cancellation, robust mutexes), so they cannot be put off. */
 enum { DESCRIPTOR_SIZE = 2560 };
 
 static ALWAYS_INLINE void release(struct thread *thread) {
@@ -78,12 +79,14 @@ static ALWAYS_INLINE bool inspect_writes(const struct thread *thread,
     const struct range descriptor = {thread_pointer(), thread_pointer() + DESCRIPTOR_SIZE};
     /* A first pass with no branch, which takes every store to be of a whole word. */
     const struct range lock = {locks->ranges[0].low - 7, locks->ranges[0].high};
+    const struct range sequence = {restartable_field, restartable_field + 8};
     bool suspect = !section->sandboxed || locks->count > 1;
     for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
         const uint64_t address = write_address(write);
         __asm__ volatile("prefetchw (%0)" ::"r"(address));
         suspect |= (address - lock.low < lock.high - lock.low) |
-                   (address - (descriptor.low - 7) < DESCRIPTOR_SIZE + 7);
+                   (address - (descriptor.low - 7) < DESCRIPTOR_SIZE + 7) |
+                   (address - sequence.low < 8);
     }
     if (likely(!suspect))
         return !buffer_is_empty(buffer);
@@ -94,13 +97,31 @@ static ALWAYS_INLINE bool inspect_writes(const struct thread *thread,
         const uint64_t size = write_size(write);
         if (unlikely(exemptions_meet(locks, address, size)))
             section_abort(REASON_LOCK_USE);
-        if (unlikely(range_meets(descriptor, address, size)))
+        if (unlikely(range_meets(descriptor, address, size) ||
+                     range_meets(sequence, address, size)))
             section_abort(REASON_STORE);
         shared = shared || section->sandboxed || section_is_shared(section, address, size);
         if (!section->sandboxed)
             threads_share_stack(address, thread);
     }
     return shared;
+}
+
+/* See shim/state/restartable.h. A store to a region is not in the write buffer. */
+static __attribute__((noinline)) void inspect_regions(struct section *section) {
+    if (regions_map(restartable_field, 8, true) != 0) {
+        regions_drop(section);
+        section_abort(REASON_STORE);
+    }
+    regions_vet(section);
+}
+
+/* Nor is a store that was made in place. The sequence's own last store may be a deferred add. */
+static void inspect_undo_log(const struct section *section) {
+    LOG_EACH(entry, section->undo, cursor.log) {
+        if (unlikely(entry_address(entry) - restartable_field < 8))
+            section_abort(REASON_STORE);
+    }
 }
 
 /* A long section is worth a longer wait. */
@@ -173,7 +194,7 @@ static ALWAYS_INLINE bool inspect(struct thread *thread, struct exemptions *lock
         inspect_reads(thread, locks);
     const bool shared = inspect_writes(thread, locks);
     if (unlikely(regions_are_open(section)))
-        regions_vet(section);
+        inspect_regions(section);
     if (unlikely(section->atomics.used))
         atomics_vet(section, (attempt->control.checks & CHECKS_ALWAYS) == 0);
     return shared || section->atomics.used || regions_are_open(section);
@@ -217,10 +238,12 @@ static void publish(struct thread *thread) {
 
 void commit_section(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
-    if (thread->section.logged)
+    if (thread->section.logged) {
         publish(thread);
-    else
+    } else {
+        inspect_undo_log(&thread->section);
         marks_commit(&thread->section);
+    }
     attempt->committed = true;
     release(thread);
     if (thread->section.logged && attempt->engine->finish != NULL)

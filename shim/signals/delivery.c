@@ -2,6 +2,7 @@
  * is abandoned, and the handler runs once the thread is back at its lock call. A fault just
  * abandons the section: the program's own code then raises it again. */
 #include "shim/section/nontransactional.h"
+#include "shim/section/own_profiler.h"
 #include "shim/section/postponed_signals.h"
 #include "shim/signals/actions.h"
 #include "shim/signals/send.h"
@@ -109,6 +110,8 @@ void signals_deliver(int number, siginfo_t *info, void *context, uint32_t stub) 
         action.handler(number, info, context);
         return;
     }
+    if (!signal_is_real_fault(info))
+        own_profiler_note_signal(number, info->si_code, action.handler, action.wants_info);
     const struct arrival arrival = {info, context, number, stub};
     struct thread *thread = thread_self_checked();
     const uint8_t phase = thread != NULL ? cursor.phase : PHASE_UNKNOWN;

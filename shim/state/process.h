@@ -10,6 +10,7 @@ struct process {
     bool attached;                             /* the daemon has the segment too */
     _Atomic bool eliding;                      /* the tables exist and locks may enter them */
     _Atomic uint32_t suspended;                /* while not 0, no section starts */
+    _Atomic uint64_t sampled_until;            /* or 0: see shim/section/own_profiler.h */
     struct tentative_table *_Atomic tentative; /* see shim/wait/tentative.h */
 
     alignas(SHM_LINE) _Atomic uint32_t starting;

@@ -3,6 +3,7 @@
 #include "shim/state/call_cache.h"
 #include "shim/state/control_word.h"
 #include "shim/state/process.h"
+#include "shim/state/restartable.h"
 #include "shim/state/unlock_watch.h"
 
 #include <link.h>
@@ -122,6 +123,7 @@ static void adopt(struct thread *thread, struct range stack, struct range locals
     thread->fault_mask = FAULTS_DOUBTED;
     thread->attempt.observer = NULL;
     thread->section.tracer = NULL;
+    restartable_adopt();
     section_adopt(&thread->section);
     cursor.slot = &process.segment->slots[index];
     home = process.segment;
@@ -182,6 +184,7 @@ static void adopt_caller(void) {
 }
 
 bool threads_init(void) {
+    restartable_init();
     cursor.slot = NULL;
     has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
     registry = has_exit_key ? sys_arena(sizeof *registry) : NULL;

@@ -79,6 +79,7 @@ hazard_sources = {
         'faults.c',
         'inner_stacks.c',
         'objects.cc',
+        'own_profiler.c',
         'registers.c',
         'restartable_sequence.c',
         'shadow_stack.c',
