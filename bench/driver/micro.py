@@ -18,6 +18,7 @@ from .process import RunError, figure, run
 from .results import BASELINE, Footprint, Table
 from .runner import WHOLE, Outcome, Runner, progress
 
+PAIRS = "unthreaded threaded read write spinlock try spin-try reentry pshared".split()
 CHILDREN = 1000
 FEW_THREADS = 2
 MANY_THREADS = 34
@@ -108,7 +109,7 @@ def pair(runner: Runner, variants: Sequence[str]) -> Table:
 
     rows = [
         row
-        for case in ("unthreaded", "threaded", "read", "write", "spinlock")
+        for case in PAIRS
         for row in runner.compare(case, partial(job, case), variants)
     ]
     return Table("pair", "Uncontended lock and unlock", variants, rows)
