@@ -16,7 +16,7 @@ static uint64_t count;
 #define PAIRS(name, take, release, lock)  \
     static void name(void) {              \
         for (int i = 0; i < BATCH; i++) { \
-            take(&(lock));                \
+            CHECK(take(&(lock)) == 0);    \
             count++;                      \
             release(&(lock));             \
         }                                 \

@@ -6,8 +6,6 @@
 
 #include <string.h>
 
-#define ADDRESS ((uint64_t)&the_lock)
-
 /* From shim/openmp/words.S. */
 extern char gomp_lock_set[] HIDDEN, gomp_lock_test[] HIDDEN, gomp_lock_unset[] HIDDEN;
 

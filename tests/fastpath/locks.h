@@ -17,6 +17,8 @@ union any_lock {
 
 extern union any_lock the_lock;
 
+#define ADDRESS ((uint64_t)&the_lock)
+
 /* Once the shim has started. `other` is the id of the thread that other holders are said to be. */
 void locks_init(int32_t other);
 

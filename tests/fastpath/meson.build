@@ -2,7 +2,10 @@
 fastpath_lib = shared_library(
     'fastpath',
     'compare.c',
+    'events.c',
     'locks.c',
+    'setup.c',
+    'stand_ins.c',
     'state.c',
     'stepper.c',
     'world.c',
