@@ -75,6 +75,7 @@ shim_common = static_library(
     'section/restart.c',
     'section/signal_mask.c',
     'signals/actions.c',
+    'signals/blocked_faults.c',
     'signals/delivery.c',
     'signals/stubs.S',
     'state/call_paths.c',

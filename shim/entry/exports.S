@@ -243,6 +243,10 @@ export_\name\()_\@:
     forward sprofil, EXPORT_SYSCALL, signals_install_unseen, REAL_SPROFIL, 2.2.5
     forward monstartup, EXPORT_SYSCALL, signals_install_unseen, REAL_MONSTARTUP, 2.2.5
     forward moncontrol, EXPORT_SYSCALL, signals_install_unseen, REAL_MONCONTROL, 2.2.5
+    forward sigvec, EXPORT_SYSCALL, signals_install_unseen, REAL_SIGVEC, , 2.2.5
+    forward kill, EXPORT_SYSCALL, blocked_fault_watch_send, REAL_KILL, 2.2.5
+    forward sigqueue, EXPORT_SYSCALL, blocked_fault_watch_send, REAL_SIGQUEUE, 2.2.5
+    forward pthread_sigqueue, EXPORT_SYSCALL, blocked_fault_watch_send, REAL_PTHREAD_SIGQUEUE, 2.34, 2.11
 
     watch syscall, REAL_SYSCALL, 2.2.5
     watch prctl, REAL_PRCTL, 2.2.5

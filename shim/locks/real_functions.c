@@ -113,11 +113,16 @@ static const char names[REAL_COUNT][28] = {
     [REAL_SPROFIL] = "sprofil",
     [REAL_MONSTARTUP] = "monstartup",
     [REAL_MONCONTROL] = "moncontrol",
+    [REAL_KILL] = "kill",
+    [REAL_SIGQUEUE] = "sigqueue",
+    [REAL_PTHREAD_SIGQUEUE] = "pthread_sigqueue",
+    [REAL_SIGVEC] = "sigvec",
 };
 
 COLD real_function *real_resolve(uint32_t which) {
     const bool old = which == REAL_OLD_COND_WAIT || which == REAL_OLD_COND_TIMEDWAIT ||
-                     which == REAL_OLD_POSIX_SPAWN || which == REAL_OLD_POSIX_SPAWNP;
+                     which == REAL_OLD_POSIX_SPAWN || which == REAL_OLD_POSIX_SPAWNP ||
+                     which == REAL_SIGVEC;
     real_function *function = (real_function *)symbol_find_next(names[which], old);
     if (function == NULL) /* the C library was loaded ahead of the shim */
         function = (real_function *)symbol_find_libc(names[which]);

@@ -92,7 +92,11 @@
 #define REAL_SPROFIL 113
 #define REAL_MONSTARTUP 114
 #define REAL_MONCONTROL 115
-#define REAL_COUNT 116
+#define REAL_KILL 116
+#define REAL_SIGQUEUE 117
+#define REAL_PTHREAD_SIGQUEUE 118
+#define REAL_SIGVEC 119
+#define REAL_COUNT 120
 
 /* Those that may change the signal mask, and those that start a program. */
 #define REAL_FIRST_MASK_CHANGE REAL_SIGPROCMASK

@@ -7,7 +7,7 @@
  *    program's mask again (shim/entry/mask_calls.c), and so does the start of a signal handler. The
  *    C library and the kernel then do the rest as they would without the shim.
  * 3. The shim has a handler for every fault signal. If one in `faults_opened` arrives, it does what
- *    the kernel does with a blocked one (shim/signals/delivery.c). */
+ *    the kernel does with a blocked one (shim/signals/blocked_faults.h). */
 #pragma once
 
 #include "shim/state/thread.h"

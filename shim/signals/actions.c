@@ -269,8 +269,9 @@ int64_t signals_install_unseen(uint64_t first, uint64_t second, uint64_t third, 
     if (elides)
         process_suspend();
     const int64_t result = real(which)(first, second, third, fourth);
-    if (wraps(SIGPROF))
-        wrap_installed(SIGPROF);
+    const int number = which == REAL_SIGVEC ? (int)first : SIGPROF;
+    if (result == 0 || which != REAL_SIGVEC)
+        wrap_installed(number);
     if (elides)
         process_resume_flushed();
     return result;

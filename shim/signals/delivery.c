@@ -5,6 +5,7 @@
 #include "shim/section/own_profiler.h"
 #include "shim/section/postponed_signals.h"
 #include "shim/signals/actions.h"
+#include "shim/signals/blocked_faults.h"
 #include "shim/signals/send.h"
 #include "shim/state/process.h"
 #include "shim/state/thread_registry.h"
@@ -22,26 +23,10 @@ static bool is_unwanted(const struct arrival *arrival) {
     return (faults_opened & SIGNAL_BIT(arrival->number)) != 0;
 }
 
-/* Does what the kernel does with a blocked fault signal. A real fault kills. Any other stays
- * pending, until some thread unblocks it or waits for it. */
-static void treat_as_blocked(int number, siginfo_t *info, void *context) {
-    if (signal_is_real_fault(info)) {
-        action_die(number, info, context);
-        return;
-    }
-    signals_change_mask(SIG_BLOCK, SIGNAL_BIT(number));
-    *context_mask(context) |= SIGNAL_BIT(number);
-    signals_doubt_mask();
-    if (info->si_code == SI_TKILL || info->si_code > 0)
-        signal_send_to_self(info);
-    else
-        signal_send_to_process(info);
-}
-
 static void run_now(const struct arrival *arrival) {
     const int number = arrival->number;
     if (is_unwanted(arrival))
-        treat_as_blocked(number, arrival->info, arrival->context);
+        blocked_fault_handle(number, arrival->info, arrival->context);
     else
         signals_call_handler(action_take(arrival->stub, number), arrival->info, arrival->context,
                              number);
@@ -75,7 +60,7 @@ static void run_in_section(struct thread *thread, const struct arrival *arrival,
 
 /* `entered` is the mask with which the kernel started the stub. */
 static void postpone(struct postponed *postponed, const struct arrival *arrival, uint64_t entered) {
-    struct postponed_signal signal = {.info = *arrival->info, .handler = treat_as_blocked};
+    struct postponed_signal signal = {.info = *arrival->info, .handler = blocked_fault_handle};
     if (!is_unwanted(arrival)) {
         if (!action_describe(arrival->stub, &signal) && postponed->count == 0)
             signal.blocks = entered;

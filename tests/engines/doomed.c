@@ -5,6 +5,7 @@
  * cases: load store call divide loop recursion smash alloca copy allocate free exit trap lock
  * cases: shrink leave indexed_stack frame_pointer thread_local unlock
  * cases: blocked blocked_by_syscall blocked_by_jump blocked_by_context handler ignored
+ * cases: one_shot default_by_syscall small_signal_stack
  * expect: elided=100
  * expect sandboxed: says=glimpsed
  */
@@ -217,6 +218,30 @@ static void ignore(void) {
     CHECK(signal(SIGFPE, SIG_IGN) != SIG_ERR);
 }
 
+static void complain(int number) {
+    check_failed(__FILE__, __LINE__, "no signal arrives");
+}
+
+static void handle_once(void) {
+    CHECK(sysv_signal(SIGSEGV, complain) != SIG_ERR);
+}
+
+static void reset_by_syscall(void) {
+    static const uint64_t default_action[4];
+    OK(syscall(SYS_rt_sigaction, SIGSEGV, default_action, NULL, sizeof(long)));
+}
+
+/* The least that the kernel accepts, which is too little for a frame with AVX-512 state. */
+static void use_small_signal_stack(void) {
+    enum { SMALLEST = 2048 };
+    char *pages = map_pages(2L * PAGE, MAP_PRIVATE);
+    OK(mprotect(pages, PAGE, PROT_NONE));
+    OK(sigaction(SIGSEGV, &(struct sigaction){.sa_handler = complain, .sa_flags = SA_ONSTACK},
+                 NULL));
+    if (sigaltstack(&(stack_t){.ss_sp = pages + PAGE, .ss_size = SMALLEST}, NULL) != 0)
+        skip("the kernel refuses so small a signal stack");
+}
+
 static const struct use {
     const char *name;
     long (*act)(long torn);
@@ -248,6 +273,9 @@ static const struct use {
     {"blocked_by_context", load_wild, block_by_context},
     {"handler", load_wild, enter_handler},
     {"ignored", divide, ignore},
+    {"one_shot", load_wild, handle_once},
+    {"default_by_syscall", load_wild, reset_by_syscall},
+    {"small_signal_stack", load_wild, use_small_signal_stack},
 };
 
 OUTLINED void read_and_act(const struct use *use, long round) {
@@ -283,10 +311,6 @@ static void member(int id) {
         read_rounds(rounds);
     }
     team_done();
-}
-
-static void complain(int number) {
-    check_failed(__FILE__, __LINE__, "no signal arrives");
 }
 
 int main(void) {

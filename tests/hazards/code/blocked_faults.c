@@ -1,7 +1,7 @@
 /* A thread that blocks every signal still elides, and finds its mask wherever it can look. A fault
  * signal that it has blocked or ignored has the effect that the kernel gives it.
  *
- * cases: queries handler children sent own_fault ignored one_shot
+ * cases: queries handler children sent sent_to_others own_fault ignored one_shot
  * modes: native stm striped
  * expect: elided
  */
@@ -159,6 +159,35 @@ static void sent(void) {
     CHECK(handled == 1);
 }
 
+static int step;
+
+static void *work_until_told(void *unused) {
+    siginfo_t info;
+    work();
+    STORE(step, 1);
+    while (LOAD(step) == 1)
+        account_read(&hot);
+    CHECK(sigwaitinfo(&all, &info) == SIGILL && info.si_value.sival_int == 7);
+    return unused;
+}
+
+/* The kernel offers both signals to a thread that is running sections. One is meant for it alone.
+ */
+static void sent_to_others(void) {
+    pthread_t thread;
+    sigset_t pending;
+    siginfo_t info;
+    OK(pthread_create(&thread, NULL, work_until_told, NULL));
+    AWAIT(LOAD(step) == 1);
+    OK(pthread_sigqueue(thread, SIGILL, (union sigval){.sival_int = 7}));
+    OK(kill(getpid(), SIGTRAP));
+    CHECK(sigwaitinfo(&all, &info) == SIGTRAP && info.si_code == SI_USER);
+    OK(sigpending(&pending));
+    expect_faults_in(&pending, 0);
+    STORE(step, 2);
+    OK(pthread_join(thread, NULL));
+}
+
 static void leave_quietly(int number) {
     (void)number;
     _exit(EXIT_SUCCESS);
@@ -227,8 +256,14 @@ static const struct {
     const char *name;
     void (*run)(void);
 } cases[] = {
-    {"queries", queries},     {"handler", handler}, {"children", children}, {"sent", sent},
-    {"own_fault", own_fault}, {"ignored", ignored}, {"one_shot", one_shot},
+    {"queries", queries},
+    {"handler", handler},
+    {"children", children},
+    {"sent", sent},
+    {"sent_to_others", sent_to_others},
+    {"own_fault", own_fault},
+    {"ignored", ignored},
+    {"one_shot", one_shot},
 };
 
 static void member(int id) {
