@@ -4,8 +4,8 @@
  * A wait with a time limit may give up whenever it would have to wait. One without a limit blocks,
  * so a deadlock is an invalid end state. A forecast or a budget may abort any section.
  *
- * Left out: inner locks, try and timed calls, checked sections, the reuse of rows, and sleeping,
- * which always has a time limit.
+ * Left out: inner locks, and sleeping, which always has a time limit. Try calls are in tries.pml,
+ * checks in checked.pml, and the reuse of rows in rows.pml.
  *
  *   WORKERS, ROUNDS   threads, three at most, and the sections that each runs
  *   EXTRA             further sections of the first worker
