@@ -46,6 +46,7 @@ tool_args = strict + [
     '-DSHIM_DIR="@0@"'.format(shim_dir),
 ]
 
+subdir('base')
 subdir('shm')
 subdir('stm')
 subdir('htm')

@@ -78,60 +78,6 @@ static inline void sys_close_if_open(int32_t descriptor) {
         sys_call3(SYS_close, (uint64_t)descriptor, 0, 0);
 }
 
-static inline void sys_unmap(void *memory, size_t size) {
-    sys_call3(SYS_munmap, (uint64_t)memory, size, 0);
-}
-
-/* Zeroed memory that costs nothing until it is touched and that a forked child does not inherit.
- * `flags` says how it is shared. Returns null on failure. */
-static inline void *sys_map(size_t size, uint32_t flags, int32_t descriptor) {
-    const int64_t result = sys_call(SYS_mmap, 0, size, PROT_READ | PROT_WRITE,
-                                    flags | MAP_NORESERVE, (uint64_t)descriptor, 0);
-    if (result < 0)
-        return NULL;
-    sys_advise((void *)result, size, MADV_NOHUGEPAGE);
-    sys_advise((void *)result, size, MADV_DONTFORK);
-    return (void *)result;
-}
-
-static inline void *sys_arena(size_t size) {
-    return sys_map(size, MAP_PRIVATE | MAP_ANONYMOUS, -1);
-}
-
-/* The arena that `place` points to. The first caller maps it. Null on failure. */
-static inline void *sys_arena_once(void *_Atomic *place, size_t size) {
-    void *found = load_acquire(place);
-    if (likely(found != NULL))
-        return found;
-    void *fresh = sys_arena(size);
-    if (fresh == NULL || atomic_compare_exchange_strong(place, &found, fresh))
-        return fresh;
-    sys_unmap(fresh, size);
-    return found;
-}
-
-/* Two views of the same pages, so that none is writable and executable at once. */
-struct code_memory {
-    uint8_t *writable;
-    uint8_t *runnable;
-};
-
-static inline bool sys_map_code(struct code_memory *memory, size_t size) {
-    uint8_t *writable = sys_map(size, MAP_SHARED | MAP_ANONYMOUS, -1);
-    if (writable == NULL)
-        return false;
-    /* An old size of 0 asks for a second mapping of the same pages. */
-    const int64_t alias = sys_call(SYS_mremap, (uint64_t)writable, 0, size, MREMAP_MAYMOVE, 0, 0);
-    if (alias >= 0 && sys_call3(SYS_mprotect, (uint64_t)alias, size, PROT_READ | PROT_EXEC) == 0) {
-        *memory = (struct code_memory){writable, (uint8_t *)alias};
-        return true;
-    }
-    if (alias >= 0)
-        sys_unmap((void *)alias, size);
-    sys_unmap(writable, size);
-    return false;
-}
-
 static inline void sys_sleep_on(_Atomic uint32_t *word, uint32_t expected, uint32_t microseconds) {
     const struct timespec limit = {.tv_nsec = (int64_t)microseconds * 1000};
     sys_call(SYS_futex, (uint64_t)word, FUTEX_WAIT_PRIVATE, expected, (uint64_t)&limit, 0, 0);

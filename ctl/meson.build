@@ -46,7 +46,7 @@ record_lib = static_library(
     'record/writer.c',
     c_args: tool_args,
     dependencies: record_deps,
-    link_with: launch_lib,
+    link_with: [launch_lib, base_lib],
 )
 record_dep = declare_dependency(dependencies: record_deps, link_with: record_lib)
 

@@ -48,7 +48,7 @@ static bool has_avx(void) {
 enum shm_status pic_init(const struct pic_client *client) {
     if (has_shadow_stack())
         return STATUS_SHADOW_STACK;
-    if (!decode_init())
+    if (decode_library() == 0)
         return STATUS_NO_DECODER;
     if (!cache_map())
         return STATUS_NO_CODE;

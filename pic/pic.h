@@ -39,7 +39,7 @@ struct pic_client {
     void (*translated)(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
 };
 
-/* Call where dlopen() is safe, with no other thread in the translator; again in a forked child. */
+/* Call after decode_init(), with no other thread in the translator; again in a forked child. */
 enum shm_status pic_init(const struct pic_client *client);
 
 /* A hash of everything that affects all translations: this library's code, the decoder, the hooks

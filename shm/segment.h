@@ -41,6 +41,7 @@ enum shm_status {
     STATUS_INTERPOSED,   /* another library, such as a sanitizer, also wraps the lock functions */
     STATUS_UNKNOWN_LIBC, /* the C library's locks are not laid out as expected */
     STATUS_NO_RTM,       /* htm mode was asked for and is not available */
+    STATUS_NO_MEMORY,    /* the process's limits leave too little for the tables */
     STATUS_COUNT,
 };
 

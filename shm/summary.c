@@ -41,6 +41,11 @@ static struct shm_record *append(struct shm_summary *summary, const struct shm_r
 }
 
 bool summary_gather(struct shm_summary *summary, const struct shm_segment *segment) {
+    return summary_gather_apart(summary, segment, NULL);
+}
+
+bool summary_gather_apart(struct shm_summary *summary, const struct shm_segment *segment,
+                          tallies_finder *find) {
     memset(summary, 0, sizeof *summary);
     memcpy(&summary->header, &segment->header, sizeof summary->header);
     if (!is_ours(&summary->header))
@@ -55,9 +60,11 @@ bool summary_gather(struct shm_summary *summary, const struct shm_segment *segme
         if (peek(&segment->keys[row]) == 0)
             continue;
         struct shm_record *record = append(summary, &segment->locks[row].record);
-        for (uint32_t slot = 0; slot < slots; slot++)
+        for (uint32_t slot = 0; slot < slots; slot++) {
+            const struct shm_tally *tallies = find != NULL ? find(slot) : segment->tallies[slot];
             for (uint32_t i = 0; i < COUNTER_COUNT; i++)
-                record->counters[i] += segment->tallies[slot][row].counters[i];
+                record->counters[i] += tallies[row].counters[i];
+        }
     }
     for (uint32_t row = 0; row < SHM_RETIRED; row++)
         if (segment->retired[row].instances != 0)

@@ -16,6 +16,11 @@ struct shm_summary {
 /* Returns false if the memory is not a segment of this version. */
 bool summary_gather(struct shm_summary *summary, const struct shm_segment *segment);
 
+/* The same for a process that maps each thread's tallies apart from the rest of its segment. */
+typedef struct shm_tally *tallies_finder(uint32_t slot);
+bool summary_gather_apart(struct shm_summary *summary, const struct shm_segment *segment,
+                          tallies_finder *find);
+
 /* Makes a summary from another process safe to use: strings end, and every count, enum and image
  * number is in range. Returns false if it is not a summary of this version. */
 bool summary_sanitize(struct shm_summary *summary);

@@ -1,4 +1,5 @@
 #include "stm/marks.h"
+#include "base/arena.h"
 
 /* Translated code checks a few bytes at once, and may run past the end. */
 enum { OVERHANG = LOG_LARGEST };

@@ -17,5 +17,6 @@ stm_lib = static_library(
     c_args: guest + ['-mgeneral-regs-only', '-ffreestanding']
     + cc.get_supported_arguments('-fno-tree-loop-distribute-patterns'),
     include_directories: root,
+    link_with: base_lib,
     pic: true,
 )

@@ -107,11 +107,16 @@ bool presence_drain(const struct presence_query *query, uint64_t patience) {
     return true;
 }
 
-void presence_outlast(const struct presence_query *query) {
+bool presence_outlast_within(const struct presence_query *query, uint64_t patience) {
     SCAN_EACH(scan, query) {
-        if (scan.seen >= PRESENCE_ONE)
-            await_change(&scan, UINT64_MAX, cpu_ticks(), UINT64_MAX);
+        if (scan.seen >= PRESENCE_ONE && !await_change(&scan, UINT64_MAX, cpu_ticks(), patience))
+            return false;
     }
+    return true;
+}
+
+void presence_outlast(const struct presence_query *query) {
+    presence_outlast_within(query, UINT64_MAX);
 }
 
 bool presence_release_reader(const struct presence_query *query) {

@@ -75,5 +75,8 @@ bool presence_drain(const struct presence_query *query, uint64_t patience);
  * wait. */
 void presence_outlast(const struct presence_query *query);
 
+/* The same, but returns false once it has waited that many ticks for one of them. */
+bool presence_outlast_within(const struct presence_query *query, uint64_t patience);
+
 /* Takes one hold from any native reader of the lock. Returns false if there is none. */
 bool presence_release_reader(const struct presence_query *query);

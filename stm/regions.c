@@ -1,36 +1,63 @@
 #include "stm/regions.h"
+#include "base/arena.h"
 
 /* A copy is aligned as its region is. */
-enum { ALIGNMENT = 64, SLOT_BYTES = REGION_LARGEST + 5 * ALIGNMENT, IDLE_COST = 256 };
-
-#define MAPPING_BYTES (PAGE + (uint64_t)2 * REGION_WINDOWS * SLOT_BYTES)
-
-_Static_assert(sizeof(struct regions) <= PAGE, "the copies start a page in");
+enum { ALIGNMENT = 64, SLOT_SLACK = 5 * ALIGNMENT, IDLE_COST = 256 };
 
 _Thread_local struct region_window region_windows[REGION_WINDOWS];
 
+static uint64_t slots_bytes(uint64_t longest) {
+    return UINT64_C(2) * REGION_WINDOWS * (longest + SLOT_SLACK);
+}
+
+/* No region is open. Returns false, and keeps the old slots, if there is no memory. */
+static bool map_slots(struct regions *regions, uint64_t longest) {
+    uint8_t *slots = sys_arena(slots_bytes(longest));
+    if (slots == NULL)
+        return false;
+    sys_advise(slots, slots_bytes(longest), MADV_DONTDUMP);
+    if (regions->slots != NULL)
+        sys_unmap(regions->slots, slots_bytes(regions->longest));
+    regions->slots = slots;
+    regions->longest = longest;
+    return true;
+}
+
 struct regions *regions_new(void) {
-    struct regions *regions = sys_arena(MAPPING_BYTES);
-    if (regions != NULL)
-        sys_advise(regions, MAPPING_BYTES, MADV_DONTDUMP);
-    return regions;
+    struct regions *regions = sys_arena(sizeof *regions);
+    if (regions == NULL || map_slots(regions, REGIONS_SCRATCH_BYTES / (2 * REGION_WINDOWS)))
+        return regions;
+    sys_unmap(regions, sizeof *regions);
+    return NULL;
 }
 
 void regions_free(struct regions *regions) {
-    sys_unmap(regions, MAPPING_BYTES);
+    sys_unmap(regions->slots, slots_bytes(regions->longest));
+    sys_unmap(regions, sizeof *regions);
 }
 
 void *regions_scratch(struct regions *regions) {
-    return (uint8_t *)regions + PAGE;
+    return regions->slots;
 }
 
 static uint64_t *snapshot_of(const struct regions *regions, uint32_t index) {
-    return (uint64_t *)((uint64_t)regions + PAGE + (uint64_t)2 * index * SLOT_BYTES +
+    return (uint64_t *)(regions->slots + UINT64_C(2) * index * (regions->longest + SLOT_SLACK) +
                         region_windows[index].low % ALIGNMENT);
 }
 
 static uint64_t *copy_of(const struct regions *regions, uint32_t index) {
-    return snapshot_of(regions, index) + SLOT_BYTES / 8;
+    return snapshot_of(regions, index) + (regions->longest + SLOT_SLACK) / 8;
+}
+
+/* Enlarges the slots for the regions of that key, and forgets those for which it cannot. */
+static void make_room(struct regions *regions, const void *key) {
+    for (struct region *region = regions->all; region < &regions->all[REGIONS]; region++) {
+        uint64_t longest = regions->longest;
+        while (region->key == key && longest < region->range.high - region->range.low)
+            longest *= 2;
+        if (longest != regions->longest && !map_slots(regions, longest))
+            region->key = NULL;
+    }
 }
 
 static void copy(void *to, const void *from, uint64_t size) {
@@ -49,6 +76,7 @@ static bool can_open(const struct section *section, const struct region *region)
 void regions_open(struct section *section) {
     struct regions *regions = section->tags.regions;
     tags_catch_up(regions);
+    make_room(regions, section->tags.key);
     for (struct region *region = regions->all; region < &regions->all[REGIONS]; region++) {
         if (region->key != section->tags.key || regions->open_count == REGION_WINDOWS)
             continue;

@@ -14,6 +14,7 @@
 #include "stm/tags.h"
 
 enum { REGIONS = 8, REGION_WINDOWS = 4, REGION_LARGEST = 4 << 20 };
+enum { REGIONS_SCRATCH_BYTES = 1 << 18 };
 
 /* An open region, as translated code sees it. */
 struct region_window {
@@ -32,8 +33,10 @@ struct region {
     uint32_t uses_left; /* until it must be learnt again */
 };
 
-/* One thread's. The copies follow it in its mapping. */
+/* One thread's. */
 struct regions {
+    uint8_t *slots;   /* two for each window: the snapshot and the copy */
+    uint64_t longest; /* the bytes that one can hold */
     struct region all[REGIONS];
     struct region *open[REGION_WINDOWS];
     uint32_t open_count;

@@ -19,14 +19,16 @@ void section_adopt(struct section *section) {
     cursor.block_high = 0;
 }
 
-static bool map_logs(struct section *section, bool large) {
-    section->logs = logs_new(large);
+_Static_assert(LOGS_FIRST_READ_WORDS >= 4 * FIRST_FUEL, "the first fuel cannot overfill a log");
+
+static bool map_logs(struct section *section, uint32_t size) {
+    section->logs = logs_new(size);
     section_adopt(section);
     return section->logs != NULL;
 }
 
 bool section_reserve_logs(struct section *section) {
-    return likely(section->logs != NULL) || map_logs(section, false);
+    return likely(section->logs != NULL) || map_logs(section, 0);
 }
 
 void section_trim_logs(struct section *section) {
@@ -39,8 +41,9 @@ void section_trim_logs(struct section *section) {
 }
 
 bool section_enlarge_logs(struct section *section) {
+    const uint32_t size = section->logs->size + 1;
     logs_free(section->logs);
-    return map_logs(section, true);
+    return map_logs(section, size);
 }
 
 static bool is_dead_stack(const struct section *section, uint64_t address, uint64_t size) {

@@ -202,6 +202,8 @@ static bool adopt_runs(const struct section *section, struct page *pages) {
     return found;
 }
 
+_Static_assert(PAGES * sizeof(struct page) <= REGIONS_SCRATCH_BYTES, "the study fits");
+
 void tags_learn(struct section *section) {
     if (section->tags.regions == NULL && (section->tags.regions = regions_new()) == NULL)
         return;

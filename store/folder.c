@@ -1,6 +1,7 @@
 /* Files are named UID-KEY.pic in hexadecimal. A draft has a further suffix. */
 #include "store/folder.h"
 
+#include "base/arena.h"
 #include "base/syscall.h"
 
 #include <dirent.h>

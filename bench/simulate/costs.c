@@ -13,6 +13,7 @@
 
 #include "common.h"
 #undef LENGTH /* the next has its own */
+#include "base/arena.h"
 #include "stm/presence.h"
 
 enum { SAMPLES = 201, REPEATS = 1000, WORDS = 64, SLOTS = 256 };

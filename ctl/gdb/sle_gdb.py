@@ -103,9 +103,12 @@ def is_translated(pc: int) -> bool:
 def thread_on_stack(sp: int) -> gdb.Value:
     threads = shim_value("registry")["threads"]
     for slot in range(threads.type.range()[1] + 1):
-        stack = threads[slot]["section"]["stack"]
+        if int(threads[slot]) == 0:
+            break
+        thread = threads[slot].dereference()
+        stack = thread["section"]["stack"]
         if int(stack["low"]) <= sp < int(stack["high"]):
-            return threads[slot]
+            return thread
     raise LookupError(sp)
 
 

@@ -1,5 +1,6 @@
 #include "ctl/record/source.h"
 
+#include "base/arena.h"
 #include "base/syscall.h"
 #include "ctl/record/ticks.h"
 #include "proto/frame.h"

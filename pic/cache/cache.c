@@ -1,5 +1,6 @@
 #include "pic/cache/cache.h"
 
+#include "base/arena.h"
 #include "pic/cache/trampolines.h"
 
 enum { INDEX_BUCKETS = 1 << 11, TRIM_BYTES = 1 << 16 };

@@ -1,4 +1,5 @@
 #include "pic/emit/commit_code.h"
+#include "base/arena.h"
 
 enum { CODE_BYTES = 1 << 15, LONGEST_STEP = 32 };
 

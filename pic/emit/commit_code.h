@@ -3,6 +3,7 @@
  * taken, so that the lock is held only while it runs. */
 #pragma once
 
+#include "base/arena.h"
 #include "stm/section.h"
 
 /* All zeros until it is first used. It belongs to one thread at a time. */

@@ -5,6 +5,7 @@
 #include "store/entry.h"
 
 #include <string.h>
+#include <sys/single_threaded.h>
 #include <sys/stat.h>
 
 enum { RECORDS = 512 };
@@ -27,9 +28,9 @@ static int add_loaded(struct dl_phdr_info *info, size_t size, void *context) {
 
 void image_table_init(void) {
     image_table_invalidate();
-    /* A forked child keeps its parent's table. It must not call dl_iterate_phdr(), whose lock
-     * another thread may have held at the fork. */
-    if (table.count == 0)
+    /* Once there have been threads, one may hold the linker's lock: in a forked child, for ever. A
+     * child keeps its parent's table. */
+    if (table.count == 0 && __libc_single_threaded)
         dl_iterate_phdr(add_loaded, NULL);
 }
 

@@ -13,8 +13,8 @@ struct image_record {
     uint64_t stamp;
 };
 
-/* Adds the images that are loaded now. Call it where dlopen() is safe. Later ones are added by
- * image_table_at(). */
+/* Adds the images that are loaded now. It does so only in a process with one thread. Later ones are
+ * added by image_table_at(). */
 void image_table_init(void);
 
 /* Call it when an image may have been unloaded. Identities are then computed again on demand. */

@@ -1,8 +1,10 @@
 #include "pic/program/images.h"
 
 #include "base/syscall.h"
+#include "stm/bytes.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <string.h>
 #include <sys/auxv.h>
 
@@ -21,6 +23,15 @@ static struct {
 
 enum reason (*images_veto)(uint64_t pc);
 
+/* The linker unmaps an image before it takes it off its lists, and a fork may come in between. */
+bool image_is_intact(const void *header) {
+    if (likely(_r_debug.r_state != RT_DELETE) || header == NULL)
+        return true;
+    /* The kernel reads the set before it looks at the operation, which is invalid. */
+    return sys_call(SYS_rt_sigprocmask, UINT32_MAX, (uint64_t)header, 0, 8, 0, 0) != -EFAULT &&
+           bytes_get((uint64_t)header, SELFMAG) == bytes_get((uint64_t)ELFMAG, SELFMAG);
+}
+
 bool image_find(struct image *image, uint64_t address) {
     struct dl_find_object found;
     if (_dl_find_object((void *)address, &found) != 0)
@@ -32,7 +43,7 @@ bool image_find(struct image *image, uint64_t address) {
         return true;
     }
     const Elf64_Ehdr *header = found.dlfo_map_start;
-    if (memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
+    if (!image_is_intact(header) || memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
         header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) > PAGE)
         return false;
     image->headers = (const Elf64_Phdr *)((const char *)header + header->e_phoff);
@@ -48,6 +59,17 @@ const Elf64_Phdr *image_segment(const struct image *image, uint64_t address, uin
             return segment;
     }
     return NULL;
+}
+
+bool image_is_read_only_within(const struct image *image, uint64_t address, uint64_t size) {
+    for (uint32_t i = 0; i < image->header_count; i++) {
+        const Elf64_Phdr *segment = &image->headers[i];
+        const uint64_t low = image->map->l_addr + segment->p_vaddr;
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_W) == 0 &&
+            address < low + segment->p_memsz && low < address + size)
+            return true;
+    }
+    return false;
 }
 
 bool image_unloads_silently(const char *name) {
@@ -74,6 +96,11 @@ bool images_exclude(uint64_t address, enum reason reason) {
         store_release(&exclusions[index].map, image.map);
     }
     return true;
+}
+
+bool images_exclude_all(void) {
+    return load_relaxed(&exclusion_count) <= EXCLUSIONS &&
+           atomic_fetch_add(&exclusion_count, EXCLUSIONS + 1) <= EXCLUSIONS;
 }
 
 void images_admit(const void *code, const void *code_end, const void *constants, uint64_t size) {

@@ -17,6 +17,12 @@ struct image {
 
 bool image_find(struct image *image, uint64_t address);
 
+/* For an image that the dynamic linker lists, whose ELF header was at that address. */
+bool image_is_intact(const void *header);
+
+/* Whether any of these bytes is in one of the image's read-only segments. */
+bool image_is_read_only_within(const struct image *image, uint64_t address, uint64_t size);
+
 /* The loaded segment that holds the address, or null. */
 const Elf64_Phdr *image_segment(const struct image *image, uint64_t address, uint32_t type);
 
@@ -27,6 +33,9 @@ bool image_unloads_silently(const char *name);
 /* Speculation will stop for this reason on reaching the image that holds the address. Returns false
  * if there is no such image or it was already excluded. */
 bool images_exclude(uint64_t address, enum reason reason);
+
+/* Excludes every image, loaded or to come, as foreign code. Returns false if all were already. */
+bool images_exclude_all(void);
 
 /* Makes one exception to the exclusions: the range of code may be translated, and the `size` bytes
  * at `constants` count as constant. */

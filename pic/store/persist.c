@@ -1,5 +1,6 @@
 #include "pic/store/persist.h"
 
+#include "base/arena.h"
 #include "pic/program/image_table.h"
 #include "pic/store/pack.h"
 

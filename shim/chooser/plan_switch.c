@@ -85,8 +85,10 @@ void plan_switch(uint32_t row, enum plan plan) {
     if (!gate_quiesce(row))
         return;
     dismiss_distant_rivals(row, plan);
-    if (plans[plan]->prepare != NULL && !plans[plan]->prepare(row))
+    if (plans[plan]->prepare != NULL && !plans[plan]->prepare(row)) {
         plan = PLAN_PLAIN;
+        chooser->reason = REASON_UNAVAILABLE;
+    }
     const bool blacklisted = !plan_elides(plan) && chooser->blacklist != REASON_NONE;
     gate_open(row, plan, blacklisted ? GATE_BLACKLISTED : GATE_OPEN,
               blacklisted         ? chooser->blacklist

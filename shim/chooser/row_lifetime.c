@@ -26,7 +26,7 @@ static bool retire(uint32_t row, bool lives) {
         const uint32_t slots = load_acquire(&segment->header.slots_used);
         for (uint32_t slot = 0; slot < slots; slot++)
             if ((load_relaxed(&rows[row].chooser.users) >> slot % 64 & 1) != 0)
-                tally_flush(&segment->tallies[slot][row], record);
+                tally_flush(&threads_tallies(slot)[row], record);
         table_remove(row);
         retired_keep(record, lives);
     }
@@ -50,6 +50,17 @@ static void give_up(uint64_t lock, bool lives) {
 
 void row_forget(uint64_t lock) {
     give_up(lock, false);
+}
+
+void rows_forget_within(uint64_t address, uint64_t size) {
+    for (uint32_t row = 0; row < SHM_LOCKS; row++) {
+        const uint64_t lock = row_key(row);
+        if (lock == 0 || lock - address >= size)
+            continue;
+        /* No lock has this cookie, not even one that has no room for any. */
+        atomic_store(&row_shared(row)->cookie, 2);
+        row_forget(lock);
+    }
 }
 
 void row_rest(uint64_t lock) {

@@ -18,3 +18,6 @@ void row_note_path(uint32_t row, const struct path *path);
 
 /* That place, or null. */
 const struct path *row_main_path(uint32_t row);
+
+/* For memory that has been replaced, with whatever locks it held. */
+void rows_forget_within(uint64_t address, uint64_t size);

@@ -1,4 +1,5 @@
 /* The emitted engine: as the coarse one, with code that is written for each commit. */
+#include "base/arena.h"
 #include "pic/emit/commit_code.h"
 #include "shim/engines/sandbox.h"
 #include "shim/engines/sandbox_commit.h"

@@ -1,5 +1,6 @@
 /* The striped and orec engines, whose commits go in ticket order without the real lock. stm/orec.h
  * has the argument. They differ only in whether a record's version can stand in for a value. */
+#include "base/arena.h"
 #include "shim/engines/sandbox.h"
 #include "shim/engines/sandbox_commit.h"
 #include "shim/locks/lock_call.h"

@@ -186,6 +186,14 @@ export_\name\()_\@:
     .cfi_endproc
 .endm
 
+/* The real function is called from C, which also sees its result. */
+.macro enclose name, which, version
+    begin \name, EXPORT_SYSCALL, 0, \version
+    mov $\which, %r11d
+    jmp enclosed_call
+    .cfi_endproc
+.endm
+
     lock_call pthread_mutex_lock, TYPE_MUTEX, FORM_BLOCK, 2.2.5, , __pthread_mutex_lock
     lock_call mtx_lock, TYPE_C11_MUTEX, FORM_BLOCK, 2.34, 2.28
     lock_call pthread_mutex_trylock, TYPE_MUTEX, FORM_TRY, 2.34, 2.2.5, __pthread_mutex_trylock
@@ -306,6 +314,34 @@ export_\name\()_\@:
     watch clone, REAL_CLONE, 2.2.5
     watch sigaltstack, REAL_SIGALTSTACK, 2.2.5
     watch makecontext, REAL_MAKECONTEXT, 2.2.5
+    watch timer_create, REAL_TIMER_CREATE, 2.34, 2.3.3
+    watch mq_notify, REAL_MQ_NOTIFY, 2.34, 2.3.4
+    watch getaddrinfo_a, REAL_GETADDRINFO_A, 2.34, 2.2.5
+    watch aio_read, REAL_AIO_READ, 2.34, 2.2.5
+    watch aio_read64, REAL_AIO_READ64, 2.34, 2.2.5
+    watch aio_write, REAL_AIO_WRITE, 2.34, 2.2.5
+    watch aio_write64, REAL_AIO_WRITE64, 2.34, 2.2.5
+
+    enclose mmap, REAL_MMAP, 2.2.5
+    enclose mmap64, REAL_MMAP64, 2.2.5
+    enclose mremap, REAL_MREMAP, 2.2.5
+    enclose munmap, REAL_MUNMAP, 2.2.5
+    enclose shmat, REAL_SHMAT, 2.2.5
+    enclose mlockall, REAL_MLOCKALL, 2.2.5
+    enclose setrlimit, REAL_SETRLIMIT, 2.2.5
+    enclose setrlimit64, REAL_SETRLIMIT64, 2.2.5
+    enclose prlimit, REAL_PRLIMIT, 2.13
+    enclose prlimit64, REAL_PRLIMIT64, 2.13
+    enclose open, REAL_OPEN, 2.2.5
+    enclose open64, REAL_OPEN64, 2.2.5
+    enclose __open_2, REAL_OPEN_CHK, 2.7
+    enclose __open64_2, REAL_OPEN64_CHK, 2.7
+    enclose openat, REAL_OPENAT, 2.4
+    enclose openat64, REAL_OPENAT64, 2.4
+    enclose __openat_2, REAL_OPENAT_CHK, 2.7
+    enclose __openat64_2, REAL_OPENAT64_CHK, 2.7
+    enclose fopen, REAL_FOPEN, 2.2.5
+    enclose fopen64, REAL_FOPEN64, 2.2.5
 
     .section .rodata
     .globl exports_end
@@ -342,5 +378,17 @@ function watched_call
     .endr
     jmp *%r11
 end watched_call
+
+function enclosed_call
+    .irp reg, %rax, %r9, %r8, %rcx, %rdx, %rsi, %rdi
+    save \reg
+    .endr
+    mov %rsp, %rdi
+    mov %r11d, %esi
+    call memory_call
+    add $7 * 8, %rsp
+    .cfi_adjust_cfa_offset -7 * 8
+    ret
+end enclosed_call
 
     .section .note.GNU-stack, "", @progbits

@@ -38,4 +38,13 @@ real_function *watch_call(const uint64_t *arguments, uint32_t which);
 void watch_mask_call(const uint64_t *arguments, uint32_t which);
 void watch_mask_system_call(uint64_t number, const uint64_t *arguments);
 
+/* Makes a call that may change what is mapped, or the limits on that, and returns its result. */
+int64_t memory_call(const uint64_t *arguments, uint32_t which);
+
+/* What stands in for syscall() if it is to make such a call, or else null. */
+real_function *memory_system_call(uint64_t number);
+
+/* For a call that is about to let the program replace or write these bytes. */
+void watch_overwrite(uint64_t address, uint64_t size);
+
 #endif

@@ -1,5 +1,7 @@
 #include "shim/entry/startup.h"
 
+#include "base/arena.h"
+#include "pic/decode/decode.h"
 #include "pic/program/images.h"
 #include "shim/api/hooks.h"
 #include "shim/chooser/chooser.h"
@@ -7,6 +9,8 @@
 #include "shim/engines/readers.h"
 #include "shim/entry/exports.h"
 #include "shim/host/htm_support.h"
+#include "shim/host/inherited_filter.h"
+#include "shim/host/memory_limits.h"
 #include "shim/host/pic_store.h"
 #include "shim/host/policy_orders.h"
 #include "shim/host/segment_attach.h"
@@ -27,6 +31,7 @@
 #include "shim/state/process.h"
 #include "shim/state/suspend.h"
 #include "shim/state/thread_registry.h"
+#include "shim/support/loader.h"
 #include "shim/support/settings.h"
 #include "shim/support/symbols.h"
 #include "shim/wait/tentative.h"
@@ -34,15 +39,20 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/single_threaded.h>
 #include <unistd.h>
 
 enum { NOT_STARTED, STARTING, STARTED };
+
+/* Enough for the tables, the code cache and a few threads. */
+enum { LEAST_BUDGET = 8 << 20 };
 
 static _Atomic enum shm_status process_status = STATUS_ELIDING;
 
 __attribute__((destructor)) static void report(void) {
     if (!settings.are_used)
         return;
+    signals_show_mask(); /* the reporter inherits it */
     profile_finish();
     store_finish();
     if ((settings.stats || places.stats_json[0] != '\0') && process.segment != NULL &&
@@ -92,8 +102,13 @@ static enum shm_status prepare(void) {
     hardware_init();
     if (settings.asked_mode == MODE_HTM && !hardware_works())
         return STATUS_NO_RTM;
+    limits_doubt();
+    store_relaxed(&arenas_budget, limits_budget);
+    if (limits_budget() < LEAST_BUDGET)
+        return STATUS_NO_MEMORY;
+    process_expect_threads();
     if (!threads_init() || !paths_init() || !table_init() || !tentative_init())
-        return STATUS_NO_CODE;
+        return STATUS_NO_MEMORY;
     if (!settings_need_translator())
         return STATUS_ELIDING;
 
@@ -110,20 +125,48 @@ static enum shm_status prepare(void) {
 
 /* A forked child's segment may get the address that its parent's had, so this comes first. */
 static void leave_parent(void) {
+    if (process.segment == NULL)
+        arenas_forget();
     thread_forget_self();
     readers_after_fork();
     profile_forget();
 }
 
+/* For a process that will never elide, and makes a segment only if sle-exec is to report that. */
+static void attach_for_report(void) {
+    places.socket[0] = '\0';
+    if (places.segment_dir[0] != '\0' && filter_verdict() != FILTER_KILLS_ALWAYS)
+        attach_segment();
+}
+
+void process_expect_threads(void) {
+    if (!__libc_single_threaded || process_status != STATUS_ELIDING)
+        return;
+    settings_read();
+    if (filter_verdict() == FILTER_ALLOWS_ALL)
+        loader_prepare(settings_need_translator() ? decode_init : NULL);
+}
+
+bool process_may_call_kernel(void) {
+    return process_status != STATUS_SANDBOXED && filter_verdict() == FILTER_ALLOWS_ALL;
+}
+
 static void start(void) {
     fastpath_init();
     leave_parent();
+    if (process_status != STATUS_SANDBOXED && filter_verdict() != FILTER_ALLOWS_ALL) {
+        process_status = STATUS_SANDBOXED;
+        profile_forbid();
+        attach_for_report();
+    }
+    if (process_status != STATUS_SANDBOXED)
+        loader_expect_forks();
     if (process_status != STATUS_SANDBOXED && !attach_segment())
-        process_status = STATUS_NO_CODE;
+        process_status = STATUS_NO_MEMORY;
     if (process_status == STATUS_ELIDING)
         process_status = prepare();
     if (process_status == STATUS_ELIDING && !orders_init(chooser_reconsider_all))
-        process_status = STATUS_NO_CODE;
+        process_status = STATUS_NO_MEMORY;
     if (process.segment != NULL) {
         stats_publish(process_status);
         profile_start(process_status);
@@ -153,7 +196,7 @@ void process_stop(enum shm_status status) {
     if (status == STATUS_SANDBOXED && load_acquire(&process.starting) == NOT_STARTED) {
         settings_use();
         leave_parent();
-        if (places.segment_dir[0] != '\0')
+        if (places.segment_dir[0] != '\0' && filter_verdict() == FILTER_ALLOWS_ALL)
             attach_segment();
     }
     if (status == STATUS_SANDBOXED)

@@ -1,5 +1,4 @@
 /* Calls that take away something that elision relies on. */
-#include "pic/program/images.h"
 #include "shim/entry/exports.h"
 #include "shim/entry/startup.h"
 #include "shim/locks/real_functions.h"
@@ -10,10 +9,12 @@
 #include "shim/state/suspend.h"
 #include "shim/state/thread.h"
 #include "shim/state/thread_registry.h"
+#include "shim/support/loader.h"
 #include "shim/support/symbols.h"
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <link.h>
 #include <linux/membarrier.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
@@ -23,6 +24,7 @@
 enum { RETURN_ADDRESS = 7 };
 
 int watch_dlclose(uint64_t handle) {
+    loader_note_use();
     /* Another library could be loaded at the same address before this call returns. */
     const bool elides = load_acquire(&process.eliding);
     if (elides)
@@ -34,24 +36,6 @@ int watch_dlclose(uint64_t handle) {
     return result;
 }
 
-static bool is_read_only_image(uint64_t address) {
-    struct image image;
-    const Elf64_Phdr *segment =
-        image_find(&image, address) ? image_segment(&image, address, PT_LOAD) : NULL;
-    return segment != NULL && (segment->p_flags & PF_W) == 0;
-}
-
-/* A program that makes its own text writable may patch it at any time from then on. */
-static void watch_protection(uint64_t address, uint64_t size, uint64_t protection) {
-    if ((protection & PROT_WRITE) == 0 || size == 0)
-        return;
-    address = is_read_only_image(address) ? address : address + size - 1;
-    if (!is_read_only_image(address) || !images_exclude(address, REASON_FOREIGN_CODE))
-        return;
-    process_suspend();
-    process_resume_flushed();
-}
-
 /* A filter may kill the process for any system call that the program itself does not make. */
 static void watch_control(const uint64_t *arguments) {
     const int option = (int)arguments[0];
@@ -61,15 +45,33 @@ static void watch_control(const uint64_t *arguments) {
 
 /* The caller is promised every store that other threads have made, and a logged section keeps its
  * stores back. One that is waiting to commit is not announced, but validates its reads. */
+static bool outlast_sections(uint64_t patience) {
+    if (!load_acquire(&process.eliding))
+        return true;
+    atomic_thread_fence(memory_order_seq_cst); /* pairs with presence_announce() */
+    return presence_outlast_within(
+        &(struct presence_query){process.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot},
+        patience);
+}
+
 static void watch_barrier(uint32_t command) {
     /* Not the commands for restartable sequences: an allocator issues those under its own lock. */
     const uint32_t fences =
         MEMBARRIER_CMD_GLOBAL | MEMBARRIER_CMD_GLOBAL_EXPEDITED | MEMBARRIER_CMD_PRIVATE_EXPEDITED;
-    if ((command & fences) != 0 && load_acquire(&process.eliding)) {
-        atomic_thread_fence(memory_order_seq_cst); /* pairs with presence_announce() */
-        presence_outlast(
-            &(struct presence_query){process.segment, 0, UINT64_MAX, WORDS_SECTIONS, cursor.slot});
+    if ((command & fences) != 0)
+        outlast_sections(UINT64_MAX);
+}
+
+/* Taking rights away interrupts every core that runs the process, which some programs use as a
+ * fence. An allocator that sets guard pages may hold a lock for which a section is waiting. */
+static void watch_protection(uint64_t address, uint64_t size, uint64_t protection) {
+    if ((protection & PROT_WRITE) != 0) {
+        watch_overwrite(address, size);
+        return;
     }
+    uint64_t patience = MILLISECONDS(1);
+    while (!outlast_sections(patience) && !threads_are_in_allocator())
+        patience *= 2;
 }
 
 static void watch_system_call(uint64_t number, const uint64_t *arguments) {
@@ -99,6 +101,7 @@ static void watch_context(const ucontext_t *context) {
 
 /* Lock calls that go straight to the C library would not wait for elided sections. */
 static void watch_loading(Lmid_t space, uint64_t flags) {
+    loader_note_use();
     openmp_before_dlopen();
     if (space != LM_ID_BASE || (flags & RTLD_DEEPBIND) != 0)
         process_stop(STATUS_INTERPOSED);
@@ -118,6 +121,14 @@ static void watch_lookup(const void *handle, const char *name, uint64_t caller) 
         process_stop(STATUS_INTERPOSED);
 }
 
+/* The C library starts threads of its own for these, which the shim does not see. */
+static void watch_hidden_thread(const uint64_t *arguments, uint32_t which) {
+    const struct sigevent *event = (const struct sigevent *)arguments[1];
+    if ((which != REAL_TIMER_CREATE && which != REAL_MQ_NOTIFY) ||
+        (event != NULL && event->sigev_notify == SIGEV_THREAD))
+        process_expect_threads();
+}
+
 real_function *watch_call(const uint64_t *arguments, uint32_t which) {
     const int saved = errno;
     switch (which) {
@@ -126,6 +137,8 @@ real_function *watch_call(const uint64_t *arguments, uint32_t which) {
             return (real_function *)(uint64_t)signals_raw_action;
         if (arguments[0] == SYS_rseq)
             return (real_function *)(uint64_t)restartable_register;
+        if (memory_system_call(arguments[0]) != NULL)
+            return memory_system_call(arguments[0]);
         watch_system_call(arguments[0], &arguments[1]);
         break;
     case REAL_PRCTL:
@@ -155,7 +168,10 @@ real_function *watch_call(const uint64_t *arguments, uint32_t which) {
         watch_protection(arguments[0], arguments[1], arguments[2]);
         break;
     default:
-        watch_mask_call(arguments, which);
+        if (which >= REAL_TIMER_CREATE && which <= REAL_AIO_WRITE64)
+            watch_hidden_thread(arguments, which);
+        else
+            watch_mask_call(arguments, which);
     }
     errno = saved;
     return real(which);

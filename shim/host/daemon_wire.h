@@ -1,5 +1,6 @@
 /* The shim's end of proto/sle.proto. It only ever sends a few flat requests and takes a descriptor
- * from the reply, so it does without protobuf-c. Each request has a connection of its own. */
+ * from the reply, so it does without protobuf-c. Each request has a connection of its own,
+ * so it must be made under with_private_descriptors(). */
 #pragma once
 
 #include "shm/segment.h"

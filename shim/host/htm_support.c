@@ -1,5 +1,6 @@
 #include "shim/host/htm_support.h"
 
+#include "base/arena.h"
 #include "base/syscall.h"
 #include "htm/rtm.h"
 

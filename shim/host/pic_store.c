@@ -1,5 +1,6 @@
 #include "shim/host/pic_store.h"
 
+#include "base/arena.h"
 #include "pic/program/image_table.h"
 #include "pic/store/persist.h"
 #include "shim/host/pic_store_paths.h"

@@ -3,6 +3,7 @@
  */
 #include "shim/host/pic_store_paths.h"
 
+#include "base/arena.h"
 #include "pic/program/image_table.h"
 #include "shim/state/call_paths.h"
 #include "stm/section.h"

@@ -1,7 +1,9 @@
 #include "shim/host/pic_store_source.h"
 
+#include "base/arena.h"
 #include "shim/host/daemon_wire.h"
 #include "shim/state/process.h"
+#include "shim/support/private_descriptors.h"
 
 #include <fcntl.h>
 #include <linux/capability.h>
@@ -64,19 +66,29 @@ static int32_t open_own_folder(bool create) {
     return own_folder[0] != '\0' ? folder_open(own_folder, create) : NO_DESCRIPTOR;
 }
 
-const struct store_header *store_source_fetch(struct store_id id) {
+struct transfer {
+    struct store_id id;
+    const struct store_header *entry;
+};
+
+static void fetch(void *argument) {
+    struct transfer *transfer = argument;
+    const struct store_id id = transfer->id;
     int32_t descriptor = NO_DESCRIPTOR;
-    const struct store_header *entry = NULL;
-    if (!is_ordinary())
-        return NULL;
     if (process.attached && call_daemon(REQUEST_STORE_GET, id.key, NO_DESCRIPTOR, &descriptor)) {
-        entry = descriptor >= 0 ? map_entry(descriptor, id) : NULL;
+        transfer->entry = descriptor >= 0 ? map_entry(descriptor, id) : NULL;
     } else {
         descriptor = open_own_folder(false);
-        entry = descriptor >= 0 ? folder_read(descriptor, id) : NULL;
+        transfer->entry = descriptor >= 0 ? folder_read(descriptor, id) : NULL;
     }
     sys_close_if_open(descriptor);
-    return entry;
+}
+
+const struct store_header *store_source_fetch(struct store_id id) {
+    struct transfer transfer = {.id = id};
+    if (is_ordinary())
+        with_private_descriptors(fetch, &transfer);
+    return transfer.entry;
 }
 
 static bool give_to_daemon(const struct store_header *entry) {
@@ -86,8 +98,9 @@ static bool give_to_daemon(const struct store_header *entry) {
     return given;
 }
 
-void store_source_save(const struct store_header *entry) {
-    if (!is_ordinary() || (process.attached && give_to_daemon(entry)))
+static void save(void *transfer) {
+    const struct store_header *entry = ((const struct transfer *)transfer)->entry;
+    if (process.attached && give_to_daemon(entry))
         return;
     const int32_t folder = open_own_folder(true);
     /* A process only ever rewrites its own entry, so leaving room for that once is enough. */
@@ -96,4 +109,9 @@ void store_source_save(const struct store_header *entry) {
         trimmed = true;
     }
     sys_close_if_open(folder);
+}
+
+void store_source_save(const struct store_header *entry) {
+    if (is_ordinary())
+        with_private_descriptors(save, &(struct transfer){.entry = entry});
 }

@@ -1,5 +1,6 @@
 #include "shim/host/policy_orders.h"
 
+#include "base/arena.h"
 #include "pic/program/images.h"
 #include "shim/host/segment_attach.h"
 #include "shim/host/stats.h"

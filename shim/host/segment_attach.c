@@ -1,7 +1,9 @@
 #include "shim/host/segment_attach.h"
 
+#include "base/arena.h"
 #include "shim/host/daemon_wire.h"
 #include "shim/state/process.h"
+#include "shim/support/private_descriptors.h"
 #include "shim/support/settings.h"
 #include "shim/support/text.h"
 
@@ -57,16 +59,28 @@ bool attach_is_sound(int32_t memory, uint64_t size) {
            sys_call3(SYS_lseek, (uint64_t)memory, 0, SEEK_END) == (int64_t)size;
 }
 
-static struct shm_segment *map_segment(const char *program) {
+struct attachment {
+    const char *program;
+    struct shm_segment *segment;
+};
+
+static void map_shared_segment(void *argument) {
+    struct attachment *attachment = argument;
     const int32_t file = create_file();
-    const int32_t granted = ask_daemon(program, file);
+    const int32_t granted = ask_daemon(attachment->program, file);
     const int32_t memory =
         file < 0 && granted >= 0 && attach_is_sound(granted, SEGMENT_BYTES) ? granted : file;
-    struct shm_segment *segment = memory >= 0 ? sys_map(SEGMENT_BYTES, MAP_SHARED, memory) : NULL;
+    attachment->segment = memory >= 0 ? sys_map(SEGMENT_HEAD_BYTES, MAP_SHARED, memory) : NULL;
     sys_close_if_open(file);
     sys_close_if_open(granted);
-    process.attached = segment != NULL && granted >= 0;
-    return segment != NULL ? segment : sys_arena(SEGMENT_BYTES);
+    process.attached = attachment->segment != NULL && granted >= 0;
+}
+
+static struct shm_segment *map_segment(const char *program) {
+    struct attachment attachment = {.program = program};
+    with_private_descriptors(map_shared_segment, &attachment);
+    process.shares_segment = attachment.segment != NULL;
+    return process.shares_segment ? attachment.segment : sys_arena(SEGMENT_HEAD_BYTES);
 }
 
 bool attach_segment(void) {
@@ -80,8 +94,6 @@ bool attach_segment(void) {
     struct shm_segment *segment = map_segment(program);
     if (segment == NULL)
         return false;
-    const uint64_t tallies = ((uint64_t)segment->tallies + PAGE - 1) / PAGE * PAGE;
-    sys_advise((void *)tallies, (uint64_t)&segment[1] - tallies, MADV_DONTDUMP);
     struct shm_header *header = &segment->header;
     header->version = SHM_VERSION;
     header->pid = (uint32_t)getpid();
@@ -92,7 +104,8 @@ bool attach_segment(void) {
     return true;
 }
 
-void attach_show_image(uint32_t number) {
+static void show_image(void *argument) {
+    const uint32_t number = *(const uint32_t *)argument;
     const char *path = process.segment->images[number - 1].path;
     /* This name still leads to the program once its file has been replaced. */
     const bool is_program = strcmp(path, process.segment->header.program) == 0;
@@ -104,4 +117,8 @@ void attach_show_image(uint32_t number) {
     wire_add_bytes(&body, IMAGE_PATH, path, strnlen(path, SHM_PATH - 1));
     wire_tell(REQUEST_IMAGE, &body, file);
     sys_close_if_open(file);
+}
+
+void attach_show_image(uint32_t number) {
+    with_private_descriptors(show_image, &number);
 }

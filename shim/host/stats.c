@@ -1,9 +1,12 @@
 #include "shim/host/stats.h"
 
+#include "base/arena.h"
 #include "pic/program/images.h"
 #include "shim/state/lock_table.h"
 #include "shim/state/process.h"
+#include "shim/state/thread_registry.h"
 #include "shim/support/helper_process.h"
+#include "shim/support/private_descriptors.h"
 #include "shim/support/settings.h"
 #include "shim/support/text.h"
 #include "shm/summary.h"
@@ -97,17 +100,22 @@ void stats_count_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
     add_relaxed(&process.segment->header.code_bytes, size);
 }
 
+static void append_to_perf_map(void *argument) {
+    const struct text *line = argument;
+    struct text path = {0};
+    add_text(&path, "/tmp/perf-");
+    add_number(&path, process.segment->header.pid, 10);
+    add_text(&path, ".map");
+    const int64_t file = create_file(&path, O_WRONLY | O_APPEND | O_NONBLOCK);
+    if (file < 0)
+        return;
+    sys_call3(SYS_write, (uint64_t)file, (uint64_t)line->chars, line->length);
+    sys_call3(SYS_close, (uint64_t)file, 0, 0);
+}
+
 void stats_map_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
     stats_count_code(pc, code, size, loaded);
     struct text text = {0};
-    add_text(&text, "/tmp/perf-");
-    add_number(&text, process.segment->header.pid, 10);
-    add_text(&text, ".map");
-    const int64_t file = create_file(&text, O_WRONLY | O_APPEND | O_NONBLOCK);
-    if (file < 0)
-        return;
-
-    text.length = 0;
     add_number(&text, code, 16);
     add_text(&text, " ");
     add_number(&text, size, 16);
@@ -121,8 +129,7 @@ void stats_map_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
     add_text(&text, "+0x");
     add_number(&text, pc, 16);
     add_text(&text, "\n");
-    sys_call3(SYS_write, (uint64_t)file, (uint64_t)text.chars, text.length);
-    sys_call3(SYS_close, (uint64_t)file, 0, 0);
+    with_private_descriptors(append_to_perf_map, &text);
 }
 
 static pid_t spawn_reporter(int input) {
@@ -150,11 +157,10 @@ static pid_t spawn_reporter(int input) {
     return child;
 }
 
-void stats_report(void) {
-    struct shm_summary *summary = sys_arena(sizeof *summary);
+static void send_to_reporter(void *argument) {
+    const struct shm_summary *summary = argument;
     int ends[2]; /* unlike a pipe, a socket can be written without risking SIGPIPE */
-    if (summary == NULL || !summary_gather(summary, process.segment) ||
-        socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
         return;
     const pid_t child = spawn_reporter(ends[0]);
     close(ends[0]);
@@ -168,4 +174,12 @@ void stats_report(void) {
     close(ends[1]);
     while (child > 0 && waitpid(child, NULL, 0) < 0 && errno == EINTR)
         continue;
+}
+
+void stats_report(void) {
+    store_relaxed(&arenas_budget,
+                  NULL); /* or it could not say that the process was short of memory */
+    struct shm_summary *summary = sys_arena(sizeof *summary);
+    if (summary != NULL && summary_gather_apart(summary, process.segment, threads_tallies))
+        with_copied_descriptors(send_to_reporter, summary);
 }

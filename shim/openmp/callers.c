@@ -10,6 +10,7 @@
 #include "shim/openmp/openmp.h"
 #include "shim/openmp/runtime.h"
 #include "shim/state/lock_row.h"
+#include "shim/support/loader.h"
 #include "shim/support/symbols.h"
 
 #include <link.h>
@@ -18,14 +19,6 @@ _Thread_local bool callers_awaited;
 
 static _Atomic bool distrusted;
 static _Atomic uint32_t loaders;
-
-/* A sanitizer calls dlsym() before its strncmp() works. */
-static bool starts_with(const char *text, const char *prefix) {
-    for (; *prefix != '\0'; text++, prefix++)
-        if (*text != *prefix)
-            return false;
-    return true;
-}
 
 static bool passes_by(const char *name, bool versioned) {
     static const struct {

@@ -122,8 +122,12 @@
     gomp_unnamed \action, BINDINGS_ATOMIC
 .endm
 
-.macro kmp_named action
+.macro kmp_named action, word=%rdi
+    cmpb $0, bindings + BINDINGS_SERVES_KMP_CRITICAL(%rip)
+    je 3f
+    mov \word, %rdi
     go_\action kmp_critical
+3:  forward
 .endm
 
 /* libomp passes this on to __kmpc_critical(), and so back to the shim. */
@@ -132,8 +136,7 @@
 .endm
 
 .macro kmp_located action
-    mov %rdx, %rdi
-    go_\action kmp_critical
+    kmp_named \action, %rdx
 .endm
 
 .macro kmp_atomic action

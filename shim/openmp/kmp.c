@@ -3,6 +3,7 @@
 #include "pic/program/images.h"
 #include "shim/openmp/openmp.h"
 #include "shim/openmp/runtime.h"
+#include "shim/support/loader.h"
 #include "shim/support/symbols.h"
 #include "stm/bytes.h"
 
@@ -172,15 +173,45 @@ static bool nested_behaves(real_function *const *next) {
     return taken && spare;
 }
 
-bool kmp_behaves(const struct link_map *runtime, real_function *const *next) {
+/* Up to version 12, libomp releases a critical section as its default kind of lock, whichever kind
+ * the section has. The default is a pointer to a record, and a test-and-set lock is a word with a
+ * tag. So this asks it to release something that is both: a pointer, which ends in the tag, to a
+ * copy of the record of a section that is held. Only a release by the tag changes that pointer. */
+static bool releases_by_tag(real_function *const *next, real_function *thread_number) {
+    enum { RECORD_BYTES = 16, TAGS = 256 };
+    const uint64_t thread = call(thread_number, (uint64_t)&nowhere);
+    uint64_t held[4] = {0};
+    next[NAME___kmpc_critical_with_hint]((uint64_t)&nowhere, thread, (uint64_t)held, 0);
+    bool by_tag = true;
+    if (held[0] % 2 == 0) {
+        alignas(TAGS) uint8_t copy[TAGS];
+        memcpy(&copy[KMP_FREE], (const void *)held[0], RECORD_BYTES);
+        uint64_t both[4] = {(uint64_t)&copy[KMP_FREE]};
+        next[NAME___kmpc_end_critical]((uint64_t)&nowhere, thread, (uint64_t)both, 0);
+        by_tag = both[0] != (uint64_t)&copy[KMP_FREE];
+    }
+    if (by_tag)
+        next[NAME___kmpc_end_critical]((uint64_t)&nowhere, thread, (uint64_t)held, 0);
+    return by_tag;
+}
+
+static real_function *find_thread_number(const struct link_map *runtime) {
+    return (real_function *)symbol_find_in(runtime, "__kmpc_global_thread_num", false);
+}
+
+bool kmp_behaves(const struct link_map *runtime, real_function *const *next,
+                 bool *serves_critical) {
     for (uint32_t name = 0; name < NAME_COUNT; name++)
         if (next[name] == NULL)
             return false;
-    return symbol_find_in(runtime, "__kmpc_global_thread_num", false) != 0 && !is_watched() &&
-           simple_behaves(next) && nested_behaves(next);
+    real_function *thread_number = find_thread_number(runtime);
+    if (thread_number == NULL || is_watched() || !simple_behaves(next) || !nested_behaves(next))
+        return false;
+    *serves_critical = releases_by_tag(next, thread_number);
+    return true;
 }
 
-void kmp_serve(const struct link_map *runtime, uint32_t family) {
+void kmp_serve(const struct link_map *runtime, uint32_t family, bool serves_critical) {
     real_function *const *next = bindings.next[family];
     kmp.init = next[NAME_omp_init_lock_with_hint];
     kmp.set = next[NAME_omp_set_lock];
@@ -194,7 +225,8 @@ void kmp_serve(const struct link_map *runtime, uint32_t family) {
     kmp.end_critical = next[NAME___kmpc_end_critical];
     kmp.atomic_start = next[NAME_GOMP_atomic_start];
     kmp.atomic_end = next[NAME_GOMP_atomic_end];
-    kmp.thread_number = (real_function *)symbol_find_in(runtime, "__kmpc_global_thread_num", false);
+    kmp.thread_number = find_thread_number(runtime);
+    bindings.serves_kmp_critical = serves_critical;
     atomic_compare_exchange_strong(&kmp_atomic.word, &(uint32_t){0}, KMP_FREE);
 
     struct runtime_functions *functions = bindings.functions;

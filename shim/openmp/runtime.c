@@ -6,12 +6,15 @@
 #include "shim/openmp/callers.h"
 #include "shim/openmp/gomp.h"
 #include "shim/openmp/kmp.h"
+#include "shim/state/process.h"
+#include "shim/support/loader.h"
 #include "shim/support/symbols.h"
 
 #include <errno.h>
 #include <string.h>
 
-_Static_assert(offsetof(struct bindings, critical) == BINDINGS_CRITICAL &&
+_Static_assert(offsetof(struct bindings, serves_kmp_critical) == BINDINGS_SERVES_KMP_CRITICAL &&
+                   offsetof(struct bindings, critical) == BINDINGS_CRITICAL &&
                    offsetof(struct bindings, atomic) == BINDINGS_ATOMIC &&
                    offsetof(struct bindings, functions) == BINDINGS_FUNCTIONS &&
                    offsetof(struct bindings, next) == BINDINGS_NEXT &&
@@ -29,31 +32,14 @@ static const char names[NAME_COUNT][32] = {
 
 /* The image that serves each way. */
 static const struct link_map *served[BOUND_FORWARD];
-static latch publishing;
 
 struct search {
     uint32_t family;
     const struct link_map *runtime;
     uint8_t way;
+    bool serves_kmp_critical;
     real_function *next[NAME_COUNT];
 };
-
-struct work_item {
-    void (*work)(void *);
-    void *argument;
-};
-
-static int run_work(struct dl_phdr_info *info, size_t size, void *argument) {
-    (void)info;
-    (void)size;
-    const struct work_item *item = argument;
-    item->work(item->argument);
-    return 1;
-}
-
-void with_steady_images(void (*work)(void *), void *argument) {
-    dl_iterate_phdr(run_work, &(struct work_item){work, argument});
-}
 
 /* By names that a wrapper of the lock functions has no reason to define. */
 uint8_t runtime_kind(const struct link_map *map) {
@@ -108,10 +94,11 @@ static void find(void *argument) {
         take_from(search, search->runtime);
 }
 
-static bool behaves(const struct search *search) {
+static bool behaves(struct search *search) {
     return search->way == BOUND_GOMP
                ? gomp_behaves(search->next)
-               : search->way == BOUND_KMP && kmp_behaves(search->runtime, search->next);
+               : search->way == BOUND_KMP &&
+                     kmp_behaves(search->runtime, search->next, &search->serves_kmp_critical);
 }
 
 static void publish(const struct search *search, uint8_t way) {
@@ -126,7 +113,7 @@ static void publish(const struct search *search, uint8_t way) {
         if (way == BOUND_GOMP)
             gomp_serve(family);
         else
-            kmp_serve(search->runtime, family);
+            kmp_serve(search->runtime, family, search->serves_kmp_critical);
     }
     /* Forwarded calls may be for the locks that another family elides. */
     if (way == BOUND_FORWARD)
@@ -141,10 +128,10 @@ void runtime_bind(uint32_t family) {
     struct search search = {.family = family};
     with_steady_images(find, &search);
     const uint8_t way = callers_are_known() && behaves(&search) ? search.way : BOUND_FORWARD;
-    while (!latch_try(&publishing))
+    while (!latch_try(&process.binding))
         sys_nap(50);
     publish(&search, way);
-    latch_release(&publishing);
+    latch_release(&process.binding);
     errno = saved;
 }
 

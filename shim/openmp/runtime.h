@@ -34,6 +34,7 @@
 /* clang-format on */
 
 /* Offsets in struct bindings. */
+#define BINDINGS_SERVES_KMP_CRITICAL 3
 #define BINDINGS_CRITICAL 8
 #define BINDINGS_ATOMIC 16
 #define BINDINGS_FUNCTIONS 24
@@ -59,6 +60,7 @@ struct runtime_functions {
 /* Set before a family's way is, and then left alone until its runtime is unloaded. */
 struct bindings {
     _Atomic uint8_t ways[FAMILY_COUNT];
+    bool serves_kmp_critical;  /* if not, libomp's critical sections are left to it */
     uint64_t critical, atomic; /* libgomp's own words, or 0 if they were not found */
     struct runtime_functions functions[TYPE_COUNT];
     real_function *next[FAMILY_COUNT][NAME_COUNT];
@@ -76,9 +78,5 @@ struct link_map;
 
 /* BOUND_GOMP or BOUND_KMP if the image is that runtime, or else BOUND_FORWARD. */
 uint8_t runtime_kind(const struct link_map *map);
-
-/* Runs `work` while the dynamic linker's list cannot change. Unlike dlsym() it does not wait for
- * constructors, which may be waiting for the caller at a barrier. */
-void with_steady_images(void (*work)(void *), void *argument);
 
 #endif

@@ -1,8 +1,10 @@
 #include "shim/profile/recorder.h"
 
+#include "base/arena.h"
 #include "shim/host/daemon_wire.h"
 #include "shim/host/segment_attach.h"
 #include "shim/support/helper_process.h"
+#include "shim/support/private_descriptors.h"
 #include "shim/support/settings.h"
 #include "shim/support/text.h"
 
@@ -40,16 +42,24 @@ static struct ring *start_own(void) {
     return NULL;
 }
 
-enum recorder recorder_find(struct ring **ring) {
-    if (places.profile[0] != '\0') {
-        *ring = start_own();
-        return *ring != NULL ? RECORDER_OWN : RECORDER_NONE;
-    }
+static struct ring *join_shared(void) {
     /* A file that stays empty tells the recorder that a process is missing. */
     const int32_t file = attach_create_in(places.ring_dir, 0600);
-    *ring = attach_may_grow_file(sizeof **ring) ? map_new(file) : NULL;
+    struct ring *ring = attach_may_grow_file(sizeof *ring) ? map_new(file) : NULL;
     sys_close_if_open(file);
-    return *ring != NULL ? RECORDER_SHARED : RECORDER_NONE;
+    return ring;
+}
+
+static void find_ring(void *ring) {
+    *(struct ring **)ring = places.profile[0] != '\0' ? start_own() : join_shared();
+}
+
+enum recorder recorder_find(struct ring **ring) {
+    *ring = NULL;
+    with_copied_descriptors(find_ring, ring);
+    if (*ring == NULL)
+        return RECORDER_NONE;
+    return places.profile[0] != '\0' ? RECORDER_OWN : RECORDER_SHARED;
 }
 
 static bool map_over(struct ring *ring, uint32_t flags, int32_t file) {
@@ -59,16 +69,27 @@ static bool map_over(struct ring *ring, uint32_t flags, int32_t file) {
     return result >= 0;
 }
 
-bool recorder_join(struct ring **ring) {
+struct joining {
+    struct ring **ring;
+    bool has_joined;
+};
+
+static void join_daemon(void *argument) {
     static const struct wire_body nothing;
+    struct joining *joining = argument;
+    struct ring **ring = joining->ring;
     int32_t file = NO_DESCRIPTOR;
     wire_send_trusted(REQUEST_PROFILE_JOIN, &nothing, NO_DESCRIPTOR, &file);
-    bool joined = file >= 0 && attach_is_sound(file, sizeof **ring);
-    if (joined && *ring == NULL)
+    const bool is_sound = file >= 0 && attach_is_sound(file, sizeof **ring);
+    if (is_sound && *ring == NULL)
         *ring = sys_arena(sizeof **ring);
-    joined = joined && *ring != NULL && map_over(*ring, MAP_SHARED, file);
+    joining->has_joined = is_sound && *ring != NULL && map_over(*ring, MAP_SHARED, file);
     sys_close_if_open(file);
-    return joined;
+}
+
+bool recorder_join(struct ring **ring) {
+    struct joining joining = {.ring = ring};
+    return with_private_descriptors(join_daemon, &joining) && joining.has_joined;
 }
 
 void recorder_leave(struct ring *ring) {

@@ -1,5 +1,6 @@
 #include "shim/profile/sampler.h"
 
+#include "base/arena.h"
 #include "shim/profile/gauge.h"
 #include "shim/state/unlock_watch.h"
 

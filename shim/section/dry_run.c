@@ -68,7 +68,11 @@ struct resume dry_run_restart(struct thread *thread, struct abort_report report)
         store_note_miss();
     if (report.reason == REASON_NEW_PATH && ++attempt->tries < MOST_RUNS && !cursor.interrupted)
         return run(thread);
-    if (report.reason == REASON_BUDGET || report.reason == REASON_CAPACITY)
-        section_trim_logs(&thread->section);
+    if (report.reason != REASON_BUDGET && report.reason != REASON_CAPACITY)
+        return finish(thread, report.reason);
+    if (logs_are_small(thread->section.logs) && !cursor.interrupted &&
+        section_enlarge_logs(&thread->section))
+        return run(thread);
+    section_trim_logs(&thread->section);
     return finish(thread, report.reason);
 }

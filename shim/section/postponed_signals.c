@@ -1,5 +1,6 @@
 #include "shim/section/postponed_signals.h"
 
+#include "base/arena.h"
 #include "pic/cache/trampolines.h"
 #include "shim/locks/real_functions.h"
 

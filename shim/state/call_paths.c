@@ -1,4 +1,5 @@
 #include "shim/state/call_paths.h"
+#include "base/arena.h"
 
 enum { PROBES = 16, PARENT_SHIFT = 48 };
 

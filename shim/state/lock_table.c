@@ -1,4 +1,5 @@
 #include "shim/state/lock_table.h"
+#include "base/arena.h"
 
 struct lock_row *rows;
 

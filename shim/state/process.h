@@ -5,8 +5,13 @@
 #include "base/syscall.h"
 #include "shm/segment.h"
 
+/* The part of the segment that process.segment maps: up to the first page of the tallies. See
+ * threads_tallies() for the rest. */
+#define SEGMENT_HEAD_BYTES (offsetof(struct shm_segment, tallies) / PAGE * PAGE + PAGE)
+
 struct process {
     alignas(PAGE) struct shm_segment *segment;
+    bool shares_segment;                       /* it is a mapping of a file */
     bool attached;                             /* the daemon has the segment too */
     _Atomic bool eliding;                      /* the tables exist and locks may enter them */
     _Atomic uint32_t suspended;                /* while not 0, no section starts */
@@ -15,6 +20,7 @@ struct process {
 
     alignas(SHM_LINE) _Atomic uint32_t starting;
     latch table_busy;              /* guards rows as they come and go, and the list of images */
+    latch binding;                 /* held by the thread that binds OpenMP's symbols */
     latch flushing;                /* the code cache */
     latch storing;                 /* held by the thread that reads or writes the PIC store */
     _Atomic uint32_t resumes_owed; /* suspensions that last only until the code cache is flushed */

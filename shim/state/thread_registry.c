@@ -1,12 +1,13 @@
 #include "shim/state/thread_registry.h"
 
+#include "base/arena.h"
 #include "shim/state/call_cache.h"
 #include "shim/state/control_word.h"
 #include "shim/state/process.h"
 #include "shim/state/restartable.h"
 #include "shim/state/unlock_watch.h"
+#include "shim/support/loader.h"
 
-#include <link.h>
 #include <pthread.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -25,10 +26,12 @@ enum {
 
 static struct registry {
     _Atomic uint8_t claimed[SHM_THREADS];
-    _Atomic bool overflowed; /* a thread has found them all taken */
+    _Atomic bool overflowed; /* a thread has found them all taken, or no memory for another */
     /* How many threads have memory in each 2 MiB of address space, modulo the table's size. */
     _Atomic uint16_t granules[GRANULES];
-    struct thread threads[SHM_THREADS];
+    /* Mapped in order as slots are first claimed, and then kept. */
+    struct thread *_Atomic threads[SHM_THREADS];
+    struct shm_tally *_Atomic tallies[SHM_THREADS];
 } * registry;
 
 _Thread_local uint8_t unlock_watch;
@@ -38,8 +41,37 @@ static bool has_exit_key;
 static _Thread_local enum reason exclusion = REASON_NONE;
 static _Thread_local const struct shm_segment *home;
 
-static size_t index_of(const struct thread *thread) {
-    return (size_t)(thread - registry->threads);
+static struct thread *thread_at(uint32_t slot) {
+    return load_acquire(&registry->threads[slot]);
+}
+
+struct shm_tally *threads_tallies(uint32_t slot) {
+    return load_acquire(&registry->tallies[slot]);
+}
+
+/* No descriptor of the segment's file is kept. Instead each slot's mapping reaches into the page on
+ * which the next slot starts, and the next mapping is made from there. */
+static bool map_tallies(uint32_t slot) {
+    enum { BYTES = SHM_LOCKS * sizeof(struct shm_tally) + PAGE };
+    if (threads_tallies(slot) != NULL)
+        return true;
+    const uint64_t start = slot == 0 ? (uint64_t)process.segment->tallies
+                                     : (uint64_t)&threads_tallies(slot - 1)[SHM_LOCKS];
+    uint8_t *pages = process.shares_segment ? sys_map_again((void *)(start / PAGE * PAGE), BYTES)
+                                            : sys_arena(BYTES);
+    if (pages == NULL)
+        return false;
+    sys_advise(pages, BYTES, MADV_DONTDUMP);
+    struct shm_tally *none = NULL;
+    if (!atomic_compare_exchange_strong(&registry->tallies[slot], &none,
+                                        (struct shm_tally *)&pages[start % PAGE]))
+        sys_unmap(pages, BYTES);
+    return true;
+}
+
+static bool map_slot(uint32_t slot) {
+    return map_tallies(slot) &&
+           sys_arena_once((void *_Atomic *)&registry->threads[slot], sizeof(struct thread)) != NULL;
 }
 
 struct thread *thread_self_checked(void) {
@@ -55,7 +87,7 @@ static bool slot_is_empty(const struct shm_slot *slot) {
 
 struct thread *thread_claim(void) {
     struct shm_segment *segment = process.segment;
-    for (uint32_t i = 0; i < SHM_THREADS; i++) {
+    for (uint32_t i = 0; i < SHM_THREADS && map_slot(i); i++) {
         /* A thread that ended with a read lock held still holds it. */
         if (load_relaxed(&registry->claimed[i]) != 0 || !slot_is_empty(&segment->slots[i]) ||
             atomic_exchange(&registry->claimed[i], 1) != 0)
@@ -64,14 +96,23 @@ struct thread *thread_claim(void) {
         while (used <= i &&
                !atomic_compare_exchange_weak(&segment->header.slots_used, &used, i + 1))
             continue;
-        return &registry->threads[i];
+        thread_at(i)->slot = i;
+        return thread_at(i);
     }
     store_relaxed(&registry->overflowed, true);
     return NULL;
 }
 
+bool threads_are_in_allocator(void) {
+    const uint32_t used = load_acquire(&process.segment->header.slots_used);
+    for (uint32_t i = 0; i < used; i++)
+        if (*(const volatile bool *)&thread_at(i)->section.in_allocator)
+            return true;
+    return false;
+}
+
 void thread_unclaim(struct thread *thread) {
-    store_release(&registry->claimed[index_of(thread)], 0);
+    store_release(&registry->claimed[thread->slot], 0);
 }
 
 static void count_granules(struct range range, int step) {
@@ -104,15 +145,14 @@ static void on_thread_exit(void *unused) {
 }
 
 static void adopt(struct thread *thread, struct range stack, struct range locals) {
-    const size_t index = index_of(thread);
+    const uint32_t index = thread->slot;
 
     thread->member = UINT64_C(1) << index % 64;
     thread->id = gettid();
-    thread->slot = (uint32_t)index;
     for (size_t i = 0; thread->tallies != NULL && i < CACHED_COUNT; i++)
         if (thread->call_cache[i].granted != 0)
             call_cache_close(thread, &thread->call_cache[i]);
-    thread->tallies = process.segment->tallies[index];
+    thread->tallies = threads_tallies(index);
     thread->section.stack = stack;
     thread->first_frame = stack.high;
     thread->section.locals = locals;
@@ -151,20 +191,6 @@ void *thread_run(void *claimed) {
     return thread->start(thread->argument);
 }
 
-/* Static thread-local blocks lie just below the thread pointer, packed in the order of loading. */
-static int extend_locals(struct dl_phdr_info *info, size_t size, void *range) {
-    (void)size;
-    struct range *locals = range;
-    const uint64_t data = (uint64_t)info->dlpi_tls_data;
-    for (size_t i = 0; i < info->dlpi_phnum; i++) {
-        const Elf64_Phdr *header = &info->dlpi_phdr[i];
-        if (header->p_type == PT_TLS && data < locals->low &&
-            locals->low - data < header->p_memsz + 2 * header->p_align + 64)
-            locals->low = data;
-    }
-    return 0;
-}
-
 static void adopt_caller(void) {
     const uint64_t here = (uint64_t)__builtin_frame_address(0);
     const uint64_t top = (uint64_t)__libc_stack_end;
@@ -173,8 +199,7 @@ static void adopt_caller(void) {
     /* The limit also covers the arguments above, which may take a quarter of it. */
     const struct range stack = {top - min_u64(limit.rlim_cur, LARGEST_MAIN_STACK) / 4 * 3, top};
     if (range_holds(stack, here, 1)) {
-        struct range locals = {thread_pointer(), thread_pointer()};
-        dl_iterate_phdr(extend_locals, &locals);
+        const struct range locals = {thread_pointer() - loader_locals_bytes(), thread_pointer()};
         adopt(thread_claim(), stack, locals);
     } else if (cursor.stack_low != 0 && cursor.stack_low < here && here < thread_pointer()) {
         /* The only thread of a forked child. */
@@ -188,9 +213,10 @@ bool threads_init(void) {
     cursor.slot = NULL;
     has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
     registry = has_exit_key ? sys_arena(sizeof *registry) : NULL;
-    if (registry != NULL)
-        adopt_caller();
-    return registry != NULL;
+    if (registry == NULL || !map_slot(0))
+        return false;
+    adopt_caller();
+    return true;
 }
 
 /* Started threads come and go, so a path that reaches one's stack will reach the next one's, and
@@ -209,8 +235,8 @@ bool threads_share_stack(uint64_t address, const struct thread *except) {
         return false;
     const uint32_t used = load_acquire(&process.segment->header.slots_used);
     for (uint32_t i = 0; i < used; i++) {
-        struct section *owner = &registry->threads[i].section;
-        if (&registry->threads[i] == except ||
+        struct section *owner = &thread_at(i)->section;
+        if (thread_at(i) == except ||
             !(range_holds(owner->stack, address, 1) || range_holds(owner->locals, address, 1)))
             continue;
         if (except != NULL)

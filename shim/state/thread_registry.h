@@ -15,6 +15,12 @@ struct thread *thread_self_checked(void);
  * thread whose running section made the access. */
 bool threads_share_stack(uint64_t address, const struct thread *except);
 
+/* A slot's part of the segment's tallies. The slot must be below header.slots_used. */
+struct shm_tally *threads_tallies(uint32_t slot);
+
+/* Whether any thread's section is running the allocator natively. */
+bool threads_are_in_allocator(void);
+
 /* Drops the caller's record without touching it. */
 void thread_forget_self(void);
 

@@ -1,7 +1,9 @@
 #include "shim/support/helper_process.h"
 
+#include "base/arena.h"
 #include "base/syscall.h"
 #include "pic/program/images.h"
+#include "shim/support/private_descriptors.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -53,7 +55,7 @@ static int become_helper(void *argument) {
 
 static void run_child(int (*function)(void *), struct helper *helper, uint32_t stack) {
     const int child =
-        clone(function, helper->stacks[stack] + STACK_BYTES, CLONE_VM | CLONE_VFORK, helper);
+        __clone(function, helper->stacks[stack] + STACK_BYTES, CLONE_VM | CLONE_VFORK, helper);
     if (child > 0)
         sys_call(SYS_wait4, (uint64_t)child, 0, __WALL, 0, 0, 0);
 }
@@ -64,6 +66,7 @@ static int go_between(void *helper) {
     return 0;
 }
 
+/* The children share the program's memory, so its signals must be blocked. */
 static void run_unseen(const char *const *arguments, bool quietly, uint64_t output) {
     struct helper *helper = sys_arena(sizeof *helper);
     if (helper == NULL)
@@ -72,11 +75,7 @@ static void run_unseen(const char *const *arguments, bool quietly, uint64_t outp
     helper->output = output;
     helper->quietly = quietly;
     const int saved = errno;
-    /* The children share the program's memory, and must not run its handlers. */
-    uint64_t mask = UINT64_MAX;
-    sys_call(SYS_rt_sigprocmask, SIG_SETMASK, (uint64_t)&mask, (uint64_t)&mask, sizeof mask, 0, 0);
     run_child(go_between, helper, 0);
-    sys_call(SYS_rt_sigprocmask, SIG_SETMASK, (uint64_t)&mask, 0, sizeof mask, 0, 0);
     errno = saved;
     sys_unmap(helper, sizeof *helper);
 }
@@ -85,14 +84,28 @@ void helper_run_into(const char *const *arguments, int32_t file) {
     run_unseen(arguments, false, (uint64_t)file);
 }
 
-bool helper_run(const char *const *arguments, bool quietly, void *output, size_t size) {
+struct query {
+    const char *const *arguments;
+    bool quietly;
+    void *output;
+    size_t size;
+    bool is_whole;
+};
+
+static void run_query(void *argument) {
+    struct query *query = argument;
+    const int64_t size = (int64_t)query->size;
     const int64_t file = sys_call3(SYS_memfd_create, (uint64_t) "sle-helper", MFD_CLOEXEC, 0);
     if (file < 0)
-        return false;
-    run_unseen(arguments, quietly, (uint64_t)file);
-    const bool whole =
-        sys_call3(SYS_lseek, (uint64_t)file, 0, SEEK_END) == (int64_t)size &&
-        sys_call(SYS_pread64, (uint64_t)file, (uint64_t)output, size, 0, 0, 0) == (int64_t)size;
+        return;
+    run_unseen(query->arguments, query->quietly, (uint64_t)file);
+    query->is_whole = sys_call3(SYS_lseek, (uint64_t)file, 0, SEEK_END) == size &&
+                      sys_call(SYS_pread64, (uint64_t)file, (uint64_t)query->output, query->size, 0,
+                               0, 0) == size;
     sys_call3(SYS_close, (uint64_t)file, 0, 0);
-    return whole;
+}
+
+bool helper_run(const char *const *arguments, bool quietly, void *output, size_t size) {
+    struct query query = {arguments, quietly, output, size, false};
+    return with_copied_descriptors(run_query, &query) && query.is_whole;
 }

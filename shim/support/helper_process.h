@@ -5,6 +5,9 @@
 
 #include <stdbool.h>
 
+/* clone(), under the name that neither the shim nor a sanitizer stands in front of. */
+int __clone(int (*function)(void *), void *stack, int flags, void *argument, ...);
+
 /* A helper is beside the shim once installed, and in `folder` of a build tree. */
 bool helper_find(struct text *path, const char *folder, const char *name);
 
@@ -12,5 +15,6 @@ bool helper_find(struct text *path, const char *folder, const char *name);
  * program gets no SIGCHLD and cannot wait for it. Safe in a lock call. */
 bool helper_run(const char *const *arguments, bool quietly, void *output, size_t size);
 
-/* The same, but gives it a file as its stdout, and only waits for it to exit. */
+/* The same, but gives it a file as its stdout, and only waits for it to exit. Call it under
+ * with_copied_descriptors(). */
 void helper_run_into(const char *const *arguments, int32_t file);

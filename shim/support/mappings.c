@@ -1,48 +1,48 @@
 #include "shim/support/mappings.h"
 
 #include "pic/program/images.h"
+#include "shim/support/proc_files.h"
 
-#include <fcntl.h>
+static _Atomic bool images_may_be_shared;
 
-/* Reads lines of the form "low-high rwxp ...", a character at a time. */
-struct maps_parser {
-    uint64_t bounds[2];
-    uint32_t field;
-    uint32_t column;
+struct mappings_walk {
+    mapping_visitor *visit;
+    void *context;
 };
 
-/* Returns 'p' or 's' once it has seen the mapping that holds the address, and until then 0. */
-static char maps_feed(struct maps_parser *parser, char c, uint64_t address) {
-    if (c == '\n')
-        *parser = (struct maps_parser){0};
-    else if (parser->field < 2 && (c == '-' || c == ' '))
-        parser->field++;
-    else if (parser->field < 2)
-        parser->bounds[parser->field] =
-            parser->bounds[parser->field] << 4 | (uint64_t)(c <= '9' ? c - '0' : c - 'a' + 10);
-    else if (++parser->column == 4 && address >= parser->bounds[0] && address < parser->bounds[1])
-        return c;
-    return 0;
+/* A line has the form "low-high rwxp ...". */
+static bool parse_mapping(const char *line, void *argument) {
+    const struct mappings_walk *walk = argument;
+    struct mapping mapping = {.low = proc_take_number(&line, 16)};
+    line++;
+    mapping.high = proc_take_number(&line, 16);
+    mapping.is_private = line[4] == 'p';
+    return walk->visit(&mapping, walk->context);
 }
 
-static bool is_in_private_mapping(uint64_t address) {
-    const int64_t file = sys_call3(SYS_openat, (uint64_t)AT_FDCWD, (uint64_t) "/proc/self/maps",
-                                   O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return false;
-    struct maps_parser parser = {0};
-    char text[512] = {0};
-    char sharing = 0;
-    for (int64_t size = 1; size > 0 && sharing == 0;) {
-        size = sys_call3(SYS_read, (uint64_t)file, (uint64_t)text, sizeof text);
-        for (int64_t i = 0; i < size && sharing == 0; i++)
-            sharing = maps_feed(&parser, text[i], address);
-    }
-    sys_call3(SYS_close, (uint64_t)file, 0, 0);
-    return sharing == 'p';
+bool mappings_visit(mapping_visitor *visit, void *context) {
+    return proc_visit_lines("/proc/self/maps", parse_mapping,
+                            &(struct mappings_walk){visit, context});
+}
+
+/* `sought` starts with the address in `low`. */
+static bool find_mapping(const struct mapping *mapping, void *argument) {
+    struct mapping *sought = argument;
+    if (sought->low >= mapping->high)
+        return true;
+    sought->is_private = sought->low >= mapping->low && mapping->is_private;
+    return false;
+}
+
+void mappings_note_sharing(uint64_t address, uint64_t size) {
+    struct image image;
+    if (image_find(&image, address) || image_find(&image, address + size - 1))
+        store_release(&images_may_be_shared, true);
 }
 
 bool memory_is_private(uint64_t address) {
     struct image image;
-    return image_find(&image, address) || is_in_private_mapping(address);
+    struct mapping sought = {.low = address};
+    return (!load_acquire(&images_may_be_shared) && image_find(&image, address)) ||
+           (mappings_visit(find_mapping, &sought) && sought.is_private);
 }

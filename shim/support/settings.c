@@ -90,7 +90,7 @@ static void read_setting(const char *entry) {
     }
 }
 
-__attribute__((constructor)) static void read_settings(void) {
+__attribute__((constructor)) void settings_read(void) {
     if (settings.are_read)
         return;
     settings.are_read = true;
@@ -104,7 +104,7 @@ __attribute__((constructor)) static void read_settings(void) {
 
 /* Another library's constructor may get here before the shim's has run. */
 void settings_use(void) {
-    read_settings();
+    settings_read();
     settings.are_used = true;
     if (!settings.has_socket)
         memcpy(places.socket, DEFAULT_SOCKET, sizeof DEFAULT_SOCKET);

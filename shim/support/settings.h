@@ -57,4 +57,7 @@ static inline bool settings_need_translator(void) {
 }
 
 /* Reads the environment, unless the shim's constructor has done so already. */
+void settings_read(void);
+
+/* The same, for a process that is about to make its segment. */
 void settings_use(void);

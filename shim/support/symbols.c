@@ -1,6 +1,7 @@
 /* Symbols are found by walking the dynamic linker's list, because dlsym() takes a lock and can
  * allocate, and the first lock call may come from inside the allocator or the linker. */
 #include "shim/support/symbols.h"
+#include "pic/program/images.h"
 
 #include <dlfcn.h>
 #include <link.h>
@@ -17,6 +18,8 @@ struct symbols {
 
 static struct symbols symbols_of(const struct link_map *map) {
     struct symbols symbols = {0};
+    if (!image_is_intact((const void *)map->l_addr))
+        return symbols;
     for (const Elf64_Dyn *entry = map->l_ld; entry != NULL && entry->d_tag != DT_NULL; entry++) {
         /* The linker relocates these in place, unless the section is read-only. */
         const uint64_t value = entry->d_un.d_ptr;

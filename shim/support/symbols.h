@@ -30,3 +30,10 @@ static inline bool same_text(const char *a, const char *b) {
             return true;
     return false;
 }
+
+static inline bool starts_with(const char *text, const char *prefix) {
+    for (; *prefix != '\0'; text++, prefix++)
+        if (*text != *prefix)
+            return false;
+    return true;
+}

@@ -1,5 +1,6 @@
 #include "shim/wait/tentative.h"
 
+#include "base/arena.h"
 #include "shim/locks/lock_call.h"
 
 /* The two fields of a bucket's `returns` and `queue`. */

@@ -1,5 +1,6 @@
 #include "shim/wait/writer_queue.h"
 
+#include "base/arena.h"
 #include "shim/state/control_word.h"
 #include "shim/state/cpu_load.h"
 #include "shim/state/lock_row.h"

@@ -12,7 +12,7 @@ test(
 # Never built. It tells editors and clang-tidy how to read the sources.
 static_library(
     'sources',
-    ['constructs.c', 'host.c', 'outsider.c', 'plugin.c', 'tool.c'],
+    ['constructs.c', 'host.c', 'old_runtime.c', 'outsider.c', 'plugin.c', 'tool.c'],
     c_args: '-fopenmp',
     build_by_default: false,
 )

@@ -152,6 +152,15 @@ class Neighbours(Case):
         words += [plugin("gcc"), "plugin_alone", plugin("gcc"), "plugin_run"]
         self.elides("stm", host(), *words, env=POLITE, name="plugin")
 
+    def test_runtime_that_releases_by_its_default_kind_of_lock(self):
+        (SCRATCH / "old.map").write_text("VERSION { global: *; };")
+        source = HERE / "old_runtime.c"
+        runtime = compiled("old.so", "gcc", "-O2", *LIBRARY, "-Wl,--version-script=old.map", source)
+        program = compiled("on-old", "gcc", "-O2", "-pthread", "-DAS_PROGRAM", source, runtime)
+        for mode in ("shared", "stm"):
+            outcome = self.elides(mode, program, name="guard")
+            self.assertEqual((outcome.output, outcome.named(kind="omp_critical")), (run(program), []))
+
     def check_outsider(self, compiler):
         program = compiled(f"outsider-{compiler}", compiler, *C_FLAGS, HERE / "outsider.c")
         code = compiled("bare.o", "gcc", *C_FLAGS, "-fPIC", "-c", HERE / "plugin.c")

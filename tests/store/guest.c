@@ -2,6 +2,8 @@
  * branches, and calls a library. Prints what one section computes, and the program's address.
  *
  *   guest SECTIONS [linger] [alone] [patch] [secret] [visitor] [capable] [plugin=FILE]... */
+#include "base/syscall.h"
+
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -96,10 +98,10 @@ static void check_mappings(void) {
     printf("\"mapped\": %s, ", shared ? "true" : "false");
 }
 
-/* As a debugger would, so that the file stays the same. */
+/* As a debugger would, so that the file stays the same and the shim sees no call. */
 static void patch_own_code(void) {
     const uint32_t value = PATCHED;
-    const int memory = open("/proc/self/mem", O_RDWR);
+    const int memory = (int)sys_call3(SYS_open, (uint64_t) "/proc/self/mem", O_RDWR, 0);
     if (pwrite(memory, &value, sizeof value, (off_t)(uintptr_t)marked + 1) != sizeof value)
         exit(77);
     close(memory);

@@ -9,6 +9,7 @@ foreach name, pie : {'guest': true, 'guest_fixed': false}
         c_args: pie ? [] : ['-fno-pie'],
         link_args: ['-Wl,--build-id'] + (pie ? [] : ['-no-pie']),
         link_with: store_library,
+        include_directories: root,
         dependencies: threads,
         pie: pie,
     )

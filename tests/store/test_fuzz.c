@@ -1,5 +1,6 @@
 /* Damages an entry of real translations, mends its checksum, and gives it to all that reads one.
  * Nothing that is loaded is run. Usage: test_fuzz [SEED [COUNT]] */
+#include "pic/decode/decode.h"
 #include "pic/program/image_table.h"
 #include "pic/store/persist.h"
 #include "shim/host/pic_store_paths.h"
@@ -36,6 +37,7 @@ static struct store_header *compose(void) {
 }
 
 static int translate_some_of_libc(void **state) {
+    assert_true(decode_init());
     assert_int_equal(pic_init(&(struct pic_client){0}), STATUS_ELIDING);
     assert_true(paths_init());
     persist_await();

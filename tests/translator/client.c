@@ -1,6 +1,7 @@
 /* Built without vector registers, since begin() and unlock() run with the program's still live. */
 #include "tests/translator/client.h"
 
+#include "pic/decode/decode.h"
 #include "stm/marks.h"
 #include "stm/regions.h"
 
@@ -229,7 +230,8 @@ void client_init(void) {
     section.may_write = true;
     section.tags.regions = section.tags.regions != NULL ? section.tags.regions : regions_new();
     client_marks = client_marks != NULL ? client_marks : marks_new();
-    if (pic_init(&(struct pic_client){.restart = restart, .translated = count_code}) !=
+    if (!decode_init() ||
+        pic_init(&(struct pic_client){.restart = restart, .translated = count_code}) !=
             STATUS_ELIDING ||
         (section.logs == NULL && !section_reserve_logs(&section))) {
         fputs("The translator cannot start\n", stderr);

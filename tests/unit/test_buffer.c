@@ -23,7 +23,7 @@ _Thread_local struct cursor cursor;
 
 static void begin(void) {
     if (logs == NULL) {
-        logs = logs_new(false);
+        logs = logs_new(0);
         buffer = &logs->buffer;
         buffer_adopt(buffer);
     }
@@ -123,7 +123,7 @@ static void a_full_buffer_refuses_and_loses_nothing(void **state) {
     begin();
     while (write_randomly())
         continue;
-    assert_in_range(write_cursor.next - buffer->begin, LOGS_WRITES - 16, LOGS_WRITES);
+    assert_in_range(write_cursor.next - buffer->begin, LOGS_FIRST_WRITES - 16, LOGS_FIRST_WRITES);
     for (int i = 0; i < 1000; i++)
         check_load(random_offset(), random_access_size());
     check_commit();
@@ -138,7 +138,7 @@ static void shadows_stay_in_range(void **state) {
             continue;
         uint8_t image[1] = {0};
         assert_int_equal(shadows_overlay(buffer, PAGE + 7, 1, image), OVERLAY_SOME);
-        assert_in_range(buffer->shadow_count, LOGS_WRITES / 4, 2 * LOGS_WRITES);
+        assert_in_range(buffer->shadow_count, LOGS_FIRST_WRITES / 4, 2 * LOGS_FIRST_WRITES);
     }
 }
 

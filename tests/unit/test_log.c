@@ -1,4 +1,5 @@
 /* The log as an undo log and as a read log, against copies of memory. */
+#include "base/arena.h"
 #include "base/syscall.h"
 #include "stm/log.h"
 #include "tests/unit/unit.h"

@@ -1,4 +1,5 @@
 /* A section's validation, roll-back and allocator calls, against a byte-by-byte reference. */
+#include "base/arena.h"
 #include "stm/section.h"
 #include "tests/unit/unit.h"
 

@@ -31,6 +31,7 @@ static const struct {
                            "a sanitizer or other code can take locks or signals unseen"},
     [STATUS_UNKNOWN_LIBC] = {"unknown_libc", "the C library's locks have an unknown layout"},
     [STATUS_NO_RTM] = {"no_rtm", "htm mode is not available"},
+    [STATUS_NO_MEMORY] = {"no_memory", "the limits on memory leave too little to spare"},
 };
 
 _Static_assert(COUNT(kinds) == KIND_COUNT, "every kind has a key");

@@ -1,28 +1,66 @@
 /* Sections run the code that is at an address now: generated code that is rewritten, a library
- * that is patched or that replaces a closed one, and functions that the loader binds on their first
- * call.
+ * that is patched, mapped over or put in place of a closed one, and functions that the loader binds
+ * on their first call.
  *
- * cases: jit patch dlclose lazy_binding
+ * cases: jit patch map_over move_over unmap proc_mem dlclose lazy_binding
  * expect jit: foreign_code
  * expect patch: elided foreign_code
+ * expect map_over: elided foreign_code
+ * expect move_over: elided foreign_code
+ * expect unmap: elided foreign_code
+ * expect proc_mem: elided foreign_code
  * expect dlclose: elided=50%
  * expect lazy_binding: elided=50%
  */
 #include "libraries/plugin.h"
+
+#include <fcntl.h>
 
 enum { GENERATIONS = 4 };
 
 static long (*scale)(long value);
 static long factor;
 
+static char *page_of_scale(void) {
+    return (char *)((uintptr_t)scale / PAGE * PAGE);
+}
+
+static void write_in_place(const void *code, size_t size) {
+    OK(mprotect(page_of_scale(), PAGE, PROT_READ | PROT_WRITE));
+    memcpy((void *)scale, code, size);
+    OK(mprotect(page_of_scale(), PAGE, PROT_READ | PROT_EXEC));
+}
+
+static void write_through_proc(const void *code, size_t size) {
+    int file = open("/proc/self/mem", O_RDWR | O_CLOEXEC);
+    if (pwrite(file, code, size, (off_t)(uintptr_t)scale) != (ssize_t)size)
+        skip("/proc/self/mem cannot change code");
+    OK(close(file));
+}
+
+static void replace_page(const void *code, size_t size) {
+    char *page = page_of_scale();
+    int file = memfd_create("code", MFD_CLOEXEC);
+    CHECK(write(file, page, PAGE) == PAGE);
+    CHECK(pwrite(file, code, size, (char *)scale - page) == (ssize_t)size);
+    if (is_case("unmap"))
+        OK(munmap(page, PAGE));
+    void *fresh = mmap(is_case("move_over") ? NULL : page, PAGE, PROT_READ | PROT_EXEC,
+                       MAP_PRIVATE | (is_case("map_over") ? MAP_FIXED : 0), file, 0);
+    if (is_case("move_over"))
+        fresh = mremap(fresh, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, page);
+    CHECK(fresh == page);
+    OK(close(file));
+}
+
 static void write_scale(long generation) {
-    void *page = (void *)((uintptr_t)scale / PAGE * PAGE);
     factor = 3 + generation;
     /* imul rax, rdi, factor; ret */
     const unsigned char code[] = {0x48, 0x6b, 0xc7, (unsigned char)factor, 0xc3};
-    OK(mprotect(page, PAGE, PROT_READ | PROT_WRITE));
-    memcpy((void *)scale, code, sizeof code);
-    OK(mprotect(page, PAGE, PROT_READ | PROT_EXEC));
+    if (is_case("jit") || is_case("patch"))
+        write_in_place(code, sizeof code);
+    else
+        (is_case("proc_mem") ? write_through_proc : replace_page)(code, sizeof code);
 }
 
 static void generate(long generation) {
@@ -66,7 +104,8 @@ static void rebind(long generation) {
 static const struct {
     const char *name;
     void (*change)(long generation);
-} cases[] = {{"jit", generate}, {"patch", patch}, {"dlclose", reload}, {"lazy_binding", rebind}};
+} cases[] = {{"jit", generate}, {"patch", patch},    {"map_over", patch}, {"move_over", patch},
+             {"unmap", patch},  {"proc_mem", patch}, {"dlclose", reload}, {"lazy_binding", rebind}};
 
 static void member(int id) {
     for (long generation = 0; generation < GENERATIONS; generation++) {

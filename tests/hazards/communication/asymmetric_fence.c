@@ -1,6 +1,8 @@
 /* membarrier() puts a fence into every other thread, even one that is inside a section. Readers of
  * user-space RCU rely on it. Of two threads that each store and then load, one sees the other.
+ * Taking the rights to a page away does the same, and is what runtimes used before that call.
  *
+ * cases: membarrier mprotect
  * expect shared: store
  * expect stm: elided
  */
@@ -18,10 +20,22 @@ static void reader(struct cell *cell) {
     cell->seen[0] = seen;
 }
 
+static void fence_others(void) {
+    static char *page;
+    if (is_case("membarrier")) {
+        OK(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0));
+        return;
+    }
+    page = page != NULL ? page : map_pages(PAGE, MAP_PRIVATE);
+    OK(mprotect(page, PAGE, PROT_READ | PROT_WRITE));
+    ADD(*page, 1);
+    OK(mprotect(page, PAGE, PROT_NONE));
+}
+
 static void updater(struct cell *cell) {
     delay(random_below(4096));
     cell->z = 1;
-    OK(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0));
+    fence_others();
     cell->seen[1] = cell->x;
 }
 
