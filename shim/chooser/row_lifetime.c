@@ -20,7 +20,7 @@ static bool retire(uint32_t row, bool lives) {
     struct shm_segment *segment = process.segment;
     if (!row_take(row))
         return false;
-    const bool quiet = gate_quiesce(row);
+    const bool quiet = gate_quiesce(row) && atomic_load(&rows[row].pins) == 0;
     if (quiet) {
         struct shm_record *record = &segment->locks[row].record;
         const uint32_t slots = load_acquire(&segment->header.slots_used);

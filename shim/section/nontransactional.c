@@ -1,6 +1,7 @@
 #include "shim/section/nontransactional.h"
 
 #include "shim/state/call_cache.h"
+#include "shim/state/lock_row.h"
 #include "shim/state/plan_ops.h"
 #include "shim/state/thread.h"
 #include "stm/barrier.h"
@@ -11,7 +12,8 @@ enum { FRAME_LINKS = 16 };
 static _Thread_local struct {
     uint32_t depth; /* of blocks */
     uint16_t words; /* of the frame that lie above the floor */
-    bool fresh;     /* see HOOK_FRESH */
+    bool pins_row;
+    bool fresh; /* see HOOK_FRESH */
 } escape;
 
 /* Two copies of a word of the frame. They are kept behind the frames that the section has saved. */
@@ -57,6 +59,18 @@ static void avoid_sandbox(struct thread *thread) {
     section_abort(REASON_NEW_PATH);
 }
 
+/* Only a call on a lock that has a row reaches nontransactional_check_lock(). An announced section
+ * keeps the row by its presence, and a sandboxed one has to pin it. Whoever retires a row closes
+ * its gate first, and then looks for pins. */
+static void pin_row(const struct attempt *attempt) {
+    atomic_fetch_add(&rows[attempt->row].pins, 1);
+    const union shm_control control = {atomic_load(&row_shared(attempt->row)->control)};
+    if (control.gate == GATE_OPEN && row_key(attempt->row) == attempt->locks[0].call.lock)
+        return;
+    atomic_fetch_sub(&rows[attempt->row].pins, 1);
+    section_abort(REASON_NEW_PATH);
+}
+
 void nontransactional_start(uint64_t frame, uint64_t first, uint64_t second, uint32_t argument) {
     (void)first;
     (void)second;
@@ -84,6 +98,9 @@ void nontransactional_start(uint64_t frame, uint64_t first, uint64_t second, uin
         thread->attempt.engine->confirm(thread);
     if (cursor.interrupted)
         section_abort(REASON_SIGNAL);
+    escape.pins_row = section->sandboxed;
+    if (escape.pins_row)
+        pin_row(&thread->attempt);
     for (uint64_t i = 0; i < words; i++)
         if (copies[i].seen != copies[i].memory)
             stack[i] = copies[i].seen;
@@ -102,6 +119,8 @@ static void put_frame_back(void) {
     uint64_t *stack = (uint64_t *)cursor.floor;
     struct copies *copies = copies_of(cursor.section);
     escape.depth = 0;
+    if (escape.pins_row)
+        atomic_fetch_sub(&rows[thread_self()->attempt.row].pins, 1);
     for (uint64_t i = 0; i < escape.words; i++) {
         const uint64_t left = stack[i];
         if (left != copies[i].memory)

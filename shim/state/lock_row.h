@@ -32,6 +32,7 @@ struct lock_row {
     struct chooser chooser;
     latch busy;
     struct vote vote;
+    _Atomic uint32_t pins; /* while not 0, the row stays with its lock */
     alignas(SHM_LINE) struct probation probation;
 };
 

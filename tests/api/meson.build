@@ -12,7 +12,7 @@ test(
 # Never built. It tells editors and clang-tidy how to read the sources.
 static_library(
     'sources',
-    ['blocks.c', 'strict.c'],
+    ['blocks.c', 'crowded_table.c', 'strict.c'],
     include_directories: api_include,
     build_by_default: false,
 )

@@ -59,6 +59,14 @@ class Blocks(Case):
             for mode in ("shared", "stm", "stm --engine orec"):
                 Outcome(mode, blocks(), case)
 
+    def test_block_finds_its_own_lock_busy_in_a_crowded_table(self):
+        source = HERE / "crowded_table.c"
+        program = compiled("crowded", "gcc", "-O2", "-g", "-D_GNU_SOURCE", "-pthread", source, *USE)
+        policy = SCRATCH / "crowded.conf"
+        policy.write_text("[site probe]\nmode = stm\nengine = coarse\n")
+        self.assertEqual(run(program), "0\n")
+        self.assertEqual(Outcome(f"auto --policy {policy}", program).output, "3\n")
+
     def test_name(self):
         (lock,) = self.elides("shared", blocks(), "plain").locks
         self.assertEqual((lock["name"], lock["function"]), ("sle_atomic", "plain"))
