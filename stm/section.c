@@ -22,9 +22,12 @@ void section_adopt(struct section *section) {
 _Static_assert(LOGS_FIRST_READ_WORDS >= 4 * FIRST_FUEL, "the first fuel cannot overfill a log");
 
 static bool map_logs(struct section *section, uint32_t size) {
-    section->logs = logs_new(size);
+    struct section_logs *logs = logs_new(size);
+    if (logs == NULL)
+        return false;
+    section->logs = logs;
     section_adopt(section);
-    return section->logs != NULL;
+    return true;
 }
 
 bool section_reserve_logs(struct section *section) {
@@ -41,9 +44,11 @@ void section_trim_logs(struct section *section) {
 }
 
 bool section_enlarge_logs(struct section *section) {
-    const uint32_t size = section->logs->size + 1;
-    logs_free(section->logs);
-    return map_logs(section, size);
+    struct section_logs *old = section->logs;
+    const bool enlarged = map_logs(section, old->size + 1);
+    if (enlarged)
+        logs_free(old);
+    return enlarged;
 }
 
 static bool is_dead_stack(const struct section *section, uint64_t address, uint64_t size) {

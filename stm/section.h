@@ -157,7 +157,7 @@ bool section_reserve_logs(struct section *section);
 /* Gives back the memory that large sections touched. */
 void section_trim_logs(struct section *section);
 
-/* Between sections. Returns false if there is no memory. */
+/* Between sections. Returns false, and keeps the old logs, if there is no memory. */
 bool section_enlarge_logs(struct section *section);
 
 /* The checkpoint is taken. `span` bytes above it are frames that the section may return through. */

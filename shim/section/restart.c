@@ -96,8 +96,12 @@ struct resume section_restart(struct abort_report report) {
         report.reason = REASON_NEW_PATH;
     }
     --*attempt->counter;
-    thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
-    if (!outgrown)
+    /* Logs start small only to save address space, so leaving those sizes counts as no abort. */
+    const bool were_small = outgrown && logs_are_small(section->logs);
+    const bool enlarged = outgrown && section_enlarge_logs(section);
+    if (!were_small || !enlarged)
+        thread->tallies[attempt->row].counters[COUNTER_ABORT + report.reason]++;
+    if (!enlarged)
         learn(thread, report.reason, logged);
     if (report.reason == REASON_NEW_PATH)
         store_note_miss();
@@ -108,8 +112,7 @@ struct resume section_restart(struct abort_report report) {
 
     if (report.reason == REASON_RACE && !cursor.interrupted)
         return race_report(thread);
-    const struct aborted aborted = {report.reason, logged,
-                                    outgrown && section_enlarge_logs(section)};
+    const struct aborted aborted = {report.reason, logged, enlarged};
     return attempt->engine->retry(thread, aborted);
 }
 
