@@ -213,6 +213,14 @@ static void count_code(uint64_t pc, uint64_t code, uint32_t size, bool loaded) {
     ++*(loaded ? &client_loads : &client_translations);
 }
 
+/* No section here is run again with larger logs. */
+static bool reserve_logs(void) {
+    bool has_logs = section.logs != NULL || section_reserve_logs(&section);
+    while (has_logs && logs_are_small(section.logs))
+        has_logs = section_enlarge_logs(&section);
+    return has_logs;
+}
+
 void client_init(void) {
     static uint8_t signal_stack[1 << 17];
     sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, NULL);
@@ -233,7 +241,7 @@ void client_init(void) {
     if (!decode_init() ||
         pic_init(&(struct pic_client){.restart = restart, .translated = count_code}) !=
             STATUS_ELIDING ||
-        (section.logs == NULL && !section_reserve_logs(&section))) {
+        !reserve_logs()) {
         fputs("The translator cannot start\n", stderr);
         exit(1);
     }
