@@ -8,7 +8,15 @@
 /* From the string registers up to the red zone: see pic/cache/trampolines.S. */
 enum { BARRIER_FRAME = sizeof(struct string_registers) + 24 };
 
+/* Only a program that runs on a second stack, inside its thread's, stores below the stack pointer.
+ * The frames there are live, and a restart would not put them back. */
+static void refuse_lower_frames(const struct section *section, uint64_t address) {
+    if (address >= section->stack.low && address < (uint64_t)__builtin_frame_address(0))
+        section_abort(REASON_STACK);
+}
+
 static void keep(struct section *section, uint64_t address, uint64_t size) {
+    refuse_lower_frames(section, address);
     if (section_stores_to_scratch(section, address, size))
         return;
     if (!section_is_private(section, address, size))
@@ -91,6 +99,7 @@ static bool is_unpublished(const struct section *section, uint64_t address, uint
 /* Whether a store can be made at once. */
 static bool is_direct(const struct section *section, uint64_t address, uint64_t size) {
     const struct range dead = {section->stack.low, cursor.floor};
+    refuse_lower_frames(section, address);
     if (range_holds(dead, address, size))
         return true;
     if (range_meets(dead, address, size))

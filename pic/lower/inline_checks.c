@@ -37,6 +37,10 @@ label begin_store_barrier(struct site *site, uint32_t registers) {
     site_open(site, registers, true);
     emit_address(site, site->address);
     emit_range_check(site, CURSOR(stack_low), CURSOR(floor), cold);
+    /* See refuse_lower_frames() in stm/barrier.c. */
+    emit_lea(out, site->other, mem_at(RSP, -RED_ZONE));
+    emit_op_registers(out, OP_CMP, WIDTH_64, site->address, site->other);
+    emit_jump(out, IF_BELOW, unit_stop(site->unit, REASON_STACK));
     const label done = label_here(out);
     out->stream = STREAM_COLD;
     label_bind(out, cold);

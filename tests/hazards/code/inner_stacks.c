@@ -1,7 +1,7 @@
 /* Sections run on a second stack that is a local array of the thread. The live frames below it are
  * not dead stack: a store there happens once, although a system call follows it.
  *
- * cases: signal_stack coroutine
+ * cases: signal_stack coroutine by_hand by_hand_string
  * expect: elided
  */
 #include "hazard.h"
@@ -13,11 +13,23 @@ enum { STACK = 32 * PAGE };
 
 static volatile long *count;
 
+static bool by_string;
+
+static inline void add_one(void) {
+    const long sum = *count + 1;
+    volatile long *target = count;
+    long words = 1;
+    if (by_string)
+        __asm__ volatile("rep stosq" : "+D"(target), "+c"(words) : "a"(sum) : "memory");
+    else
+        *target = sum;
+}
+
 static void count_sections(void) {
     for (long round = 0; round < rounds; round++) {
         OK(pthread_mutex_lock(&hot.mutex));
         ledger_read(&hot.ledger);
-        ++*count;
+        add_one();
         if (every(512, round))
             CHECK(getpid() > 0);
         OK(pthread_mutex_unlock(&hot.mutex));
@@ -44,10 +56,28 @@ static void run_coroutine(stack_t stack) {
     OK(swapcontext(&caller, &coroutine));
 }
 
+/* As a coroutine library would, with no call that the shim could see. */
+static void run_by_hand(stack_t stack) {
+    const uintptr_t top = ((uintptr_t)stack.ss_sp + stack.ss_size) / 16 * 16;
+    void (*target)(void) = count_sections;
+    __asm__ volatile("mov %%rsp, %%rbx; mov %1, %%rsp; call *%0; mov %%rbx, %%rsp"
+                     : "+a"(target)
+                     : "r"(top)
+                     : "rbx", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "cc", "memory");
+}
+
+static const struct {
+    const char *name;
+    void (*run)(stack_t stack);
+} cases[] = {{"signal_stack", run_handler},
+             {"coroutine", run_coroutine},
+             {"by_hand", run_by_hand},
+             {"by_hand_string", run_by_hand}};
+
 OUTLINED void count_below(stack_t stack) {
     volatile long local = 0;
     count = &local;
-    (is_case("coroutine") ? run_coroutine : run_handler)(stack);
+    PICK(cases)->run(stack);
     count = NULL;
     CHECK(local == rounds);
 }
@@ -58,6 +88,7 @@ static void member(int id) {
 }
 
 int main(void) {
+    by_string = is_case("by_hand_string");
     team_run(1, member);
     heat();
 }
