@@ -18,6 +18,7 @@ pic_lib = static_library(
     'lower/guarded_loads.c',
     'lower/inline_checks.c',
     'lower/loads.c',
+    'lower/log_register.c',
     'lower/region_checks.c',
     'lower/scratch.c',
     'lower/site.c',

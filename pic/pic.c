@@ -24,7 +24,8 @@ static struct {
 } pic;
 
 /* Only pic/cache/trampolines.S calls these. */
-struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) HIDDEN;
+struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause,
+                          uint64_t *r10) HIDDEN;
 int pic_left(void) HIDDEN;
 
 static bool has_shadow_stack(void) {
@@ -201,7 +202,7 @@ static void restore_float_state(void) {
     __asm__ volatile("fnclex; fldenv %0; ldmxcsr %1" ::"m"(environment), "m"(spill_area.mxcsr));
 }
 
-struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {
+struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause, uint64_t *r10) {
     struct section *section = cursor.section;
     if (pic.has_avx)
         __asm__ volatile("vzeroupper" ::: "memory");
@@ -209,18 +210,16 @@ struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause) {
         restore_float_state();
     section_roll_back(section);
 
-    struct abort_report report = {.reason = reason};
-    if (cause == CAUSE_FRAME || cause == CAUSE_RETURN) {
-        const uint64_t span = detail - section->checkpoint.stack;
-        report.span = span <= SECTION_SPAN && span % 8 == 0 ? (uint32_t)span : 0;
-        report.by_return = cause == CAUSE_RETURN;
-    } else if (cause != CAUSE_NONE && !persist_is_awaited() && pic_hold()) {
+    /* Logged code has the end of its log in r10, unless it has just stored that. */
+    if (section->logged && r10 > cursor.log && r10 <= cursor.log_limit + LOG_OVERRUN)
+        cursor.log = r10;
+
+    if (cause != CAUSE_NONE && !persist_is_awaited() && pic_hold()) {
         /* Other threads still see this section as running, so none has flushed the cache. */
-        report.reason =
-            trampoline_call_on_stack(detail, cause, handle_miss, &pic.stack[STACK_BYTES]);
+        reason = trampoline_call_on_stack(detail, cause, handle_miss, &pic.stack[STACK_BYTES]);
         pic_release();
     }
-    return pic.client.restart(report);
+    return pic.client.restart(reason);
 }
 
 int pic_left(void) {

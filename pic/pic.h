@@ -22,16 +22,10 @@ struct resume {
     uint64_t code;
 };
 
-struct abort_report {
-    enum reason reason;
-    uint32_t span;  /* if not 0, the section needs this many bytes of its callers' frames */
-    bool by_return; /* the last word of that span is a return address */
-};
-
 struct pic_client {
     /* Called after an abort, on the lock call's stack and with its registers, once the stores are
      * undone. Other threads still see the section as running. */
-    struct resume (*restart)(struct abort_report report);
+    struct resume (*restart)(enum reason reason);
     /* Called in place of the unlock function if trampoline_leave() has ended a section, and finds a
      * deferred signal or a thread that sleeps until the section ends. */
     int (*left)(void);

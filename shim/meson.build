@@ -87,7 +87,6 @@ shim_common = static_library(
     'state/lock_table.c',
     'state/never_elide.c',
     'state/poll_detector.c',
-    'state/probation.c',
     'state/process.c',
     'state/restartable.c',
     'state/retired_locks.c',

@@ -124,8 +124,9 @@ union shm_control {
     };
 };
 
-/* Why a lock's sections log their reads and check them by value. */
-enum checks { CHECKS_PROBATION = 1, CHECKS_ALWAYS = 2 };
+/* Set under strict safety, and once a lock's data has been seen to change outside it. Its sections
+ * then make all their stores under the real lock, and end in order. */
+enum checks { CHECKS_ALWAYS = 2 };
 
 struct shm_lock {
     alignas(SHM_LINE) _Atomic uint64_t control; /* union shm_control */

@@ -23,8 +23,11 @@ void atomics_check_reference(struct section *section, uint64_t address) {
     __asm__ volatile("prefetchw (%0)" ::"r"(address));
     if ((int32_t)bytes_get(address, 4) <= 0)
         section_abort(REASON_ATOMIC);
-    if (section->logged)
-        section->atomics.used = section->atomics.referenced = true;
+    if (!section->logged || section_is_scratch(section, address, 4))
+        return;
+    section->atomics.used = true;
+    section->atomics.references++;
+    section->atomics.reference = address;
 }
 
 static struct claim *claim_at(struct atomics *atomics, uint64_t address, uint64_t size) {
@@ -64,21 +67,32 @@ static bool follow(struct claim *claim, const uint64_t *write) {
     return true;
 }
 
-void atomics_vet(struct section *section, bool may_recheck) {
-    struct atomics *atomics = &section->atomics;
-    atomics->recheck =
-        atomics->after_add != NULL && section_read_shared(section, atomics->after_add);
-    if (atomics->referenced && !may_recheck)
+static void vet_checked(struct section *section) {
+    const struct atomics *atomics = &section->atomics;
+    if (atomics->claim_count != 0 || atomics->references > 1 ||
+        (atomics->after_add != NULL && section_read_shared(section, atomics->after_add)))
         section_abort(REASON_ATOMIC);
-    bool stored = false;
+    if (atomics->reference == 0)
+        return;
+    BUFFER_EACH(write, &section->logs->buffer) {
+        if (write_address(write) == atomics->reference && write_kind(write) == WRITE_ATOMIC_ADD)
+            return;
+        if (section_is_shared(section, write_address(write), write_size(write)))
+            section_abort(REASON_ATOMIC);
+    }
+}
+
+void atomics_vet(struct section *section, bool unchecked) {
+    struct atomics *atomics = &section->atomics;
+    if (unchecked)
+        atomics->reference = 0;
+    else
+        vet_checked(section);
     BUFFER_EACH(write, &section->logs->buffer) {
         struct claim *claim = claim_at(atomics, write_address(write), write_size(write));
-        if (claim != NULL && !follow(claim, write))
-            section_abort(REASON_ATOMIC);
-        if (write_kind(write) != WRITE_ATOMIC_ADD)
-            stored |= section_is_shared(section, write_address(write), write_size(write));
-        else if (written(write) == 0 /* a fence */ ||
-                 (atomics->recheck && (stored || !may_recheck)))
+        /* An add of 0 is there only as a fence. */
+        if ((claim != NULL && !follow(claim, write)) ||
+            (write_kind(write) == WRITE_ATOMIC_ADD && written(write) == 0))
             section_abort(REASON_ATOMIC);
     }
     for (uint32_t i = 0; i < atomics->claim_count; i++)
@@ -111,15 +125,21 @@ static void take_claims(struct section *section, struct exemptions *exempt) {
         section_abort(REASON_CONFLICT);
 }
 
-/* The adds change sign, so that a second call takes them back. */
-static void make_adds(struct section *section) {
-    BUFFER_EACH(write, &section->logs->buffer) {
-        if (write_kind(write) == WRITE_ATOMIC_ADD) {
-            write_apply(write);
-            *write_value(write) = -*write_value(write);
-        }
+static void take_reference(struct section *section) {
+    struct buffer *buffer = &section->logs->buffer;
+    _Atomic int32_t *count = (_Atomic int32_t *)section->atomics.reference;
+    BUFFER_EACH(write, buffer) {
+        if (write_address(write) != (uint64_t)count || write_kind(write) != WRITE_ATOMIC_ADD)
+            continue;
+        int32_t seen = load_relaxed(count);
+        do {
+            if (seen <= 0)
+                section_abort(REASON_ATOMIC);
+        } while (!atomic_compare_exchange_weak(
+            count, &seen, (int32_t)((uint32_t)seen + (uint32_t)written(write))));
+        buffer_strike(buffer, write);
+        return;
     }
-    section->atomics.added = !section->atomics.added;
 }
 
 /* Drops what has been done already. A claim keeps its last release. */
@@ -132,33 +152,25 @@ static void strike_out(struct section *section) {
         struct claim *claim = claim_at(atomics, write_address(write), write_size(write));
         if (claim != NULL && !claim->open)
             claim->open = true;
-        else if (claim != NULL || (atomics->added && write_kind(write) == WRITE_ATOMIC_ADD))
+        else if (claim != NULL)
             buffer_strike(buffer, write);
     }
 }
 
 void atomics_perform(struct section *section, const struct exemptions *locks) {
     struct atomics *atomics = &section->atomics;
-    if (atomics->claim_count == 0 && !atomics->recheck)
+    if (atomics->reference != 0)
+        take_reference(section);
+    if (atomics->claim_count == 0)
         return;
     struct exemptions exempt = *locks;
-    if (atomics->claim_count != 0)
-        take_claims(section, &exempt);
-    if (atomics->recheck) {
-        make_adds(section);
-        if (section_validate_part(section, atomics->after_add, cursor.log, &exempt) !=
-            VERDICT_VALID)
-            section_abort(REASON_RACE);
-    }
+    take_claims(section, &exempt);
     strike_out(section);
-    atomics->added = false;
     atomics->held_count = 0;
 }
 
 void atomics_take_back(struct section *section) {
     struct atomics *atomics = &section->atomics;
-    if (atomics->added)
-        make_adds(section);
     while (atomics->held_count != 0) {
         const struct claim *claim = &atomics->claims[--atomics->held_count];
         swap(claim->range, claim->taken, claim->free);

@@ -9,14 +9,11 @@
  *      and the lock is held until after the add.
  *   3. The instruction is also a fence. Earlier stores come first because the buffer is applied in
  *      order, and later stores likewise. Later loads are the trouble: they have been made early.
- *   4. So if shared data is loaded after an add, the adds are made first and those loads are then
- *      checked again, which puts them after the fence. By 3, no shared store may precede the adds.
- *   5. That check fails only for a value that changes outside the lock. The adds are then taken
- *      back, and the lock's sections never use 4 again. Under strict safety they never do.
- *
- * A reference whose count is compared with -1, and only in order to trap, is such an add while the
- * count is above 0. The trap is missed only if the count goes from there to -1 before the commit,
- * which takes too many releases or two billion references. As with 4, strict safety forbids it.
+ *   4. So a section that loads shared data after an add takes the real lock. Under `--safety fast`
+ *      nothing that it loads changes outside the lock, and it need not.
+ *   5. A reference whose count is compared with -1, and only in order to trap, is such an add while
+ *      the count is above 0. The commit makes it first, by a compare-and-swap that checks that
+ * again. So it must be the section's first store to shared memory.
  *
  * A claim is an exchange or a compare-and-swap that a plain store later undoes, as when a program
  * takes and releases a spinlock of its own. It is the silent store of Olszewski, Cutler and
@@ -26,7 +23,9 @@
  *   7. Other threads may use that spinlock alone, so the commit takes it for real, validates every
  *      read again, and releases it with the section's own store. To them the section is one short
  *      hold. Until then it may see their work half done, so it must be sandboxed.
- *   8. A release by an atomic instruction may be looking for waiters, and is refused. */
+ *   8. A release by an atomic instruction may be looking for waiters, and is refused.
+ *   9. If 7 finds a change, the spinlock has been held for nothing. A thread that only tries it
+ * could tell, so claims are for `--safety fast`. */
 #pragma once
 
 #include "stm/section.h"
@@ -38,10 +37,10 @@ uint64_t atomics_claim(struct section *section, uint64_t address, uint32_t size,
 /* Comes before the barrier of a reference, in a section of any kind. */
 void atomics_check_reference(struct section *section, uint64_t address);
 
-/* Aborts the section unless its atomics are of these kinds. `may_recheck` allows 4. */
-void atomics_vet(struct section *section, bool may_recheck);
+/* Aborts the section unless its atomics are of these kinds. `unchecked` is for `--safety fast`. */
+void atomics_vet(struct section *section, bool unchecked);
 
-/* Does 4 and 7 for a section that is valid and holds its locks, or aborts it. Nothing may abort the
+/* Does 5 and 7 for a section that is valid and holds its locks, or aborts it. Nothing may abort the
  * section once this has returned. */
 void atomics_perform(struct section *section, const struct exemptions *locks);
 

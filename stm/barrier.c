@@ -1,6 +1,7 @@
 #include "stm/barrier.h"
 
 #include "stm/atomics.h"
+#include "stm/frames.h"
 #include "stm/marks.h"
 #include "stm/regions.h"
 #include "stm/shadow.h"
@@ -31,9 +32,9 @@ static void keep(struct section *section, uint64_t address, uint64_t size) {
     }
 }
 
-static void burn(struct section *section, uint64_t fuel) {
-    cursor.fuel -= (int64_t)fuel;
-    if (cursor.fuel < 0)
+/* A barrier that loops must do as the head of a unit does. */
+static void burn(struct section *section) {
+    if (cursor.log >= --cursor.log_limit)
         section_refuel(section);
 }
 
@@ -152,9 +153,15 @@ static uint64_t update(struct section *section, uint64_t address, uint32_t size)
     return to;
 }
 
-/* On the stack it would be there only as a fence. */
+/* An add that the section may not make shows that the counting engine is worth a trial. An atomic
+ * on dead stack is there only as a fence. */
 static __attribute__((noinline)) uint64_t
 run_atomic(struct section *section, union barrier_request request, uint64_t address) {
+    if (!section->may_write && request.kind != BARRIER_CLAIM &&
+        section_is_shared(section, address, request.size))
+        section->counting.request = (struct mark_request){{address, address + request.size}, true};
+    if (request.kind == BARRIER_COUNT)
+        return update(section, address, request.size);
     if (range_meets(section->stack, address, request.size) &&
         section_is_scratch(section, address, 1))
         section_abort(REASON_ATOMIC);
@@ -241,7 +248,7 @@ static uint64_t bit_distance(uint32_t size) {
 /* These two do an access themselves, for the instructions that the barrier stands in for. */
 static void read_piece(struct section *section, void *into, uint64_t from, uint32_t size) {
     if (section->logged) {
-        burn(section, entry_words(size));
+        burn(section);
         from = load(section, from, size);
     } else if (cursor.marks != NULL) {
         marks_guard(section, from, size);
@@ -252,7 +259,7 @@ static void read_piece(struct section *section, void *into, uint64_t from, uint3
 /* In place, the caller has kept the old bytes. */
 static void write_piece(struct section *section, uint64_t to, const void *from, uint32_t size) {
     /* A doomed section could aim at the frames of the barrier itself. */
-    if (section->sandboxed &&
+    if (section->logged &&
         range_meets((struct range){section->stack.low, section->barrier_top}, to, size))
         section_abort(REASON_STACK);
     if (section->logged)
@@ -359,6 +366,9 @@ void barrier_run(union barrier_request request, struct string_registers *string)
         break;
     case BARRIER_GUARD:
         guard_some(section, address, request.size, touched_bytes(request));
+        break;
+    case BARRIER_RISE:
+        frames_leave(section, address, request.manner != 0);
         break;
     case BARRIER_REFUEL:
         section_refuel(section);

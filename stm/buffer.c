@@ -22,6 +22,7 @@ void buffer_init(struct buffer *buffer, uint64_t entries, void *room) {
 
 void buffer_adopt(struct buffer *buffer) {
     write_cursor.next = buffer->begin;
+    write_cursor.end = buffer->limit - BUFFER_LARGEST / 4;
     write_cursor.value_distance = (uint64_t)buffer->limit - (uint64_t)buffer->begin + STAGGER;
     write_cursor.filter = buffer->filter;
     write_cursor.view = buffer->view;
@@ -56,6 +57,14 @@ uint8_t *buffer_add(struct buffer *buffer, uint64_t address, uint32_t size, uint
 void buffer_strike(struct buffer *buffer, uint64_t *write) {
     mark(buffer, write, NULL);
     *write = 0;
+}
+
+void buffer_reindex(struct buffer *buffer) {
+    BUFFER_EACH(write, buffer) {
+        mark(buffer, write, write);
+    }
+    if (buffer->settled != buffer->begin)
+        shadows_clear(buffer);
 }
 
 void buffer_probe(const struct buffer *buffer) {
@@ -111,8 +120,11 @@ void buffer_apply(const struct buffer *buffer) {
     }
 }
 
-void buffer_clear(struct buffer *buffer) {
-    for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
+void buffer_clear(struct buffer *buffer, bool was_cut_short) {
+    const uint64_t *end = write_cursor.next;
+    if (unlikely(was_cut_short))
+        end += min_u64(BUFFER_LARGEST / 4, (uint64_t)(buffer->limit - end));
+    for (const uint64_t *write = buffer->begin; write < end; write++) {
         const uint64_t header = *write;
         buffer->filter[header / 8 % BUFFER_FILTER] = NULL;
         buffer->filter[(header + 7) / 8 % BUFFER_FILTER] = NULL;

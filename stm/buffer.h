@@ -113,9 +113,13 @@ uint8_t *buffer_add(struct buffer *buffer, uint64_t address, uint32_t size, uint
 /* Faults now if applying the writes would. Changes nothing. */
 void buffer_probe(const struct buffer *buffer);
 
-/* Turns an entry into padding. No load may follow. */
+/* Turns an entry into padding. No load may follow until the buffer has been indexed again. */
 void buffer_strike(struct buffer *buffer, uint64_t *write);
+void buffer_reindex(struct buffer *buffer);
 
 void write_apply(const uint64_t *write);
 void buffer_apply(const struct buffer *buffer);
-void buffer_clear(struct buffer *buffer);
+
+/* A signal can cut translated code short when it has put an entry into the filter, and has not yet
+ * stepped past it. */
+void buffer_clear(struct buffer *buffer, bool was_cut_short);

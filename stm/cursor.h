@@ -12,13 +12,16 @@
 #define CURSOR_PHASE 0
 #define CURSOR_INTERRUPTED 1
 #define CURSOR_FLOAT_SAVED 2
+#define CURSOR_STORES_INLINE 3
 #define CURSOR_SECTION 8
 #define CURSOR_SLOT 16
 #define CURSOR_QUICK 24
-#define CURSOR_STACK_LOW 32
+#define CURSOR_ENTRY_LOW 32
 #define CURSOR_FLOOR 40
-#define CURSOR_LOG 72
-#define CURSOR_MARKS 88
+#define CURSOR_LOG 48
+#define CURSOR_LOG_LIMIT 56
+#define CURSOR_MARKS 64
+#define CURSOR_LOCK_SIZE 72
 #define SLOT_SLEEPERS 56
 
 #ifndef __ASSEMBLER__
@@ -30,27 +33,39 @@ struct cursor {
     volatile uint8_t phase;
     volatile uint8_t interrupted; /* a signal is waiting for the section to end */
     uint8_t float_saved;          /* the floating-point control state has been checkpointed */
+    bool stores_inline;           /* logged: a store to shared memory needs no slow barrier */
     struct section *section;
     struct shm_slot *slot;
-    uint64_t quick; /* the lock whose release ends the section with no more work, or 0 */
+    uint64_t quick;     /* the lock whose release ends the section with no commit, or 0 */
+    uint64_t entry_low; /* a section that starts with rsp below this needs the slow way in */
 
     /* The stack, from low addresses to high:
      *
      *   stack_low ... rsp ... floor ... private_top
-     *   |  dead or saved whole   |  private  |  shared
+     *   |  unused or saved       |  private  |  shared
      *
-     * rsp never stays above the floor, so nothing below it needs a barrier. */
-    uint64_t stack_low;
+     * rsp never stays above the floor, so nothing below it needs a barrier. The floor starts at the
+     * checkpoint, and rises as the section returns from frames: see stm/frames.h. */
     uint64_t floor;
+
+    /* The next entry: see stm/log.h. Logged code keeps it in a register, and stores it here only
+     * before it calls out. */
+    uint64_t *log;
+    /* A logged section is validated, and gets more room, when the log passes this. A loop that
+     * logs nothing lowers it. */
+    uint64_t *log_limit;
+    const uint8_t *marks; /* of a counting section, and null for others */
+    uint64_t lock_size;   /* of `quick` */
+
+    uint64_t stack_low;
+    uint64_t stack_limit; /* a logged section leaves room for a signal below this */
     uint64_t private_top;
+
     uint64_t block_low; /* the block of its own that the section last allocated or stored to */
     uint64_t block_high;
 
-    uint64_t *log; /* the next entry: see stm/log.h */
     uint64_t *undo_end;
-    const uint8_t *marks; /* of a counting section, and null for others that run in place */
-    int64_t fuel;         /* words of log until the next check, which also bounds loops */
-    uint64_t stack_limit; /* a logged section leaves room for a signal below this */
+    int64_t fuel; /* of a section that runs in place */
 };
 
 extern _Thread_local struct cursor cursor HIDDEN;
@@ -61,7 +76,10 @@ _Static_assert(offsetof(struct cursor, section) == CURSOR_SECTION, "assembly use
 _Static_assert(offsetof(struct cursor, slot) == CURSOR_SLOT, "assembly uses it");
 _Static_assert(offsetof(struct cursor, quick) == CURSOR_QUICK, "assembly uses it");
 _Static_assert(offsetof(struct cursor, float_saved) == CURSOR_FLOAT_SAVED, "assembly uses it");
-_Static_assert(offsetof(struct cursor, stack_low) == CURSOR_STACK_LOW, "assembly uses it");
+_Static_assert(offsetof(struct cursor, entry_low) == CURSOR_ENTRY_LOW, "assembly uses it");
+_Static_assert(offsetof(struct cursor, log_limit) == CURSOR_LOG_LIMIT, "assembly uses it");
+_Static_assert(offsetof(struct cursor, lock_size) == CURSOR_LOCK_SIZE, "assembly uses it");
+_Static_assert(offsetof(struct cursor, stores_inline) == CURSOR_STORES_INLINE, "assembly uses it");
 _Static_assert(offsetof(struct cursor, floor) == CURSOR_FLOOR, "assembly uses it");
 _Static_assert(offsetof(struct cursor, log) == CURSOR_LOG, "assembly uses it");
 _Static_assert(offsetof(struct cursor, marks) == CURSOR_MARKS, "assembly uses it");

@@ -3,13 +3,13 @@
 #include "base/syscall.h"
 
 uint64_t *log_append(uint64_t *end, uint64_t address, uint64_t size) {
-    *end++ = address | size << LOG_SIZE_SHIFT;
+    *end++ = entry_header(address, size);
     for (uint64_t done = 0; done < size; done += 8)
         *end++ = bytes_get(address + done, min_u64(size - done, 8));
     return end;
 }
 
-static bool is_current(const uint64_t *entry) {
+bool entry_is_current(const uint64_t *entry) {
     const uint64_t address = entry_address(entry);
     const uint64_t size = entry_size(entry);
     for (uint64_t done = 0; done < size; done += 8) {
@@ -31,7 +31,7 @@ const uint64_t *log_find_change(const uint64_t *entry, const uint64_t *end) {
             if (unlikely((now ^ entry[1]) << ((64 - 8 * size) % 64) != 0))
                 break;
             entry += 2;
-        } else if (is_current(entry)) {
+        } else if (entry_is_current(entry)) {
             entry += entry_words(size);
         } else {
             break;
@@ -60,7 +60,7 @@ uint64_t *log_compact(uint64_t *begin, const uint64_t *end) {
     return kept;
 }
 
-void log_undo(uint64_t *begin, const uint64_t *end) {
+void log_undo(uint64_t *begin, const uint64_t *end, uint64_t skip_low, uint64_t skip_high) {
     /* Entries vary in length. Moving each header behind its bytes lets the log be read backwards.
      */
     uint64_t *at = begin;
@@ -74,6 +74,11 @@ void log_undo(uint64_t *begin, const uint64_t *end) {
     while (at > begin) {
         const uint64_t *header = at - 1;
         at -= entry_words(entry_size(header));
-        bytes_copy(entry_address(header), (uint64_t)at, entry_size(header));
+        const uint64_t low = entry_address(header);
+        const uint64_t high = low + entry_size(header);
+        const uint64_t below = min_u64(high, max_u64(low, skip_low));
+        const uint64_t above = max_u64(below, min_u64(high, skip_high));
+        bytes_copy(low, (uint64_t)at, below - low);
+        bytes_copy(above, (uint64_t)at + (above - low), high - above);
     }
 }

@@ -86,16 +86,21 @@ void marks_guard(struct section *section, uint64_t address, uint64_t size) {
     }
 }
 
-uint64_t marks_add(struct section *section, uint64_t address, uint32_t size, enum reason reason) {
-    if (address % size != 0 || section->counting.count == SECTION_ADDS)
-        section_abort(reason);
-    __asm__ volatile("prefetchw (%0)" ::"r"(address));
+static inline void demand_mark(struct section *section, uint64_t address, uint64_t size,
+                               enum reason reason) {
     const uint8_t *marks = cursor.marks;
     const uint64_t index = address / MARKS_GRAIN % MARKS_BYTES;
     if (unlikely(marks == NULL || (marks[index] & marks[index + size / 8]) == 0)) {
         section->counting.request = (struct mark_request){{address, address + size}, true};
         section_abort(marks != NULL ? REASON_NEW_PATH : reason);
     }
+}
+
+uint64_t marks_add(struct section *section, uint64_t address, uint32_t size, enum reason reason) {
+    if (address % size != 0 || section->counting.count == SECTION_ADDS)
+        section_abort(reason);
+    __asm__ volatile("prefetchw (%0)" ::"r"(address));
+    demand_mark(section, address, size, reason);
     struct add *add = &section->counting.adds[section->counting.count++];
     *add = (struct add){address, size, 0};
     cursor.quick = 0;
@@ -108,4 +113,26 @@ void marks_commit(struct section *section) {
         bytes_probe(add->address);
     for (const struct add *add = section->counting.adds; add < end; add++)
         bytes_add_atomically(add->address, add->size, add->value);
+}
+
+static bool is_add(const uint64_t *write) {
+    return write_kind(write) == WRITE_ADD || write_kind(write) == WRITE_ATOMIC_ADD;
+}
+
+bool marks_admit_logs(struct section *section) {
+    const struct buffer *buffer = &section->logs->buffer;
+    BUFFER_EACH(write, buffer) {
+        if (!is_add(write) && section_is_shared(section, write_address(write), write_size(write)))
+            return false;
+    }
+    LOG_EACH(entry, section->reads, cursor.log) {
+        marks_guard(section, entry_address(entry), entry_size(entry));
+    }
+    BUFFER_EACH(write, buffer) {
+        if (!section_is_shared(section, write_address(write), write_size(write)))
+            continue;
+        demand_mark(section, write_address(write), write_size(write), REASON_STORE);
+        *write = write_header(write_address(write), WRITE_ATOMIC_ADD, write_bytes(write));
+    }
+    return true;
 }

@@ -1,4 +1,4 @@
-/* Counters: the words that sections of one lock add to while they run in place, side by side. A
+/* Counters: the words that sections of one lock add to while they run side by side. A
  * table has a byte for every four bytes of memory, which is not zero if they are a counter.
  * Addresses wrap round, so a mark may be another word's, which only costs the lock.
  *
@@ -13,8 +13,8 @@
  *      still announced. So a holder finds them all done, and whatever was keeping their objects
  *      alive is still there.
  *
- * An atomic add is also a fence. That could matter only to a later load of data that changes
- * outside the lock, and probation looks for such data. */
+ * A section that runs in place checks each load and add as it comes to it. A logged one checks its
+ * logs as it ends. stm/atomics.h says what follows from an atomic add's being a fence. */
 #pragma once
 
 #include "stm/section.h"
@@ -37,3 +37,7 @@ uint64_t marks_add(struct section *section, uint64_t address, uint32_t size, enu
 
 /* Faults, having changed nothing, or else makes the adds. */
 void marks_commit(struct section *section);
+
+/* For a logged section: returns whether its only stores to shared memory are such adds, which it
+ * then makes atomic. Like the barriers it aborts if an add's word is not marked, or a read's is. */
+bool marks_admit_logs(struct section *section);

@@ -12,6 +12,9 @@ enum { STACK_MARGIN = 64 };
 void section_adopt(struct section *section) {
     cursor.section = section;
     cursor.stack_low = section->stack.low + STACK_MARGIN;
+    cursor.stack_limit = section->stack.low + SIGNAL_ROOM;
+    section->reads = section->logs != NULL ? section->logs->reads : NULL;
+    cursor.entry_low = UINT64_MAX;
     cursor.undo_end = &section->undo[SECTION_UNDO];
     if (section->logs != NULL)
         buffer_adopt(&section->logs->buffer);
@@ -38,6 +41,8 @@ void section_trim_logs(struct section *section) {
     if (section->logs != NULL)
         logs_free(section->logs);
     section->logs = NULL;
+    section->reads = NULL;
+    cursor.entry_low = UINT64_MAX;
     if (section->tags.regions != NULL)
         regions_free(section->tags.regions);
     section->tags.regions = NULL;
@@ -79,13 +84,8 @@ bool section_stores_to_scratch(const struct section *section, uint64_t address, 
     return block != NULL || is_dead_stack(section, address, size);
 }
 
-static bool is_own(const struct section *section, uint64_t address, uint64_t size) {
-    return range_holds(section->stack, address, size) ||
-           range_holds(section->locals, address, size);
-}
-
 bool section_is_private(const struct section *section, uint64_t address, uint64_t size) {
-    return !section->stack_shared && is_own(section, address, size);
+    return section_is_own(section, address, size) && !section_stack_is_shared(section);
 }
 
 bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t size) {
@@ -130,18 +130,22 @@ enum verdict section_validate(struct section *section, const struct exemptions *
 
 void section_check(struct section *section) {
     static const struct exemptions none;
-    if (section->sandboxed && section_validate(section, &none) != VERDICT_VALID)
-        section_abort(REASON_CONFLICT);
+    const enum verdict verdict = section->logged ? section_validate(section, &none) : VERDICT_VALID;
+    if (verdict != VERDICT_VALID)
+        section_abort(verdict_reason(verdict, !section->sandboxed && cursor.marks == NULL));
 }
 
 void section_refuel(struct section *section) {
     enum { GROWTH = 8 };
     section_check(section);
-    while (cursor.fuel < 0) {
-        const uint64_t total = min_u64(GROWTH * section->fuel_granted, section->logs->read_words);
+    cursor.quick = 0; /* so that section_end() runs */
+    section->fuel_granted = max_u64(section->fuel_granted, FIRST_FUEL);
+    while (cursor.log >= cursor.log_limit) {
+        const uint64_t total =
+            min_u64(GROWTH * section->fuel_granted, section->logs->read_words - LOG_OVERRUN);
         if (total == section->fuel_granted)
             section_abort(REASON_BUDGET);
-        cursor.fuel += (int64_t)(total - section->fuel_granted);
+        cursor.log_limit += total - section->fuel_granted;
         section->fuel_granted = total;
     }
 }
@@ -176,14 +180,14 @@ void section_add_release(struct section *section, struct release release) {
 void section_undo_private(struct section *section) {
     if (section->logged)
         return;
-    log_undo(section->undo, cursor.log);
+    log_undo(section->undo, cursor.log, section->checkpoint.stack, cursor.floor);
     cursor.log = section->undo;
 }
 
 void section_roll_back(struct section *section) {
     section_undo_private(section);
     const uint64_t stack = section->checkpoint.stack;
-    bytes_copy(stack, (uint64_t)section->frames, cursor.floor - stack);
+    bytes_copy(stack, (uint64_t)section->frames.saved, cursor.floor - stack);
 }
 
 static __attribute__((noinline)) void call_allocator(struct section *section, bool committed) {
@@ -195,6 +199,7 @@ static __attribute__((noinline)) void call_allocator(struct section *section, bo
     section->in_allocator = false;
     section->block_count = 0;
     section->release_count = 0;
+    section->unfreed = 0;
     cursor.block_low = 0;
     cursor.block_high = 0;
 }
@@ -208,12 +213,14 @@ void section_end(struct section *section, bool committed) {
         if (unlikely(words >= load_relaxed(&tags_least_log)) && section->sandboxed &&
             section->tags.key != NULL && !section->atomics.used)
             tags_learn(section);
-        buffer_clear(&section->logs->buffer);
+        buffer_clear(&section->logs->buffer, !committed);
         section->logged = section->sandboxed = section->eager = false;
         if (unlikely(section->atomics.used))
             section->atomics = (struct atomics){0};
     }
     cursor.log = section->undo;
+    section->fuel_granted = 0;
+    section->frames.were_published = false;
     section->counting.count = 0;
     if ((section->block_count | section->release_count) != 0)
         call_allocator(section, committed);

@@ -1,12 +1,10 @@
 /* One thread's speculative section: what it must undo on a restart and publish on a commit.
  *
  * A section runs in one of two ways.
- *   In place: loads are free. It may store only to memory private to the thread, keeping the old
- *     bytes in the log.
  *   Logged: the log holds what it read. Stores are buffered, except to dead stack and new blocks.
- *
- * Unless it is sandboxed (stm/engine.h), it never sees another section's half-finished work,
- * because nobody writes under a lock while a section is announced on it (stm/presence.h). */
+ *     stm/check.h says why that gives the results of the real lock.
+ *   In place, under `--safety fast`: loads are free. It may store only to memory that is private to
+ *     the thread, and keeps the old bytes in the log. */
 #pragma once
 
 #include "shm/segment.h"
@@ -20,11 +18,14 @@ enum {
     SECTION_UNDO = 1024,    /* words */
     SECTION_FUEL = 1 << 21, /* of a section that runs in place */
     FIRST_FUEL = 1 << 12,   /* of a logged one, until it is first validated */
-    SIGNAL_ROOM = 8192,     /* bytes of stack that a sandboxed section leaves free */
-    SECTION_CLAIMS = 4,     /* spinlocks of the program's own, */
-    SECTION_CLAIMINGS = 64, /* and times that they are taken */
-    SECTION_BLOCKS = 256,   /* allocations, and as many releases */
-    SECTION_ADDS = 16,      /* of a counting section */
+    LOG_OVERRUN = 1 << 11,  /* words that it may log between two looks at its limit */
+    SIGNAL_ROOM = 8192,     /* bytes of stack that it leaves free */
+    SECTION_RETURNS = SHM_FRAMES - 1,
+    SECTION_UNFREED = 1 << 18, /* bytes that it may allocate while a release of its own waits */
+    SECTION_CLAIMS = 4,        /* spinlocks of the program's own, */
+    SECTION_CLAIMINGS = 64,    /* and times that they are taken */
+    SECTION_BLOCKS = 256,      /* allocations, and as many releases */
+    SECTION_ADDS = 16,         /* of a counting section */
     CHECKPOINT_REGISTERS = 6,
 };
 
@@ -73,9 +74,8 @@ struct claim {
 
 struct atomics {
     bool used;
-    bool recheck;    /* shared data is loaded after an add */
-    bool referenced; /* a check for overflow has been passed early */
-    bool added;      /* the adds have been made, and the section may still abort */
+    uint64_t reference; /* the count whose check for overflow has been passed early, or 0 */
+    uint32_t references;
     uint32_t claimings;
     uint32_t claim_count;
     uint32_t held_count;
@@ -111,33 +111,57 @@ struct tagging {
 
 typedef void tracer_function(uint64_t pc, uint64_t address, uint32_t size, bool writes);
 
+/* The frames that a section has returned from: see stm/frames.h. */
+struct left_frames {
+    bool were_published; /* other threads may still know of their locals */
+    bool wants_returns;  /* the next two are to be filled in */
+    uint8_t return_count;
+    uint16_t returns[SECTION_RETURNS]; /* how far above the checkpoint each return left rsp */
+    uint64_t saved[SECTION_SPAN / 8];
+};
+
 struct section {
     struct checkpoint checkpoint; /* first: assembly uses it */
     struct range stack;           /* for threads other than the first, thread-local data too */
     struct range locals;          /* thread-local data */
     struct section_logs *logs;
-    bool logged;       /* false between sections */
-    bool may_write;    /* a store to shared memory is buffered rather than refused */
-    bool sandboxed;    /* others may write while it runs */
-    bool stack_shared; /* others use this thread's stack or thread-local data */
+    uint64_t *reads; /* of `logs`, or null */
+
+    /* Assembly sets these four as one word. */
+    bool logged;
+    bool may_write; /* a store to shared memory is buffered rather than refused */
+    bool sandboxed; /* others may write while it runs */
+    bool eager;     /* it owns a record from its first store under it */
+
     volatile bool in_allocator;
     uint32_t block_count;
     uint32_t release_count;
+    uint32_t foreign_bits; /* these two are for stm/ownership.h */
+    _Atomic uint64_t ownership;
+    uint64_t fuel_granted;
     uint64_t undo[SECTION_UNDO + LOG_ENTRY_WORDS];
-    uint64_t frames[SECTION_SPAN / 8];
+
+    struct left_frames frames;
+    uint64_t unfreed; /* bytes allocated since the first release */
     struct block blocks[SECTION_BLOCKS];
     struct release releases[SECTION_BLOCKS];
+
     tracer_function *tracer; /* if not null, is told of accesses to shared memory */
-    bool eager;              /* it owns a record from its first store under it */
-    uint64_t fuel_granted;
-    uint64_t barrier_top; /* of the stack that a string barrier is using */
-    uint64_t changed;     /* the address at which validation last failed */
+    uint64_t barrier_top;    /* of the stack that a string barrier is using */
+    uint64_t changed;        /* the address at which validation last failed */
 
     /* Each of these belongs to the module of its name, and most sections use none. */
     struct atomics atomics;
     struct tagging tags;
     struct counting counting;
 };
+
+enum { OWNERSHIP_SHARED = 1 };
+
+/* Whether other threads' sections use this thread's stack or thread-local data. */
+static inline bool section_stack_is_shared(const struct section *section) {
+    return (load_acquire(&section->ownership) & OWNERSHIP_SHARED) != 0;
+}
 
 enum verdict {
     VERDICT_VALID,
@@ -160,29 +184,26 @@ void section_trim_logs(struct section *section);
 /* Between sections. Returns false, and keeps the old logs, if there is no memory. */
 bool section_enlarge_logs(struct section *section);
 
-/* The checkpoint is taken. `span` bytes above it are frames that the section may return through. */
-static inline void section_begin(struct section *section, uint64_t span, bool logged) {
-    const uint64_t *frames = (const uint64_t *)section->checkpoint.stack;
-    for (uint64_t i = 0; i < span / 8; i++)
-        section->frames[i] = bytes_get((uint64_t)&frames[i], 8);
-    cursor.floor = section->checkpoint.stack + span;
-    cursor.private_top = section->stack_shared ? 0 : section->stack.high;
+/* The checkpoint is taken. */
+static inline void section_begin(struct section *section, bool logged) {
+    cursor.floor = section->checkpoint.stack;
+    cursor.private_top = section_stack_is_shared(section) ? 0 : section->stack.high;
     cursor.float_saved = 0;
-    cursor.fuel = logged ? FIRST_FUEL : SECTION_FUEL;
-    cursor.log = logged ? section->logs->reads : section->undo;
     section->logged = logged;
-    if (!logged)
+    if (!logged) {
+        cursor.fuel = SECTION_FUEL;
+        cursor.log = section->undo;
         return;
-    const struct buffer *buffer = &section->logs->buffer;
-    section->fuel_granted = FIRST_FUEL;
-    cursor.stack_limit = section->sandboxed ? section->stack.low + SIGNAL_ROOM : cursor.stack_low;
-    write_cursor.end = section->may_write ? buffer->limit - BUFFER_LARGEST / 4 : buffer->begin;
+    }
+    cursor.log = section->reads;
+    cursor.log_limit = section->reads + FIRST_FUEL;
+    cursor.stores_inline = section->may_write;
 }
 
 /* For a logged section that has just begun: it will own a record from its first store under it. */
 static inline void section_acquire_eagerly(struct section *section) {
     section->eager = true;
-    write_cursor.end = section->logs->buffer.begin;
+    cursor.stores_inline = false;
 }
 
 /* Memory that needs no barrier: dead stack, and blocks that the section allocated. */
@@ -190,6 +211,12 @@ bool section_is_scratch(const struct section *section, uint64_t address, uint64_
 
 /* The same, for a store in place. Later ones to its block then pass the inline check. */
 bool section_stores_to_scratch(const struct section *section, uint64_t address, uint64_t size);
+
+/* The thread's stack and thread-local data. */
+static inline bool section_is_own(const struct section *section, uint64_t address, uint64_t size) {
+    return range_holds(section->stack, address, size) ||
+           range_holds(section->locals, address, size);
+}
 
 /* Memory that only this thread uses but that a restart must leave as it was. */
 bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
@@ -214,8 +241,14 @@ enum verdict section_validate(struct section *section, const struct exemptions *
 enum verdict section_validate_part(struct section *section, const uint64_t *begin,
                                    const uint64_t *end, const struct exemptions *exempt);
 
-/* Aborts a sandboxed section if what it has read has changed. */
+/* Aborts a logged section if what it has read has changed. */
 void section_check(struct section *section);
+
+/* Why a section aborts for that verdict. `undisturbed` says that nobody can have written under its
+ * locks, so that the change was made outside them. */
+static inline enum reason verdict_reason(enum verdict verdict, bool undisturbed) {
+    return verdict == VERDICT_CHANGED && undisturbed ? REASON_RACE : REASON_CONFLICT;
+}
 
 /* Gives a logged section more fuel, or aborts it. */
 void section_refuel(struct section *section);

@@ -126,7 +126,7 @@ def lock_call(thread: gdb.Value) -> dict[str, int]:
     sp = stack + int(shim_value("paths")[parent - 1]["caller"])
     bp = saved["rbp"]
     while stack <= bp < sp:
-        outer = int(thread["section"]["frames"][(bp - stack) // 8])
+        outer = int(thread["section"]["frames"]["saved"][(bp - stack) // 8])
         bp = outer if outer > bp else 0
     return {"rip": pc, "rsp": sp, "rbp": bp}
 

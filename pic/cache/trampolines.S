@@ -42,6 +42,7 @@ function trampoline_abort
     mov 40(%rax), %r15
     mov CHECKPOINT_STACK(%rax), %rsp
     push CHECKPOINT_RESUME(%rax)
+    mov %r10, %rcx
     lea pic_recover(%rip), %r11
     jmp decide
 end trampoline_abort
@@ -50,16 +51,9 @@ function pic_begin
     find_cursor %rax
     movb $PHASE_ENTERING, %fs:CURSOR_PHASE(%rax)
     mov %fs:CURSOR_SECTION(%rax), %rax
-    mov %rbx, 0(%rax)
-    mov %rbp, 8(%rax)
-    mov %r12, 16(%rax)
-    mov %r13, 24(%rax)
-    mov %r14, 32(%rax)
-    mov %r15, 40(%rax)
     lea 8(%rsp), %r8
     mov (%rsp), %r9
-    mov %r8, CHECKPOINT_STACK(%rax)
-    mov %r9, CHECKPOINT_RESUME(%rax)
+    save_checkpoint %rax, %r8, %r9
 decide:
     save %rax
     call *%r11
@@ -80,6 +74,9 @@ trampoline_abortable_begin:
     .hidden trampoline_start
 trampoline_start:
     .cfi_undefined %rip
+    mov cursor_at(LOG), %r10
+    mov spill_area@gottpoff(%rip), %rax
+    mov %r10, %fs:SPILLED_R10(%rax)
     xor %eax, %eax
     mov %rdx, (%rsp)
     cmpb $0, %fs:CURSOR_INTERRUPTED(%r8)
@@ -138,6 +135,25 @@ end trampoline_barrier
     .globl trampoline_abortable_end
     .hidden trampoline_abortable_end
 trampoline_abortable_end:
+
+/* Jumped to as trampoline_unlock is, by a logged section that has buffered no store. */
+function trampoline_check
+    find_cursor %r8
+    cmp cursor_at(QUICK), %rdi
+    jne trampoline_unlock
+    .irp reg, %rdi, %rcx, %r10, %r11, %r8
+    save \reg
+    .endr
+    call check_before_leaving
+    .irp reg, %r8, %r11, %r10, %rcx, %rdi
+    restore \reg
+    .endr
+    test %al, %al
+    jz trampoline_unlock
+    mov cursor_at(SECTION), %rax
+    movb $0, SECTION_LOGGED(%rax)
+    jmp trampoline_leave
+end trampoline_check
 
 /* Jumped to in place of the unlock function, for a section with nothing to commit. It only has to
  * clear the thread's slot, which shows other threads that the section has ended. */

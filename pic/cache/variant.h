@@ -14,7 +14,7 @@
  *   8 to 11: counting, with the same two flags.
  *
  * Fuel is a budget that each pass through a loop draws on. When it runs out, a logged section
- * validates its reads and gets more. */
+ * validates its reads and gets more. Only `--safety fast` uses the variants that are not logged. */
 enum variant {
     VARIANT_IN_PLACE = 0,
     VARIANT_FRESH = 1,    /* nothing shared has been read since the last lock call */

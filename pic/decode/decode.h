@@ -127,3 +127,7 @@ regset insn_bases(const struct insn *insn);
 
 /* Encodes the instruction with [base] as its memory operand, and returns the length. */
 size_t insn_rebase(const struct insn *insn, enum reg base, uint8_t bytes[INSN_LONGEST]);
+
+/* Encodes an integer instruction that only reads its operand, with `reg` in place of that. Returns
+ * the length, or 0 if it has no such form. */
+size_t insn_with_register(const struct insn *insn, enum reg reg, uint8_t bytes[INSN_LONGEST]);

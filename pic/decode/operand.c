@@ -1,6 +1,8 @@
 /* Which bytes a memory operand touches, and how to point it somewhere else. */
 #include "pic/decode/describe.h"
 
+#include <string.h>
+
 enum { LARGEST_OPERAND = 64, PREFIX_FS = 0x64 };
 
 static uint8_t vector_register(ZydisRegister reg) {
@@ -185,5 +187,44 @@ size_t insn_rebase(const struct insn *insn, enum reg base, uint8_t bytes[INSN_LO
             byte = (uint8_t)((byte & MODRM_REG) | (base & 7));
         bytes[length++] = byte;
     }
+    return length;
+}
+
+/* Arithmetic, comparisons, multiplication, division and extending or conditional moves. */
+static bool has_register_form(uint8_t opcode, bool escaped) {
+    if (escaped)
+        return (opcode & 0xf0) == 0x40 || opcode == 0xaf || (opcode & 0xf6) == 0xb6;
+    return (opcode < 0x40 && (opcode & 7) < 4) || opcode == 0x63 || opcode == 0x69 ||
+           opcode == 0x6b || (opcode >= 0x80 && opcode <= 0x85) || opcode == 0x8a ||
+           opcode == 0x8b || (opcode & 0xfe) == 0xf6;
+}
+
+/* Without a REX prefix, byte registers 4 to 7 are ah to bh. */
+static bool names_high_byte(const struct insn *insn, uint8_t opcode) {
+    const bool has_byte_register =
+        (opcode & 1) == 0 && (opcode < 0x40 || opcode == 0x84 || opcode == 0x8a);
+    return insn->extension == 0 && has_byte_register && (insn->bytes[insn->modrm] & 0x20) != 0;
+}
+
+size_t insn_with_register(const struct insn *insn, enum reg reg, uint8_t bytes[INSN_LONGEST]) {
+    enum { REX = 0x40, REX_W_R = 0x0c, MODRM_REG = 0x38, MOD_REGISTER = 0xc0, PREFIX_WORD = 0x66 };
+    const uint32_t start = insn->extension != 0 ? insn->extension : insn->prefix_count;
+    if (insn->inverted || insn->access.writes || insn->modrm <= start || insn->modrm > start + 2)
+        return 0;
+    const uint8_t opcode = insn->bytes[insn->modrm - 1];
+    const bool escaped = insn->modrm == start + 2;
+    if (!has_register_form(opcode, escaped) || (!escaped && names_high_byte(insn, opcode)))
+        return 0;
+
+    size_t length = 0;
+    if (memchr(insn->bytes, PREFIX_WORD, start) != NULL)
+        bytes[length++] = PREFIX_WORD;
+    bytes[length++] =
+        (uint8_t)(REX | (insn->extension != 0 ? insn->bytes[start - 1] & REX_W_R : 0) | reg >> 3);
+    for (uint32_t i = start; i < insn->length; i++)
+        if (i == insn->modrm)
+            bytes[length++] = (uint8_t)(MOD_REGISTER | (insn->bytes[i] & MODRM_REG) | (reg & 7));
+        else if (i < insn->modrm || i >= insn->tail)
+            bytes[length++] = insn->bytes[i];
     return length;
 }

@@ -178,6 +178,7 @@ void emit_op_registers(struct emitter *out, enum opcode opcode, enum width width
 static size_t immediate_size(enum group group) {
     switch (group) {
     case GROUP_CMP_BYTE:
+    case GROUP_SUB_BYTE:
     case GROUP_CMP:
     case GROUP_SHR:
     case GROUP_STORE_BYTE:

@@ -35,7 +35,8 @@ enum group {
     GROUP_CMP_BYTE = 0x807,
     GROUP_AND = 0x814,
     GROUP_SUB = 0x815,
-    GROUP_CMP = 0x837, /* with a signed byte */
+    GROUP_SUB_BYTE = 0x835, /* a signed byte from a wider operand */
+    GROUP_CMP = 0x837,      /* with a signed byte */
     GROUP_SHR = 0xc15,
     GROUP_STORE_BYTE = 0xc60,
     GROUP_STORE = 0xc70,

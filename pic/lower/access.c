@@ -84,7 +84,6 @@ static void lower_unbounded(struct site *site) {
 
 static void lower_logged(struct site *site) {
     const struct access *access = site->access;
-    site->unit->fuel += (uint32_t)entry_words(access->size);
     emit_trace(site->unit, site->insn);
     if (!access_is_bounded(access)) {
         lower_unbounded(site);

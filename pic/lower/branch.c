@@ -31,6 +31,10 @@ static struct pending_exit *open_exit(struct unit *unit, label stub, uint64_t pc
 void emit_exit(struct unit *unit, enum condition condition, uint64_t pc, enum variant variant) {
     struct emitter *out = &unit->out;
     const struct block_entry *block = cache_find(pc, variant);
+    /* Every loop has a jump that does not go forwards. Only a plain jump is made with the registers
+     * yielded. */
+    unit->needs_fuel |= pc <= unit->start && !unit->has_logged;
+    emit_reclaim(unit);
     if (unit->backwards) {
         emit_jump(out, condition, unit_stop(unit, REASON_INSTRUCTION));
     } else if (pc == unit->start && variant == unit->start_variant) {
@@ -75,10 +79,11 @@ static label emit_lookup(struct unit *unit) {
 static void dispatch(struct unit *unit, uint64_t likely_target) {
     struct emitter *out = &unit->out;
     const label lookup = emit_lookup(unit);
+    unit->needs_fuel |= !unit->has_logged;
     if (likely_target != 0 && liveness_flags_dead(likely_target)) {
         emit_compare(out, R11, emit_literal(out, likely_target));
         emit_jump(out, IF_NOT_EQUAL, lookup);
-        emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
+        emit_restore_r11(unit);
         unit->pc = likely_target;
         return;
     }
@@ -89,13 +94,14 @@ static void dispatch(struct unit *unit, uint64_t likely_target) {
     exit->lookup = lookup;
     emit_compare(out, R11, expected);
     exit->other = emit_patchable_jump(out, IF_NOT_EQUAL, stub);
-    emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
+    emit_restore_r11(unit);
     exit->jump = emit_patchable_jump(out, ALWAYS, unit_stop(unit, REASON_NEW_PATH));
     unit->ended = true;
 }
 
 static void lower_return(struct unit *unit) {
-    emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
+    frame_before_pop(unit, 0);
+    emit_save_r11(unit);
     /* pop r11 */
     EMIT(&unit->out, 0x41, 0x5b);
     unit->slack -= 8;
@@ -117,11 +123,12 @@ static void push_return(struct unit *unit, const struct insn *insn) {
 
 static void lower_indirect(struct unit *unit, const struct insn *insn) {
     const struct access *access = &insn->access;
-    emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
+    emit_save_r11(unit);
     if (insn->via != NO_REG)
         emit_move(&unit->out, R11, insn->via);
     else
         lower_access(unit, insn);
+    registers_reclaim_r10(unit);
     if (insn->class == INSN_CALL)
         push_return(unit, insn);
     const bool linked = access->absolute && images_hold_constant(access->address, 8);
@@ -177,9 +184,11 @@ static uint32_t hook_argument(const struct unit *unit, const struct hook *hook) 
 static void emit_hook_call(struct unit *unit, const struct hook *hook) {
     struct emitter *out = &unit->out;
     emit_constant(out, RCX, hook_argument(unit, hook));
+    emit_publish_log(unit);
     emit_lea(out, RSP, mem_at(RSP, -8));
     emit_group(out, GROUP_CALL, WIDTH_32, emit_literal(out, (uint64_t)hook->handler), 0);
     emit_lea(out, RSP, mem_at(RSP, 8));
+    emit_fetch_log(unit);
     emit_group(out, GROUP_CMP_BYTE, WIDTH_32, CURSOR(interrupted), 0);
     emit_jump(out, IF_NOT_EQUAL, unit_stop(unit, REASON_SIGNAL));
 }
@@ -194,11 +203,16 @@ static void emit_unlock(struct unit *unit, const struct hook *hook) {
         emit_group(out, GROUP_JUMP, WIDTH_32, emit_literal(out, (uint64_t)trampoline_leave), 0);
         label_bind(out, slow);
     }
+    emit_publish_log(unit);
     emit_constant(out, RCX, hook_argument(unit, hook));
     emit_load(out, R10, emit_literal(out, (uint64_t)hook->handler));
     emit_lea(out, R11, (struct mem){.base = NO_REG, .index = NO_REG, .literal = inner});
-    emit_group(out, GROUP_JUMP, WIDTH_32, emit_literal(out, (uint64_t)trampoline_unlock), 0);
+    emit_group(out, GROUP_JUMP, WIDTH_32,
+               emit_literal(out, (uint64_t)(unit->variant == VARIANT_WATCHED ? trampoline_check
+                                                                             : trampoline_unlock)),
+               0);
     label_bind(out, inner);
+    emit_fetch_log(unit);
 }
 
 void lower_hook(struct unit *unit, const struct hook *hook) {

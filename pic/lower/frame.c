@@ -1,12 +1,10 @@
-/* Checks on rsp. The floor is an address on the stack, fixed when a section begins. Memory below it
- * was either unused at the checkpoint or saved whole with it. So pushes, calls and signal frames
- * need no barrier as long as rsp stays at or below the floor.
- *
- * rsp may rise above the floor with no check until the next store or exit, by less than the red
- * zone, which signal frames skip. A section that goes higher aborts, and its call path gets a
- * higher floor. */
-#include "pic/cache/trampolines.h"
+/* Everything below the floor is unused or has been saved (stm/frames.h), so pushes, calls and
+ * signal frames need no barrier as long as rsp stays there. It may rise above the floor unchecked
+ * by less than the red zone, which signal frames skip, until the next store or exit. Then the floor
+ * is raised. */
 #include "pic/lower/unit.h"
+#include "pic/program/hooks.h"
+#include "pic/scan/liveness.h"
 
 enum { UNCHECKED_RISE = RED_ZONE - 16, UNCHECKED_FALL = SIGNAL_ROOM / 4 };
 
@@ -15,13 +13,12 @@ void frame_check(struct unit *unit, enum reg stack, bool returned) {
     const label above = label_new(out);
     emit_compare(out, stack, CURSOR(floor));
     emit_jump(out, IF_ABOVE, above);
-
+    const label below = label_here(out);
     out->stream = STREAM_COLD;
     label_bind(out, above);
-    emit_move(out, RSI, stack);
-    emit_constant(out, RDI, REASON_STACK);
-    emit_constant(out, RDX, returned ? CAUSE_RETURN : CAUSE_FRAME);
-    emit_jump(out, ALWAYS, label_in_cache(out, stubs.abort));
+    emit_store(out, THREAD_LOCAL(barrier_args.operand), stack);
+    emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_RISE, .manner = returned});
+    emit_jump(out, ALWAYS, below);
     out->stream = STREAM_HOT;
 }
 
@@ -69,8 +66,40 @@ void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes) {
     unit->headroom -= bytes;
 }
 
+static bool is_pop(const struct insn *insn) {
+    enum { POP_REGISTER = 0x58, POP_ANY = 0x8f };
+    return insn->class == INSN_PLAIN && insn->stack_effect == STACK_ADD &&
+           ((insn->opcode & ~7) == POP_REGISTER || insn->opcode == POP_ANY);
+}
+
+/* One check serves for a run of pops and the return after it. */
+void frame_before_pop(struct unit *unit, uint64_t pc) {
+    if (!unit_logs(unit) || unit->variant == VARIANT_WATCHED || unit->slack >= 8)
+        return;
+    bool returns = pc == 0;
+    int32_t bytes = returns ? 8 : 0;
+    struct insn next;
+    for (uint64_t at = pc; !returns && bytes < UNCHECKED_RISE && pic_hook_at(at) == NULL;
+         at += next.length) {
+        fetch(&next, at);
+        returns = next.class == INSN_RETURN;
+        if (!returns && !is_pop(&next))
+            break;
+        bytes += 8;
+    }
+    const struct scratch scratch =
+        pc == 0 ? (struct scratch){.regs = {R11}} : scratch_take(unit, pc, 1, ALL_REGS, 0, true);
+    emit_lea(&unit->out, scratch.regs[0], mem_at(RSP, bytes));
+    frame_check(unit, scratch.regs[0], returns);
+    scratch_restore_flags(unit, &scratch);
+    scratch_restore_registers(unit, &scratch);
+    unit->slack = bytes;
+}
+
 void frame_prepare(struct unit *unit, const struct insn *insn) {
     struct emitter *out = &unit->out;
+    if (is_pop(insn))
+        frame_before_pop(unit, insn->pc);
     if (must_settle_before(unit, insn))
         frame_settle(unit, insn->pc);
     if (insn->stack_effect == STACK_ADD && insn->stack.displacement < 0)

@@ -2,15 +2,24 @@
 
 #include "stm/log.h"
 
+enum reg emit_log_register(const struct site *site, enum reg spare) {
+    if (unit_owns_registers(site->unit))
+        return LOG_REG;
+    emit_load(site->out, spare, CURSOR(log));
+    return spare;
+}
+
 void emit_log_header(const struct site *site, enum reg log) {
     emit_store(site->out, mem_at(log, 0), site->address);
-    emit_group(site->out, GROUP_STORE_BYTE, WIDTH_32, mem_at(log, LOG_SIZE_SHIFT / 8),
-               site->access->size);
+    if (site->access->size != 8)
+        emit_group(site->out, GROUP_STORE_BYTE, WIDTH_32, mem_at(log, LOG_SIZE_SHIFT / 8),
+                   site->access->size ^ 8);
 }
 
 void emit_log_advance(const struct site *site, enum reg log) {
     emit_lea(site->out, log, mem_at(log, (int32_t)(8 * entry_words(site->access->size))));
-    emit_store(site->out, CURSOR(log), log);
+    if (!unit_owns_registers(site->unit))
+        emit_store(site->out, CURSOR(log), log);
 }
 
 void emit_log_entry(const struct site *site, enum reg log, enum reg value) {

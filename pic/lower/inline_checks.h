@@ -23,6 +23,9 @@ static inline bool access_looks_private(const struct access *access) {
            (mem->fs || mem->base == RSP || (mem->base == RBP && mem->displacement < 0));
 }
 
+/* Returns the register with the end of the log. If there is none, it loads `spare`. */
+enum reg emit_log_register(const struct site *site, enum reg spare);
+
 /* Write the header of a log entry for the operand, and step cursor.log past the entry. The register
  * `log` holds cursor.log. Both leave the flags alone. */
 void emit_log_header(const struct site *site, enum reg log);

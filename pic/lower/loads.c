@@ -59,31 +59,96 @@ static void restore_scratch(const struct site *site) {
     scratch_restore_registers(site->unit, &site->scratch);
 }
 
-/* A move to a general register. That register holds the address until it is loaded. */
-static void load_register(struct site *site) {
-    struct emitter *out = site->out;
-    const struct insn *insn = site->insn;
+static void give_back(const struct site *site) {
+    scratch_restore_flags(site->unit, &site->scratch);
+    scratch_restore_registers(site->unit, &site->scratch);
+}
+
+/* The address as a register that the program has it in already, or NO_REG. */
+static enum reg address_register(const struct access *access) {
+    const struct mem *mem = &access->mem;
+    return !access->absolute && !mem->fs && mem->index == NO_REG && mem->displacement == 0
+               ? mem->base
+               : NO_REG;
+}
+
+/* Logs the operand and leaves it in `value`, which may be the address register. The load itself
+ * does not wait for the address to be worked out. `intact` says that the operand's own registers
+ * are unchanged. */
+static void emit_logged_load(const struct site *site, enum reg value, bool intact) {
     const struct access *access = site->access;
+    const enum reg log = emit_log_register(site, site->other);
+    emit_log_header(site, log);
+    emit_load_sized(site->out, value,
+                    intact && !access->absolute ? access->mem : mem_at(site->address, 0),
+                    access->size);
+    emit_store(site->out, mem_at(log, 8), value);
+    emit_log_advance(site, log);
+}
+
+/* The commonest case: no buffer to look in, and r11 free. */
+static bool is_lean(const struct site *site) {
+    return !has_buffer(site) && unit_owns_registers(site->unit) && !site->access->mem.fs;
+}
+
+static void emit_lean_load(struct site *site, enum reg value) {
+    site->address = address_register(site->access);
+    if (site->address == NO_REG)
+        emit_address(site, site->address = R11);
+    emit_logged_load(site, value, true);
+}
+
+/* The register that is loaded serves for the address until then. */
+static void load_register(struct site *site) {
+    const struct insn *insn = site->insn;
+    if (is_lean(site)) {
+        emit_lean_load(site, insn->result);
+        return;
+    }
     site->scratch = scratch_take(site->unit, insn->pc, 1, ALL_REGS & ~insn->touches, insn->touches,
-                                 has_buffer(site) || access->mem.fs);
+                                 has_buffer(site) || site->access->mem.fs);
     site->address = insn->result;
     site->other = site->scratch.regs[0];
     emit_address(site, site->address);
-    const label done = label_new(out);
+    const label done = label_new(site->out);
     if (has_buffer(site)) {
         emit_buffer_check(site);
-        emit_load_sized(out, insn->result, mem_at(site->address, 0), access->size);
+        emit_load_sized(site->out, insn->result, mem_at(site->address, 0), site->access->size);
         end_cold_path(site, done);
     }
-    emit_load(out, site->other, CURSOR(log));
-    emit_log_header(site, site->other);
-    const bool intact = !access->absolute && (insn->uses & REG_BIT(insn->result)) == 0;
-    emit_load_sized(out, insn->result, intact ? access->mem : mem_at(site->address, 0),
-                    access->size);
-    emit_store(out, mem_at(site->other, 8), insn->result);
-    emit_log_advance(site, site->other);
-    label_bind(out, done);
-    restore_scratch(site);
+    emit_logged_load(site, insn->result, (insn->uses & REG_BIT(insn->result)) == 0);
+    label_bind(site->out, done);
+    give_back(site);
+}
+
+/* Loads the operand into r11, and runs the form of the instruction that takes it from there.
+ * Returns false, having emitted nothing, if there is none. */
+static bool load_into_r11(struct site *site) {
+    uint8_t bytes[INSN_LONGEST];
+    const size_t length = insn_with_register(site->insn, R11, bytes);
+    if (length == 0 || !unit_owns_registers(site->unit) || loads_r11(site->insn))
+        return false;
+    if (is_lean(site)) {
+        emit_lean_load(site, R11);
+    } else {
+        site->scratch = scratch_take(site->unit, site->insn->pc, 1,
+                                     ALL_REGS & ~REG_BIT(R11) & ~site->insn->touches,
+                                     site->insn->touches, true);
+        site->address = R11;
+        site->other = site->scratch.regs[0];
+        emit_address(site, R11);
+        const label done = label_new(site->out);
+        if (has_buffer(site)) {
+            emit_buffer_check(site);
+            emit_load_sized(site->out, R11, mem_at(R11, 0), site->access->size);
+            end_cold_path(site, done);
+        }
+        emit_logged_load(site, R11, true);
+        label_bind(site->out, done);
+        give_back(site);
+    }
+    emit_bytes(site->out, bytes, length);
+    return true;
 }
 
 static void emit_on_address(const struct site *site, const struct insn *insn) {
@@ -97,7 +162,7 @@ static void load_vector(struct site *site) {
     struct emitter *out = site->out;
     struct insn store = *site->insn;
     store.bytes[store.modrm - 1] = store.opcode == MOVUPS_LOAD ? MOVUPS_STORE : MOVDQU_STORE;
-    site_open(site, 2, has_buffer(site));
+    site_open(site, is_lean(site) ? 1 : 2, has_buffer(site));
     emit_address(site, site->address);
     const label done = label_new(out);
     if (has_buffer(site)) {
@@ -105,12 +170,12 @@ static void load_vector(struct site *site) {
         emit_on_address(site, site->insn);
         end_cold_path(site, done);
     }
-    emit_load(out, site->other, CURSOR(log));
-    emit_log_header(site, site->other);
+    const enum reg log = emit_log_register(site, site->other);
+    emit_log_header(site, log);
     emit_on_address(site, site->insn);
-    emit_lea(out, site->address, mem_at(site->other, 8));
+    emit_lea(out, site->address, mem_at(log, 8));
     emit_on_address(site, &store);
-    emit_log_advance(site, site->other);
+    emit_log_advance(site, log);
     label_bind(out, done);
     restore_scratch(site);
 }
@@ -127,23 +192,26 @@ static void load_through_log(struct site *site) {
     struct emitter *out = site->out;
     const int32_t size = site->access->size;
     const int32_t logged_at = 8 - 8 * (int32_t)entry_words(site->access->size);
-    site_open(site, size > 8 ? 3 : 2, has_buffer(site));
+    site_open(site, size > 8 && !unit_owns_registers(site->unit) ? 3 : 2, has_buffer(site));
     emit_address(site, site->address);
     const label done = label_new(out);
     if (has_buffer(site)) {
         emit_buffer_check(site);
         end_cold_path(site, done);
     }
-    emit_load(out, site->other, CURSOR(log));
-    emit_log_entry(site, site->other, size > 8 ? site->third : site->address);
+    const enum reg log = emit_log_register(site, site->other);
+    const enum reg value = size <= 8            ? site->address
+                           : log == site->other ? site->third
+                                                : site->other;
+    emit_log_entry(site, log, value);
     if (may_need_alignment(site->insn)) {
         emit_load(out, site->address, THREAD_LOCAL(write_cursor.view));
         for (int32_t at = 0; at < size; at += 8) {
-            emit_load(out, site->third, mem_at(site->other, logged_at + at));
-            emit_store(out, mem_at(site->address, at), site->third);
+            emit_load(out, value, mem_at(log, logged_at + at));
+            emit_store(out, mem_at(site->address, at), value);
         }
     } else {
-        emit_lea(out, site->address, mem_at(site->other, logged_at));
+        emit_lea(out, site->address, mem_at(log, logged_at));
     }
     label_bind(out, done);
     site_close(site, true);
@@ -156,6 +224,7 @@ void lower_logged_load(struct site *site) {
         load_register(site);
     else if (site->insn->effect == EFFECT_VECTOR_LOAD)
         load_vector(site);
-    else
+    else if (!load_into_r11(site))
         load_through_log(site);
+    site->unit->has_logged |= !has_buffer(site) && access_is_simple(site->access);
 }

@@ -36,11 +36,12 @@ static enum reg pick(regset choices) {
 
 struct scratch scratch_take(struct unit *unit, uint64_t pc, uint32_t count, regset first,
                             regset keep, bool needs_flags) {
-    const regset live = liveness_at(pc);
+    const bool owns = unit_owns_registers(unit);
+    const regset live = liveness_at(pc) & ~(owns ? REG_BIT(R11) : 0);
     struct scratch scratch = {.count = count};
-    regset unused = ALL_REGS;
+    regset unused = ALL_REGS & ~(owns ? REG_BIT(LOG_REG) : 0);
     for (uint32_t i = 0; i < count; i++) {
-        const regset choices = i == 0 ? first : unused;
+        const regset choices = i == 0 ? first & unused : unused;
         enum reg reg = pick(choices & ~live);
         if (reg == NO_REG) {
             reg = pick(choices & ~keep);

@@ -46,12 +46,14 @@ void site_close_unmoved(const struct site *site) {
 
 void emit_barrier_call(struct unit *unit, union barrier_request request) {
     struct emitter *out = &unit->out;
+    emit_publish_log(unit);
     emit_lea(out, RSP, mem_at(RSP, -RED_ZONE));
     /* push request */
     EMIT(out, 0x68);
     emit_value(out, request.word, 4);
     emit_group(out, GROUP_CALL, WIDTH_32, emit_literal(out, (uint64_t)trampoline_barrier), 0);
     emit_lea(out, RSP, mem_at(RSP, RED_ZONE + 8));
+    emit_fetch_log(unit);
 }
 
 void emit_trace(struct unit *unit, const struct insn *insn) {

@@ -89,10 +89,22 @@ static void emit_update(const struct site *site, label done, label slow) {
         emit_constant(out, site->third, 0);
         emit_append_value(site, WRITE_ADD, done);
     } else {
-        emit_load(out, site->other, CURSOR(log));
-        emit_log_entry(site, site->other, site->third);
+        emit_log_entry(site, emit_log_register(site, site->other), site->third);
         emit_jump(out, ALWAYS, append);
     }
+}
+
+/* Puts the next entry in `other`. Jumps to `slow` if the section may not append it inline. */
+static void emit_room_check(const struct site *site, label slow) {
+    struct emitter *out = site->out;
+    const label allowed = label_new(out);
+    emit_group(out, GROUP_CMP_BYTE, WIDTH_32, CURSOR(stores_inline), 0);
+    emit_jump(out, IF_NOT_EQUAL, allowed);
+    emit_range_check(site, CURSOR(floor), CURSOR(private_top), slow);
+    label_bind(out, allowed);
+    emit_load(out, site->other, THREAD_LOCAL(write_cursor.next));
+    emit_compare(out, site->other, THREAD_LOCAL(write_cursor.end));
+    emit_jump(out, IF_ABOVE_OR_EQUAL, slow);
 }
 
 static void emit_inline_store(const struct site *site, label done, label slow) {
@@ -107,9 +119,7 @@ static void emit_inline_store(const struct site *site, label done, label slow) {
         emit_compare(out, site->other, emit_anchored(out, access->size, 0));
         emit_jump(out, IF_BELOW, slow);
     }
-    emit_load(out, site->other, THREAD_LOCAL(write_cursor.next));
-    emit_compare(out, site->other, THREAD_LOCAL(write_cursor.end));
-    emit_jump(out, IF_ABOVE_OR_EQUAL, slow);
+    emit_room_check(site, slow);
     if (access->reads) {
         emit_update(site, done, slow);
         return;
@@ -135,7 +145,9 @@ static void store_buffered(struct site *site) {
     if (is_inline)
         emit_inline_store(site, done, slow);
     label_bind(site->out, slow);
-    emit_slow_barrier(site, slow_kind(access));
+    emit_slow_barrier(site, access_is_simple(access) && adds_blindly(site->insn)
+                                ? BARRIER_COUNT
+                                : slow_kind(access));
     end_cold_path(site, done);
     site_close(site, true);
 }
@@ -170,7 +182,6 @@ void lower_atomic(struct site *site) {
             plain.bytes[i] = plain.bytes[i] == PREFIX_LOCK ? PREFIX_DS : plain.bytes[i];
         struct site unlocked = *site;
         unlocked.insn = &plain;
-        unit->fuel += (uint32_t)entry_words(site->access->size);
         emit_trace(unit, &plain);
         access_slowly(&unlocked, kind);
     }

@@ -43,13 +43,13 @@ static void lower_reading(struct unit *unit, const struct insn *insn) {
     }
     const enum reg value = insn->reads_source && insn->reads_target ? R11 : RAX;
     if (value == R11)
-        emit_store(out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
+        emit_save_r11(unit);
     if (insn->reads_source)
         emit_element(unit, OP_LOAD, value, RSI, insn->access.size);
     if (insn->reads_target)
         emit_element(unit, OP_CMP, value, RDI, insn->access.size);
     if (value == R11)
-        emit_load(out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
+        emit_restore_r11(unit);
     if (insn->repeat != REPEAT_NONE) {
         emit_lea(out, RCX, mem_at(RCX, -1));
         emit_jump(out,

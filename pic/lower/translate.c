@@ -20,7 +20,8 @@ static void emit_header(struct unit *unit) {
 static void emit_refuel(struct unit *unit) {
     struct emitter *out = &unit->out;
     const label spent = label_new(out);
-    emit_jump(out, IF_SIGN, spent);
+    emit_compare(out, LOG_REG, CURSOR(log_limit));
+    emit_jump(out, IF_ABOVE_OR_EQUAL, spent);
     const label refuelled = label_here(out);
     out->stream = STREAM_COLD;
     label_bind(out, spent);
@@ -29,19 +30,27 @@ static void emit_refuel(struct unit *unit) {
     out->stream = STREAM_HOT;
 }
 
-/* Every loop passes through the head of a unit, so one check there bounds both loops and the log.
- * Returns the immediate that is to hold the unit's cost in fuel, once that is known. */
+/* Every loop passes through a head, so one check there bounds both loops and the log. A logged unit
+ * pays by what it logs. In case that is nothing it also lowers the limit, and this returns where
+ * that instruction is. */
 static uint8_t *emit_fuel_check(struct unit *unit) {
     struct emitter *out = &unit->out;
     const struct scratch scratch = scratch_take_flags(unit, unit->start);
-    emit_group(out, GROUP_SUB, WIDTH_64, CURSOR(fuel), 0);
-    uint8_t *cost = &out->bytes[STREAM_HOT][out->sizes[STREAM_HOT] - 4];
-    if (unit_logs(unit))
+    uint8_t *charge = &out->bytes[STREAM_HOT][out->sizes[STREAM_HOT]];
+    if (unit_logs(unit)) {
+        emit_group(out, GROUP_SUB_BYTE, WIDTH_64, CURSOR(log_limit), sizeof(uint64_t));
         emit_refuel(unit);
-    else
+    } else {
+        emit_group(out, GROUP_SUB_BYTE, WIDTH_64, CURSOR(fuel), 1);
         emit_jump(out, IF_SIGN, unit_stop(unit, REASON_BUDGET));
+    }
     scratch_restore_flags(unit, &scratch);
-    return cost;
+    return charge;
+}
+
+static void cancel_charge(uint8_t *charge) {
+    static const uint8_t nop[] = {0x66, 0x2e, 0x0f, 0x1f, 0x84, 0, 0, 0, 0, 0};
+    bytes_copy((uint64_t)charge, (uint64_t)nop, sizeof nop);
 }
 
 static void save_float_state(struct unit *unit, uint64_t pc) {
@@ -66,11 +75,11 @@ static void save_float_state(struct unit *unit, uint64_t pc) {
 
 /* The new rsp must be checked before it is set, so the operand goes through r11. */
 static void lower_stack_load(struct unit *unit, const struct insn *insn) {
-    emit_store(&unit->out, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]), R11);
+    emit_save_r11(unit);
     lower_access(unit, insn);
     frame_prepare(unit, insn);
     emit_op_registers(&unit->out, insn->opcode, WIDTH_64, RSP, R11);
-    emit_load(&unit->out, R11, THREAD_LOCAL(spill_area.registers[SPILL_TARGET]));
+    emit_restore_r11(unit);
     frame_advance(unit, insn);
 }
 
@@ -90,12 +99,17 @@ static void lower_plain(struct unit *unit, const struct insn *insn) {
 static bool lower_next(struct unit *unit) {
     const struct hook *hook = pic_hook_at(unit->pc);
     if (hook != NULL) {
+        registers_reclaim(unit);
         lower_hook(unit, hook);
         return false;
     }
     struct insn insn;
     fetch(&insn, unit->pc);
     unit->pc += insn.length;
+    if ((insn.touches & (REG_BIT(R10) | REG_BIT(R11))) != 0 && insn.class != INSN_SKIP)
+        registers_yield(unit);
+    else if (insn.class != INSN_PLAIN || insn.access.reads || insn.access.writes)
+        registers_reclaim(unit);
     if (insn.class == INSN_STOP)
         unit_end_for(unit, insn.reason);
     else if (unit->backwards && insn.pushes) /* pushf would show the direction flag clear */
@@ -148,12 +162,12 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
     unit->start_variant = unit->variant = variant;
     unit->ended = unit->float_saved = unit->backwards = false;
     unit->slack = 0;
-    unit->fuel = 1;
+    unit->has_logged = unit->needs_fuel = unit->yielded = false;
     unit->headroom = unit->call_depth = unit->exit_count = 0;
     fetch_remember(true);
     emit_reset(&unit->out);
     emit_header(unit);
-    uint8_t *cost =
+    uint8_t *charge =
         unit_logs(unit) || (variant & VARIANT_FUELLED) != 0 ? emit_fuel_check(unit) : NULL;
 
     for (uint32_t count = 1; !unit->ended; count++) {
@@ -163,8 +177,8 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
             unit_end_at(unit, unit->pc, unit->variant);
     }
     fetch_remember(false);
-    if (cost != NULL)
-        bytes_put((uint64_t)cost, 4, unit->fuel);
+    if (unit_logs(unit) && !unit->needs_fuel)
+        cancel_charge(charge);
 
     const uint32_t first_exit = cache_next_exit();
     struct block_entry *block = cache_add(&unit->out, pc, variant, unit->head, unit->exit_count);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "pic/cache/cache.h"
+#include "pic/cache/trampolines.h"
 #include "pic/decode/decode.h"
 #include "pic/emit/emit.h"
 #include "pic/program/hooks.h"
@@ -18,6 +19,7 @@ enum spill { SPILL_TARGET, SPILL_SCRATCH, SPILL_RAX = SPILL_SCRATCH + SCRATCH_MO
 /* Where translated code keeps the program's state while it uses the registers that held it. */
 struct spill_area {
     uint64_t registers[SPILL_RAX + 1];
+    uint64_t r10; /* see log_register.c */
     uint32_t flags;
 
     /* The part of the checkpoint that is taken only if the section computes with floats. */
@@ -25,6 +27,9 @@ struct spill_area {
     uint16_t x87_control;
     uint16_t x87_status;
 };
+
+_Static_assert(offsetof(struct spill_area, registers[SPILL_SCRATCH]) == SPILLED_R10,
+               "assembly uses it");
 
 extern _Thread_local struct spill_area spill_area HIDDEN;
 
@@ -50,7 +55,9 @@ struct unit {
     bool backwards;    /* the program has set the direction flag */
     int64_t slack;     /* the floor (see frame.c) is at least this far above rsp */
     uint32_t headroom; /* logged: rsp may fall this far with no check */
-    uint32_t fuel;     /* the most log words that one pass appends */
+    bool has_logged;   /* every way from the head to here appends to the log */
+    bool needs_fuel;   /* the unit may be part of a loop that appends nothing */
+    bool yielded;      /* logged: r10 and r11 hold the program's values for now */
     uint32_t call_depth;
     uint64_t returns[UNIT_CALLS];
     uint32_t exit_count;
@@ -118,6 +125,9 @@ void scratch_restore_registers(struct unit *unit, const struct scratch *scratch)
  * updates what the unit knows. */
 void frame_settle(struct unit *unit, uint64_t pc);
 void frame_check(struct unit *unit, enum reg stack, bool returned);
+/* A pop has no barrier, so where stores are buffered the floor must rise before it. `pc` is 0 for a
+ * return, at which r11 and the flags are free. */
+void frame_before_pop(struct unit *unit, uint64_t pc);
 void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes);
 void frame_prepare(struct unit *unit, const struct insn *insn);
 void frame_advance(struct unit *unit, const struct insn *insn);
@@ -142,3 +152,26 @@ void lower_hook(struct unit *unit, const struct hook *hook);
 void emit_exit(struct unit *unit, enum condition condition, uint64_t pc, enum variant variant);
 void unit_end_at(struct unit *unit, uint64_t pc, enum variant variant);
 void unit_end_for(struct unit *unit, enum reason reason);
+
+/* log_register.c: the two registers that logged code keeps for itself. */
+#define LOG_REG R10
+
+static inline bool unit_owns_registers(const struct unit *unit) {
+    return unit_logs(unit) && !unit->yielded;
+}
+
+/* Gives them to the program, and takes them back. */
+void registers_yield(struct unit *unit);
+void registers_reclaim(struct unit *unit);
+
+/* The second, on a way out of the unit that leaves the rest of it as it is. */
+void emit_reclaim(struct unit *unit);
+
+/* Around a use of r11 for the target of a transfer. The third takes r10 back, after the first. */
+void emit_save_r11(struct unit *unit);
+void emit_restore_r11(struct unit *unit);
+void registers_reclaim_r10(struct unit *unit);
+
+/* Around a call to code that uses cursor.log. */
+void emit_publish_log(struct unit *unit);
+void emit_fetch_log(struct unit *unit);

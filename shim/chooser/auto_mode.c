@@ -7,7 +7,6 @@
 #include "shim/state/cpu_load.h"
 #include "shim/state/lock_row.h"
 #include "shim/state/plan_ops.h"
-#include "shim/state/probation.h"
 #include "shim/state/process.h"
 #include "shim/support/settings.h"
 
@@ -196,13 +195,13 @@ static bool step_incumbent(uint32_t row, uint64_t now, const struct window *wind
     return true;
 }
 
-/* Probation takes a number of sections, however long they are. */
+/* Translating takes a number of sections, however long they are. */
 static uint64_t warm_allowance(const struct ranking *ranking) {
     const uint64_t section_ticks = (UINT64_C(1) << RATE_SHIFT) / max_u64(ranking->rate, 1);
     return max_u64(DEAREST_WARM, min_u64(WARM_SECTIONS * section_ticks, LONGEST_WARM));
 }
 
-/* Translation, probation and marking counters are one-off costs, and are not held against a plan.
+/* Translation and marking counters are one-off costs, and are not held against a plan.
  */
 static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
     const struct chooser *chooser = &rows[row].chooser;
@@ -212,9 +211,7 @@ static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
         return false;
     return load_relaxed(&process.segment->header.translations) != chooser->translations ||
            (uint64_t)(plan_warm_up_work(row) - chooser->progress) * LEARNING_SHARE >
-               window->sections ||
-           (!plan_sandboxes(chooser->running) && probation_ran_since(row, chooser->started) &&
-            (window->elided != 0 || window->top_reason == REASON_NEW_PATH));
+               window->sections;
 }
 
 /* Ticks cost more under elision, so a rival's full windows have as few as the incumbent's. */

@@ -13,14 +13,13 @@
 #include "shim/state/lock_table.h"
 #include "shim/state/never_elide.h"
 #include "shim/state/plan_ops.h"
-#include "shim/state/probation.h"
 #include "shim/state/process.h"
 #include "shim/support/settings.h"
 
 #define TICK_GAP MICROSECONDS(20)
 #define POLLED_TICKS MILLISECONDS(1000)
 
-enum { LARGEST_FLOOR = 255, FORCED_BATCH = 1024, BLACKLIST_SECTIONS = 2048, SAMPLE_GAP = 128 };
+enum { LARGEST_FLOOR = 255, FORCED_BATCH = 1024, BLACKLIST_SECTIONS = 2048 };
 
 static bool is_forced(const struct chooser *chooser) {
     return chooser->mode == MODE_SHARED || chooser->mode == MODE_STM || chooser->mode == MODE_HTM;
@@ -42,7 +41,9 @@ static void restart(uint32_t row) {
     chooser->reason = chooser->mode == MODE_LOCK ? REASON_POLICY : REASON_UNCONTENDED;
     plan_set_blacklist(row, chooser->forbidden ? REASON_POLICY : REASON_NONE);
     chooser->watched = chooser->waiting = chooser->failures = 0;
-    probation_start(row);
+    /* A strict site sets it again before its next section. */
+    const bool strict = chooser->safety == SAFETY_STRICT || row_record(row)->checked != 0;
+    gate_set_checks(row, strict ? CHECKS_ALWAYS : 0, UINT8_MAX);
     plan_switch(row, chooser->ranking.best);
 }
 
@@ -81,9 +82,6 @@ void chooser_start(uint32_t row, const struct call *call) {
 void chooser_apply_site(uint32_t row, uint64_t lock, const struct path *path) {
     struct chooser *chooser = &rows[row].chooser;
     const struct shm_verdict verdict = orders_for_path(path);
-    if (verdict_safety(verdict) == SAFETY_STRICT &&
-        (gate_read(row_shared(row)).checks & CHECKS_ALWAYS) == 0)
-        gate_set_checks(row, CHECKS_ALWAYS, 0);
     /* Of a lock's sites, the first to name a mode decides, and likewise for the engine. */
     const enum mode mode = verdict_mode(verdict, MODE_AUTO);
     const enum engine engine = verdict_engine(verdict, ENGINE_AUTO);
@@ -145,17 +143,6 @@ static int16_t next_batch(struct thread *thread, int16_t wanted, uint64_t now) {
     return (int16_t)(wanted > thread->least_batch ? wanted : thread->least_batch);
 }
 
-/* A batch starts with a checked section. But a batch of long sections may have only one, and checks
- * make a section several times slower. */
-static void plan_sample(struct thread *thread, uint32_t row, int16_t batch) {
-    uint8_t *left = &thread->until_sample[row];
-    if (*left == 0) {
-        thread->sample_due = true;
-        *left = SAMPLE_GAP;
-    }
-    *left = (uint8_t)(*left > batch ? *left - batch - 1 : 0);
-}
-
 static struct range frames_of(const struct thread *thread) {
     return (struct range){thread->section.stack.low, thread->first_frame};
 }
@@ -202,7 +189,6 @@ bool chooser_tick(struct thread *thread) {
         store_tick(now, !keep);
     }
     tally->countdown = next_batch(thread, load_relaxed(&chooser->batch), now);
-    plan_sample(thread, row, tally->countdown);
     if (keep && looks_for_polling(thread, row, call)) {
         thread->poll_watch.countdown = tally->countdown;
         tally->countdown = 0;

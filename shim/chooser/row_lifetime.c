@@ -99,7 +99,6 @@ static void fill(uint32_t row, const struct call *call, uint64_t site) {
     store_relaxed(&state->cookie, value);
     if (cookie != NULL)
         store_relaxed(cookie, value);
-    threads_share_stack(call->lock, NULL);
 
     gate_open(row, PLAN_PLAIN, GATE_QUIESCING, REASON_BUSY);
 

@@ -61,7 +61,6 @@ struct resume dispatch_cached(uint64_t lock, struct cached_call *cached, uint64_
         attempt->locks[0].call.op = op;
         attempt->row = cached->row;
         attempt->path = cached->path;
-        attempt->span = cached->span;
         attempt->control = cached->control;
         attempt->tries = 0;
         attempt->engine = plans[cached->control.plan];

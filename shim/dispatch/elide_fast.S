@@ -33,83 +33,77 @@ elide_fast:
     jne lock_cached
     cmp CACHED_LOCK(%rsi), %rdi
     jne lock_cached
-    mov CACHED_SPAN(%rsi), %rdx       /* and the caller's offset above it */
-    test %rdx, %rdx
-    jnz .Lframes
-    mov %r11, %rdx
-    cmp SECTION_STACK_HIGH(%r10), %rdx
+    cmp SECTION_STACK_HIGH(%r10), %r11
     ja lock_cached
-.Lannounce:                             /* rdx: the floor */
-    cmp cursor_at(STACK_LOW), %r11
+    cmp cursor_at(ENTRY_LOW), %r11
     jb lock_cached
+    cmpl $CACHED_LOGGED, CACHED_START(%rsi)
+    jne .Lunlogged
+    cmpl $CACHED_FAULTS_OPEN, THREAD_FAULT_MASK(%r10)
+    jne lock_cached
+    mov SECTION_READS(%r10), %rax
+    test %rax, %rax
+    jz lock_cached
+    mov %rax, cursor_at(LOG)
+    add $CACHED_FIRST_FUEL, %rax
+    mov %rax, cursor_at(LOG_LIMIT)
+    movabs $CACHED_SERIAL_STEP, %rdx    /* section_next_word() */
+    add THREAD_SERIAL(%r10), %rdx
+    mov %rdx, THREAD_SERIAL(%r10)
+    or %rdi, %rdx
+.Lannounce:                             /* rdx: the word */
     subl $1, CACHED_CREDIT(%rsi)
     js .Lspent
-    mov %rdx, cursor_at(FLOOR)
-    mov CACHED_VACANT(%rsi), %edx
-    cmp (%rdi), %edx
+    mov (%rdi), %eax
+    cmp CACHED_VACANT(%rsi), %eax
     jne lock_cached
     mov cursor_at(SLOT), %rax
-    mov %rdi, cursor_at(QUICK)
-    xchg %rdi, (%rax)                   /* presence_announce() */
-    mov cursor_at(QUICK), %rdi
-    cmp (%rdi), %edx
+    xchg %rdx, (%rax)                   /* presence_announce() */
+    mov (%rdi), %edx
+    cmp CACHED_VACANT(%rsi), %edx
     jne .Lwithdraw
     mov CACHED_GATE(%rsi), %rdx
     mov (%rdx), %rdx
     cmp CACHED_CONTROL(%rsi), %rdx
     jne .Lwithdraw
 
-    mov %rbx, 0(%r10)
-    mov %rbp, 8(%r10)
-    mov %r12, 16(%r10)
-    mov %r13, 24(%r10)
-    mov %r14, 32(%r10)
-    mov %r15, 40(%r10)
-    mov %r11, CHECKPOINT_STACK(%r10)
-    mov %r9, CHECKPOINT_RESUME(%r10)
+    save_checkpoint %r10, %r11, %r9
+    mov %r11, cursor_at(FLOOR)
     mov %rsi, THREAD_TAKEN(%r10)
-    lea SECTION_UNDO_LOG(%r10), %rax
-    mov %rax, cursor_at(LOG)
-    mov CACHED_MARKS(%rsi), %rax
-    mov %rax, cursor_at(MARKS)
+    mov CACHED_FLAGS(%rsi), %eax
+    mov %eax, SECTION_LOGGED(%r10)
+    xor %al, %al                        /* leaves 0 for float_saved, and may_write above it */
+    mov %ax, cursor_at(FLOAT_SAVED)
+    mov CACHED_QUICK(%rsi), %rax
+    mov %rax, cursor_at(QUICK)
+    movups CACHED_MARKS(%rsi), %xmm0    /* and the lock's size */
+    movups %xmm0, cursor_at(MARKS)
     mov CACHED_COUNTER(%rsi), %rax
     incw (%rax)
     mov CACHED_CODE(%rsi), %rdx
     mov %r9, %r11
-    movb $0, cursor_at(FLOAT_SAVED)
     movb $PHASE_RUNNING, cursor_at(PHASE)
     jmp trampoline_start
 
-.Lframes:
-    mov CACHED_CALLER(%rsi), %edx
-    test %edx, %edx
-    jz .Lspan
-    js .Lsandboxed
+.Lunlogged:
+    ja .Lindirect
+    lea SECTION_UNDO_LOG(%r10), %rax
+    mov %rax, cursor_at(LOG)
+    mov %rdi, %rdx
+    jmp .Lannounce
+.Lindirect:
+    cmpl $CACHED_BY_PLAN, CACHED_START(%rsi)
+    je .Lby_plan
+    mov CACHED_CALLER(%rsi), %rdx
     add %r11, %rdx
     cmp SECTION_STACK_HIGH(%r10), %rdx
     ja lock_cached
-    cmp cursor_at(STACK_LOW), %r11
-    jb lock_cached
     rol $CACHED_ROTATION, %rax
     xor -8(%rdx), %rax
     jmp .Lfind
-.Lspan:
-    mov CACHED_SPAN(%rsi), %eax
-    lea (%r11, %rax), %rdx
-    cmp SECTION_STACK_HIGH(%r10), %rdx
-    ja lock_cached
-    cmp cursor_at(STACK_LOW), %r11
-    jb lock_cached
-1:  movq -8(%r11, %rax), %xmm0
-    movq %xmm0, SECTION_FRAMES - 8(%r10, %rax)
-    sub $8, %eax
-    jnz 1b
-    jmp .Lannounce
-
-.Lsandboxed:
+.Lby_plan:
     lea dispatch_cached(%rip), %r11
     jmp pic_begin
-
 .Lspent:                                /* so that the credit never wraps round */
     movl $0, CACHED_CREDIT(%rsi)
     jmp lock_cached

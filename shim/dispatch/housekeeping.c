@@ -50,7 +50,7 @@ COLD bool housekeeping_run(struct thread *thread) {
     note_site(thread);
     code_cache_flush_if_due();
     process_catch_up();
-    if (plan_sandboxes(attempt->control.plan) || thread->fault_mask == FAULTS_BLOCKED)
+    if (plan_translates(attempt->control.plan) || thread->fault_mask == FAULTS_BLOCKED)
         signals_doubt_mask(); /* a syscall instruction changes it unseen */
     const bool keeps_row = chooser_tick(thread);
     if (!keeps_row)

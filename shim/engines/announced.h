@@ -1,15 +1,13 @@
 /* What the plans share whose sections are announced, so that no holder runs beside them
- * (stm/presence.h). A section runs in place if it can, and is otherwise logged and ends on the
- * serial engine.
+ * (stm/presence.h). A section is logged and checked as stm/check.h describes, or under
+ * `--safety fast` runs in place if it can. One that is logged ends on the serial engine:
  *
- *   1. While a section is announced nobody writes under its locks, so what it read still holds.
- *   2. A section with shared stores takes the real locks and drains them, as any holder does. If it
- *      gets them while still announced, 1 holds up to its stores and it needs no validation.
- *   3. Otherwise it withdraws, so that the holder can go on, and waits for the lock. Each holder
- *      raises the lock's sequence number; if that has moved, the reads are checked by value.
- *   4. A checked section is always validated. A change that 1 rules out was made outside the lock.
- *   5. A checked section also outlasts those that began before it ended, as it would have had to
- *      queue behind them. So what its caller frees next is no longer in use. */
+ *   1. With no store to shared memory, it is checked and is done.
+ *   2. Otherwise it takes the real locks and drains them, as any holder does, and is checked then.
+ *      Under `fast` it needs no check if it got them while still announced.
+ *   3. If another thread has one, it withdraws, so that the holder can go on, and waits for it.
+ *   4. Under CHECKS_ALWAYS its private stores count as shared, and it also outlasts the sections
+ * that began before it ended, as it would have had to queue behind them. */
 #pragma once
 
 #include "shim/state/plan_ops.h"
@@ -31,16 +29,14 @@ struct resume announced_begin(struct thread *thread);
 struct resume announced_begin_on_path(struct thread *thread);
 struct resume announced_retry(struct thread *thread, struct aborted aborted);
 commit_function serial_commit;
+void serial_hold(struct thread *thread, const struct exemptions *locks);
 void serial_release(struct thread *thread);
 void serial_finish(struct thread *thread);
 
-#define ANNOUNCED_OPS                                                         \
-    .wait = spin_eagerly, .commit = serial_commit, .release = serial_release, \
-    .finish = serial_finish
+#define ANNOUNCED_OPS \
+    .wait = spin_eagerly, .hold = serial_hold, .release = serial_release, .finish = serial_finish
 
-/* The parts of announced_begin_on_path(). If the first returns false, it has filled in `resume`.
- * Otherwise the section should run in place, which the other two do. */
-bool announced_runs_in_place(struct thread *thread, struct resume *resume);
-bool announced_admit(const struct thread *thread, uint64_t word);
-struct resume announced_launch_in_place(struct thread *thread, enum variant variant,
-                                        enum counter counter);
+/* For a plan with marks (stm/marks.h), which `find_marks` returns while the section is announced.
+ */
+struct resume announced_begin_counting(struct thread *thread,
+                                       const uint8_t *(*find_marks)(uint32_t row));

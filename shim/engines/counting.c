@@ -1,16 +1,14 @@
-/* The counting engine, for look-ups that take a reference or count a hit. Sections run in place,
- * and stm/marks.h has the argument. A section that is checked holds the real lock as it runs. */
+/* The counting engine, for look-ups that take a reference or count a hit. stm/marks.h has the
+ * argument. A logged section with any other store to shared memory ends on the serial engine. */
 #include "shim/engines/announced.h"
 #include "shim/locks/lock_type.h"
 #include "shim/section/begin.h"
-#include "shim/section/commit.h"
 #include "shim/section/signal_mask.h"
 #include "shim/state/control_word.h"
 #include "shim/state/lock_row.h"
 #include "shim/state/plan_ops.h"
 #include "shim/state/thread.h"
 #include "shim/wait/real_lock.h"
-#include "stm/engine.h"
 #include "stm/marks.h"
 
 /* A word that is both read and counted should stay marked, so that its readers fail early. */
@@ -47,29 +45,22 @@ static void dismiss(uint32_t row) {
         marks_free(marks);
 }
 
-/* A logged section would not keep off the counters, so it takes and drains the lock first. */
-static struct resume hold_if_logged(struct thread *thread, struct resume resume) {
-    const struct attempt *attempt = &thread->attempt;
-    if (resume.code != 0 && thread->section.logged && attempt->engine == &plan_counting &&
-        !attempt->holds_word && attempt->acquired == 0) {
-        presence_rename(cursor.slot, 0, sandbox_name(load_relaxed(&cursor.slot->words[0])));
-        commit_take(&thread->attempt, 0);
-        commit_drain(&thread->attempt, 0);
-    }
-    return resume;
+static const uint8_t *find_marks(uint32_t row) {
+    return marks_of(row);
 }
 
 static struct resume begin(struct thread *thread) {
-    const enum reason obstacle = section_find_path(thread);
-    if (obstacle != REASON_NONE)
-        return section_take_real(thread, obstacle);
-    struct resume resume;
-    if (!announced_runs_in_place(thread, &resume))
-        return hold_if_logged(thread, resume);
-    if (unlikely(!announced_admit(thread, thread->attempt.locks[0].call.lock)))
-        return section_begin_after_holder(thread);
-    cursor.marks = marks_of(thread->attempt.row);
-    return announced_launch_in_place(thread, VARIANT_FRESH | VARIANT_COUNTING, COUNTER_STM);
+    return announced_begin_counting(thread, find_marks);
+}
+
+static void commit(struct thread *thread, const struct exemptions *locks, bool writes) {
+    const struct attempt *attempt = &thread->attempt;
+    /* The sections of an inner lock would not keep off the counters. */
+    if (attempt->lock_count == 1 && (attempt->control.checks == 0 || !writes) &&
+        marks_admit_logs(&thread->section))
+        serial_commit(thread, locks, false);
+    else
+        serial_commit(thread, locks, true);
 }
 
 /* Finishes the lock call on the real lock, and changes the marks as the section has asked. */
@@ -103,7 +94,8 @@ static struct resume update_marks(struct thread *thread, enum reason reason) {
 static struct resume retry(struct thread *thread, struct aborted aborted) {
     if (thread->section.counting.request.range.high != 0)
         return update_marks(thread, aborted.reason);
-    return hold_if_logged(thread, announced_retry(thread, aborted));
+    return aborted.outgrew_logs && !cursor.interrupted ? begin(thread)
+                                                       : section_take_real(thread, aborted.reason);
 }
 
 static bool may_try(const struct plan_request *request) {
@@ -116,6 +108,7 @@ static bool is_forced(const struct plan_request *request) {
 }
 
 const struct plan_ops plan_counting = {
-    ANNOUNCED_OPS,      .may_try = may_try,           .is_forced = is_forced, .prepare = prepare,
-    .dismiss = dismiss, .warm_up_work = count_marked, .begin = begin,         .retry = retry,
+    ANNOUNCED_OPS,      .commit = commit,   .may_try = may_try,           .is_forced = is_forced,
+    .prepare = prepare, .dismiss = dismiss, .warm_up_work = count_marked, .begin = begin,
+    .retry = retry,
 };

@@ -28,8 +28,8 @@ static void commit(struct thread *thread, const struct exemptions *locks, bool w
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     struct commit_code *code = (struct commit_code *)load_acquire(codes()) + thread->slot;
-    if (!writes || attempt->checked || attempt->lock_count > 1 || section->atomics.used ||
-        regions_are_open(section) || !commit_code_write(code, section)) {
+    if (!writes || attempt->control.checks != 0 || attempt->lock_count > 1 ||
+        section->atomics.used || regions_are_open(section) || !commit_code_write(code, section)) {
         coarse_commit(thread, locks, writes);
         return;
     }
@@ -40,7 +40,7 @@ static void commit(struct thread *thread, const struct exemptions *locks, bool w
     buffer_probe(&section->logs->buffer);
     attempt->committed = true;
     code->apply();
-    buffer_clear(&section->logs->buffer);
+    buffer_clear(&section->logs->buffer, false);
 }
 
 /* It has measured slower than the coarse engine on every program. */

@@ -3,6 +3,7 @@
 #include "base/arena.h"
 #include "shim/engines/sandbox.h"
 #include "shim/engines/sandbox_commit.h"
+#include "shim/host/policy_orders.h"
 #include "shim/locks/lock_call.h"
 #include "shim/locks/lock_type.h"
 #include "shim/section/begin.h"
@@ -12,6 +13,7 @@
 #include "shim/state/plan_ops.h"
 #include "shim/state/process.h"
 #include "shim/state/thread.h"
+#include "shim/support/settings.h"
 #include "stm/engine.h"
 #include "stm/regions.h"
 
@@ -49,7 +51,8 @@ static struct resume join_table(struct thread *thread, struct resume resume) {
         sandbox_note_start(attempt);
     orec_begin(&section->logs->hold, load_acquire(table_of(attempt->row, attempt->control.plan)),
                thread->slot, attempt->tries);
-    if (uses_versions(attempt) && load_relaxed(&attempt->path->eager))
+    if (uses_versions(attempt) &&
+        verdict_acquire(attempt->path->verdict, settings.acquire) == ACQUIRE_EAGER)
         section_acquire_eagerly(section);
     return resume;
 }
@@ -85,7 +88,9 @@ static bool validate_in_turn(struct thread *thread, const struct exemptions *loc
     const bool first = orec_take_ticket(hold);
     const bool by_version = uses_versions(attempt) && sandbox_had_no_holder(attempt);
     const enum orec_news news = first && !by_version ? NEWS_WRITTEN : news_of_reads(section);
-    if (news == NEWS_COMMITTING)
+    /* A change made outside the lock must not be seen by an earlier ticket and missed by a later.
+     */
+    if (news == NEWS_COMMITTING || attempt->checked)
         orec_await_turn(hold);
     const bool undisturbed = (by_version && news == NEWS_NONE) || sandbox_is_undisturbed(thread);
     if (!(by_version && news == NEWS_NONE && !attempt->checked) &&

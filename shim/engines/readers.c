@@ -111,7 +111,7 @@ static struct resume begin(struct thread *thread) {
         !announce(thread, call->lock, attempt->row, attempt->control, &reason))
         return section_take_real(thread, reason);
     thread->tallies[attempt->row].counters[COUNTER_SHARED]++;
-    call_cache_add(thread, 0, 0, COUNTER_SHARED);
+    call_cache_add_reader(thread);
     thread_go_idle();
     return (struct resume){0};
 }

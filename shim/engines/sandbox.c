@@ -1,6 +1,5 @@
 #include "shim/engines/sandbox.h"
 
-#include "shim/chooser/chooser.h"
 #include "shim/engines/announced.h"
 #include "shim/host/policy_orders.h"
 #include "shim/section/begin.h"
@@ -11,16 +10,11 @@
 #include "stm/engine.h"
 #include "stm/regions.h"
 
-/* Whether a section that starts at this stack pointer has room to catch a fault. */
-static inline bool has_room(uint64_t stack) {
-    return stack >= cursor.stack_low + UINT64_C(2) * SIGNAL_ROOM;
-}
-
 /* A lock whose data changes outside it keeps the order of every store. */
 static inline const void *tag_key(const struct thread *thread) {
     const struct attempt *attempt = &thread->attempt;
     const bool allowed =
-        load_relaxed(&attempt->path->tags) && (attempt->control.checks & CHECKS_ALWAYS) == 0;
+        verdict_tags(attempt->path->verdict, settings.tags) && attempt->control.checks == 0;
     return allowed && thread->section.may_write ? attempt->path : NULL;
 }
 
@@ -53,47 +47,21 @@ static ALWAYS_INLINE bool admit(struct thread *thread) {
         return false;
     }
     sandbox_state(attempt)->clean_start = false;
-    if (alone || attempt->checked)
+    if (alone || attempt->control.checks != 0)
         sandbox_note_start(attempt);
     thread->section.sandboxed = true;
     return true;
 }
 
-/* A path's first sections, and then one in each batch, are checked and pick up its site's policy.
- */
-static COLD void check_sandboxed(struct thread *thread) {
-    const struct attempt *attempt = &thread->attempt;
-    struct path *path = attempt->path;
-    const struct shm_verdict verdict =
-        orders_name_sites() ? orders_for_path(path) : (struct shm_verdict){0};
-    const bool eager = verdict_acquire(verdict, settings.acquire) == ACQUIRE_EAGER;
-    const bool tags = verdict_tags(verdict, settings.tags);
-    if (load_relaxed(&path->eager) != eager || load_relaxed(&path->tags) != tags) {
-        store_relaxed(&path->eager, eager);
-        store_relaxed(&path->tags, tags);
-    }
-    if (load_relaxed(&path->sandboxed) < PATH_TRUSTED) {
-        store_relaxed(&path->sandboxed, (uint8_t)(load_relaxed(&path->sandboxed) + 1));
-        if (orders_name_sites())
-            chooser_apply_site(attempt->row, attempt->locks[0].call.lock, path);
-    }
-    thread->sample_due = false;
-}
-
-/* These are validated whenever they overlap another, and so need no probation. */
 static struct resume begin_on_path(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     const struct call *call = &attempt->locks[0].call;
-    const enum reason reason = section_prepare_logs(thread);
+    const enum reason reason = section_prepare_logs(thread, true);
     if (unlikely(reason != REASON_NONE))
         return section_take_real(thread, reason);
-    attempt->checked = thread->sample_due || load_relaxed(&attempt->path->sandboxed) < PATH_TRUSTED;
-    if (unlikely(attempt->checked))
-        check_sandboxed(thread);
-    attempt->checked |= (attempt->control.checks & CHECKS_ALWAYS) != 0;
     section->tags.key = tag_key(thread);
-    section->tags.guesses_private = mode_is_forced();
+    section->tags.guesses_private = mode_is_forced() && !attempt->checked;
 
     /* A try must fail at once, and an rwlock's holder may be the caller. */
     const bool looks = call_form(call) != FORM_BLOCK || call_is_on_rwlock(call);
@@ -108,8 +76,8 @@ static struct resume begin_on_path(struct thread *thread) {
         section_launch(thread, tagged ? VARIANT_TAGGED : VARIANT_WATCHED, COUNTER_STM);
     if (tagged)
         regions_open(section);
-    else if (!attempt->checked && attempt->tries == 0)
-        call_cache_add_sandboxed(thread, attempt->span);
+    else if (attempt->tries == 0)
+        call_cache_add_section(thread, resume.code, COUNTER_STM);
     return resume;
 }
 
@@ -118,7 +86,7 @@ struct resume sandbox_begin(struct thread *thread) {
     enum reason obstacle = section_find_path(thread);
     if (unlikely(obstacle != REASON_NONE))
         return section_take_real(thread, obstacle);
-    if (!has_room(thread->section.checkpoint.stack) || load_relaxed(&attempt->path->escapes))
+    if (load_relaxed(&attempt->path->avoids_sandbox))
         obstacle = REASON_STACK;
     else if (!signals_catch_faults(thread))
         obstacle = REASON_SIGNAL;
@@ -134,13 +102,12 @@ struct resume sandbox_begin(struct thread *thread) {
 struct resume sandbox_begin_cached(struct thread *thread, struct cached_call *cached) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
-    const uint64_t stack = section->checkpoint.stack;
-    attempt->checked = false;
+    attempt->checked = cached->checked;
     if (unlikely(thread->fault_mask != FAULTS_OPEN || section->logs == NULL ||
-                 regions_serve(section->tags.regions, cached->path) || !has_room(stack) ||
-                 stack + cached->span > section->stack.high || !admit(thread)))
+                 regions_serve(section->tags.regions, cached->path) || !admit(thread)))
         return (struct resume){0};
     section->may_write = true;
+    section->tags.guesses_private = mode_is_forced() && !attempt->checked;
     section->tags.key = tag_key(thread);
     const struct resume resume = section_launch(thread, VARIANT_WATCHED, COUNTER_STM);
     attempt->cached = cached;
@@ -148,6 +115,9 @@ struct resume sandbox_begin_cached(struct thread *thread, struct cached_call *ca
 }
 
 struct resume sandbox_retry(struct thread *thread, struct aborted aborted) {
+    /* See stm/frames.h. */
+    if (aborted.reason == REASON_STACK)
+        store_relaxed(&thread->attempt.path->avoids_sandbox, true);
     const bool again = aborted.outgrew_logs || (aborted.reason == REASON_CONFLICT &&
                                                 ++thread->attempt.tries < SANDBOX_ATTEMPTS);
     return again && !cursor.interrupted ? begin_on_path(thread)

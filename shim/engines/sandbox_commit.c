@@ -36,7 +36,7 @@ bool sandbox_is_undisturbed(const struct thread *thread) {
 }
 
 inline bool sandbox_has_run_alone(const struct thread *thread, bool undisturbed) {
-    return undisturbed && !thread->attempt.checked &&
+    return undisturbed && thread->attempt.control.checks == 0 &&
            load_acquire(sandbox_visitor(&thread->attempt)) ==
                visitor_word(&thread->attempt, thread->slot + 1) &&
            !regions_are_open(&thread->section);

@@ -19,15 +19,12 @@ static bool is_crowded(const struct attempt *attempt) {
            writer_queue_size(attempt->row, &attempt->locks[0].call) != 0;
 }
 
-/* Takes and drains the locks if all are free. Staying announced serves for a read lock. */
+/* Takes and drains the locks if all are free. */
 static bool acquire_at_once(struct attempt *attempt) {
     if (is_crowded(attempt))
         return false;
     for (uint32_t i = 0; i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
-        if (call_is_read(call) || (attempt->acquired >> i & 1) != 0 ||
-            (i == 0 && attempt->holds_word))
-            continue;
         tentative_mark(thread_self(), i);
         if (!call_try(call))
             return false;
@@ -63,6 +60,8 @@ static bool acquire_in_turn(struct thread *thread, const struct exemptions *lock
     for (uint32_t i = 0; i < attempt->lock_count; i++)
         if (call_is_read(&attempt->locks[i].call))
             section_abort(REASON_CONFLICT);
+    if (thread->section.frames.were_published) /* see stm/frames.h */
+        section_abort(REASON_CONFLICT);
     commit_release(thread);
     serial_state(attempt)->parked = !is_crowded(attempt);
     if (serial_state(attempt)->parked)
@@ -84,22 +83,43 @@ static bool acquire_in_turn(struct thread *thread, const struct exemptions *lock
     return stale;
 }
 
-void serial_commit(struct thread *thread, const struct exemptions *locks, bool writes) {
+void serial_hold(struct thread *thread, const struct exemptions *locks) {
     struct attempt *attempt = &thread->attempt;
-    const bool stale = writes && !acquire_at_once(attempt) && acquire_in_turn(thread, locks);
-    serial_state(attempt)->took_lock = writes || attempt->holds_word || attempt->acquired != 0;
-    if (stale || attempt->checked)
-        commit_validate(thread, locks, load_relaxed(&cursor.slot->words[0]) != 0);
+    const bool withdrew = !acquire_at_once(attempt);
+    const bool stale = withdrew && acquire_in_turn(thread, locks);
+    const bool others_add = plan_has(attempt->control.plan, TRAIT_ADDS);
+    serial_state(attempt)->took_lock = true;
+    if (attempt->checked)
+        commit_check(thread, locks, !withdrew && !others_add);
+    else if (stale)
+        commit_validate(thread, locks, false);
 }
 
-/* Point 5. A lock that the commit took has been drained already. */
+/* Sandboxed sections do not look out for other threads' stacks. */
+static bool meets_sandbox(const struct attempt *attempt) {
+    for (uint32_t i = 1; i < attempt->lock_count; i++) {
+        const uint32_t row = table_find(attempt->locks[i].call.lock);
+        if (row == NO_ROW || plan_sandboxes(gate_read(row_shared(row)).plan))
+            return true;
+    }
+    return plan_sandboxes(attempt->control.plan);
+}
+
+void serial_commit(struct thread *thread, const struct exemptions *locks, bool writes) {
+    const struct attempt *attempt = &thread->attempt;
+    if (writes || (!buffer_is_empty(&thread->section.logs->buffer) &&
+                   (attempt->control.checks != 0 || meets_sandbox(attempt))))
+        serial_hold(thread, locks);
+    else if (attempt->checked)
+        commit_check(thread, locks, true);
+}
+
+/* Point 4. A lock that the commit took has been drained already. */
 void serial_finish(struct thread *thread) {
     const struct attempt *attempt = &thread->attempt;
     for (uint32_t i = 0; attempt->control.checks != 0 && i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
-        const uint32_t row = serial_state(attempt)->took_lock && !call_is_read(call)
-                                 ? NO_ROW
-                                 : table_find(call->lock);
+        const uint32_t row = serial_state(attempt)->took_lock ? NO_ROW : table_find(call->lock);
         if (row != NO_ROW)
             presence_outlast(&(struct presence_query){process.segment, call->lock,
                                                       load_acquire(&row_shared(row)->members),
@@ -123,16 +143,12 @@ static bool is_forced(const struct plan_request *request) {
 }
 
 const struct plan_ops plan_mixed = {
-    ANNOUNCED_OPS,
-    .may_try = may_try_mixed,
-    .begin = announced_begin,
-    .retry = announced_retry,
+    ANNOUNCED_OPS,           .may_try = may_try_mixed, .begin = announced_begin,
+    .commit = serial_commit, .retry = announced_retry,
 };
 
 const struct plan_ops plan_stm = {
-    ANNOUNCED_OPS,
-    .may_try = may_try_stm,
-    .is_forced = is_forced,
-    .begin = announced_begin,
-    .retry = announced_retry,
+    ANNOUNCED_OPS,           .may_try = may_try_stm,
+    .is_forced = is_forced,  .begin = announced_begin,
+    .commit = serial_commit, .retry = announced_retry,
 };

@@ -12,9 +12,7 @@ static bool is_forced(const struct plan_request *request) {
 }
 
 const struct plan_ops plan_shared = {
-    ANNOUNCED_OPS,
-    .may_try = may_try,
-    .is_forced = is_forced,
-    .begin = announced_begin,
-    .retry = announced_retry,
+    ANNOUNCED_OPS,           .may_try = may_try,
+    .is_forced = is_forced,  .begin = announced_begin,
+    .commit = serial_commit, .retry = announced_retry,
 };

@@ -1,6 +1,7 @@
 #include "shim/host/pic_store.h"
 
 #include "base/arena.h"
+#include "pic/pic.h"
 #include "pic/program/image_table.h"
 #include "pic/store/persist.h"
 #include "shim/host/pic_store_paths.h"

@@ -1,6 +1,5 @@
-/* A span makes frames private, so it must not outlive the code that it was learnt from. There are
- * no bytes to check it against, and so a stored path names its images by the stamps of their files.
- */
+/* A path has no bytes to check it against, so it names its images by the stamps of their files. The
+ * `span` and `checked` of a stored path are left 0. */
 #include "shim/host/pic_store_paths.h"
 
 #include "base/arena.h"
@@ -58,10 +57,6 @@ void stored_paths_apply(void) {
             continue;
         stored->idle = 0;
         records->indexes[path - paths] = (uint16_t)(i + 1);
-        if (stored->checked != 0)
-            store_relaxed(&path->checked, 1);
-        if (stored->span > load_relaxed(&path->span))
-            store_relaxed(&path->span, stored->span);
         if (load_relaxed(&path->caller) == 0)
             store_relaxed(&path->caller, stored->caller);
         if (load_relaxed(&path->plan) == 0)
@@ -72,12 +67,10 @@ void stored_paths_apply(void) {
 /* Returns false if there is nothing to say, or no way to name the path. */
 static bool describe(struct store_path *stored, const struct path *path) {
     *stored = (struct store_path){
-        .span = load_relaxed(&path->span),
         .caller = load_relaxed(&path->caller),
-        .checked = load_relaxed(&path->checked),
         .plan = load_relaxed(&path->plan),
     };
-    if ((stored->span | stored->caller | stored->checked | stored->plan) == 0)
+    if ((stored->caller | stored->plan) == 0)
         return false;
     const struct path *chain[SHM_FRAMES];
     stored->frame_count = (uint8_t)path_chain(path, chain);

@@ -1,5 +1,5 @@
-/* What is known of call paths, between their table and the store. How far a path is trusted is left
- * out, so every run puts it through probation. The caller holds the translator. */
+/* Moves what is known of call paths between their table and the store. The caller holds the
+ * translator. */
 #pragma once
 
 #include "store/format.h"

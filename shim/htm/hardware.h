@@ -9,7 +9,8 @@
  *   4. A committer that has withdrawn always checks its reads by value under this plan, because
  *      transactions do not raise the sequence number.
  *   5. The lock stays free all along, which only its own section could notice. Calls that would
- *      notice abort; and a path gets here only after probation has watched it for direct looks.
+ *      notice abort; and a path gets here only after its first sections have run in software
+ *      and made no direct look.
  *   6. Only the release of the last lock that this transaction elided commits it. Any other unlock
  *      goes to the C library.
  *

@@ -158,14 +158,14 @@ static enum htm_action follow(struct transaction *transaction, struct thread *th
     }
 }
 
-/* Probation has its say once a path has passed it, or has failed it for a reason that will last and
- * that does not rule hardware out. */
-static bool has_been_watched(const struct path *path) {
-    const uint32_t failure = load_relaxed(&path->reason);
-    const uint32_t no_verdict =
-        1U << REASON_LOCK_USE | 1U << REASON_CONFLICT | 1U << REASON_BUSY | 1U << REASON_POLICY;
-    return load_relaxed(&path->passed) >= PATH_TRUSTED ||
-           (failure != 0 && (no_verdict >> (failure - 1) & 1) == 0);
+/* A transaction would find its lock free. Only software sections show whether a path looks, so its
+ * first few are run that way. */
+static bool has_been_watched(struct path *path) {
+    enum { SOFTWARE_RUNS = 64 };
+    const uint8_t runs = load_relaxed(&path->software_runs);
+    if (runs < SOFTWARE_RUNS)
+        store_relaxed(&path->software_runs, (uint8_t)(runs + 1));
+    return runs >= SOFTWARE_RUNS && !load_relaxed(&path->reads_lock);
 }
 
 /* A try or a timed call must not queue. */
@@ -271,6 +271,6 @@ static bool is_forced(const struct plan_request *request) {
 }
 
 const struct plan_ops plan_htm = {
-    ANNOUNCED_OPS,  .may_try = may_try,       .is_forced = is_forced,
-    .begin = begin, .retry = announced_retry,
+    ANNOUNCED_OPS,  .may_try = may_try,      .is_forced = is_forced,
+    .begin = begin, .commit = serial_commit, .retry = announced_retry,
 };

@@ -49,6 +49,10 @@ static uint64_t on_allocate(uint64_t first, uint64_t second, uint64_t third, uin
     if (section->block_count == SECTION_BLOCKS)
         section_abort(REASON_CAPACITY);
     const uint64_t size = which == CALLOC ? first * second : first;
+    /* The program could have reused the blocks that it has released. */
+    if (section->release_count != 0 &&
+        (size > SECTION_UNFREED || (section->unfreed += size) > SECTION_UNFREED))
+        section_abort(REASON_CAPACITY);
     if (size > LARGE_BLOCK)
         section_check(section);
     section->in_allocator = true;

@@ -1,13 +1,15 @@
 #include "shim/section/begin.h"
 
-#include "shim/chooser/ranking.h"
+#include "shim/chooser/chooser.h"
 #include "shim/host/policy_orders.h"
 #include "shim/section/own_profiler.h"
 #include "shim/section/signal_mask.h"
 #include "shim/state/call_cache.h"
 #include "shim/state/thread_registry.h"
+#include "shim/support/settings.h"
 #include "shim/support/time_limits.h"
 #include "shim/wait/real_lock.h"
+#include "stm/ownership.h"
 
 struct resume section_take_real(struct thread *thread, enum reason reason) {
     const struct call call = thread->attempt.locks[0].call;
@@ -40,31 +42,59 @@ struct resume section_dispatch(struct thread *thread) {
     return attempt->engine->begin(thread);
 }
 
+/* The first section of a path to get here also passes the site's mode and engine to the chooser. */
+static enum safety safety_of(const struct attempt *attempt) {
+    struct path *path = attempt->path;
+    if (likely(!orders_name_sites()))
+        return settings.safety;
+    if (load_acquire(&path->safety) == 0) {
+        path->verdict = orders_for_path(path);
+        store_release(&path->safety, (uint8_t)(1 + orders_safety_for_path(path)));
+        chooser_apply_site(attempt->row, attempt->locks[0].call.lock, path);
+    }
+    const uint32_t known = load_relaxed(&path->safety);
+    return known != 0 ? known - 1 : SAFETY_DEFAULT;
+}
+
 enum reason section_find_path(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
-    const struct section *section = &thread->section;
+    struct section *section = &thread->section;
     const uint64_t stack = section->checkpoint.stack;
     if (unlikely(stack < cursor.stack_low || !range_holds(section->stack, stack, 1)))
         return REASON_STACK;
     attempt->path = path_find(section->checkpoint.resume, stack, section->stack.high);
     if (unlikely(attempt->path == NULL))
         return REASON_TABLE_FULL;
-    attempt->span = load_relaxed(&attempt->path->span);
-    return stack + attempt->span <= section->stack.high ? REASON_NONE : REASON_STACK;
+
+    const enum safety safety = safety_of(attempt);
+    if (unlikely(safety == SAFETY_STRICT && attempt->control.checks == 0)) {
+        gate_set_checks(attempt->row, CHECKS_ALWAYS, 0);
+        return REASON_BUSY;
+    }
+    attempt->checked = safety != SAFETY_FAST || attempt->control.checks != 0;
+    if (unlikely(stack < cursor.entry_low))
+        cursor.entry_low =
+            max_u64(ownership_mark(section, stack), cursor.stack_limit + SIGNAL_ROOM);
+    section->frames.wants_returns = true;
+    section->frames.return_count = 0;
+    return REASON_NONE;
 }
 
-enum reason section_prepare_logs(struct thread *thread) {
+enum reason section_prepare_logs(struct thread *thread, bool may_be_doomed) {
     const struct attempt *attempt = &thread->attempt;
+    struct section *section = &thread->section;
     const bool may_write = plan_has(attempt->control.plan, TRAIT_BUFFERS | TRAIT_ADDS) &&
                            !call_is_read(&attempt->locks[0].call);
-    struct predictor *predictor = predictor_of(thread, STYLE_LOGGED);
-    if (may_write && !thread->section.may_write && reason_needs_buffer(predictor->reason))
-        *predictor = (struct predictor){0};
+    struct predictor *predictor = predictor_of(thread, may_write ? STYLE_LOGGED : STYLE_READING);
     if (!predictor_allows(predictor))
         return predictor->reason;
-    if (!load_relaxed(&process.eliding) || !section_reserve_logs(&thread->section))
+    if (!section_has_room(section->checkpoint.stack))
+        return REASON_STACK;
+    if (!load_relaxed(&process.eliding) || !section_reserve_logs(section))
         return REASON_UNAVAILABLE;
-    thread->section.may_write = may_write;
+    if (may_be_doomed && !signals_catch_faults(thread))
+        return REASON_SIGNAL;
+    section->may_write = may_write;
     return REASON_NONE;
 }
 

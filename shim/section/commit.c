@@ -2,17 +2,19 @@
 #include "shim/section/commit.h"
 
 #include "shim/locks/lock_call.h"
+#include "shim/section/begin.h"
 #include "shim/section/signal_mask.h"
 #include "shim/state/plan_ops.h"
-#include "shim/state/probation.h"
 #include "shim/state/restartable.h"
 #include "shim/state/thread_registry.h"
+#include "shim/support/settings.h"
 #include "shim/support/time_limits.h"
 #include "shim/wait/real_lock.h"
 #include "shim/wait/spin.h"
 #include "shim/wait/tentative.h"
 #include "shim/wait/writer_queue.h"
 #include "stm/atomics.h"
+#include "stm/check.h"
 #include "stm/marks.h"
 #include "stm/regions.h"
 
@@ -56,18 +58,45 @@ void commit_list_locks(const struct attempt *attempt, struct exemptions *locks) 
     }
 }
 
-/* Looks for the habits that an unchecked section could not detect. */
-static __attribute__((noinline)) void inspect_reads(const struct thread *thread,
-                                                    const struct exemptions *locks) {
-    bool found = false;
-    LOG_EACH(entry, thread->section.logs->reads, cursor.log) {
-        if (entry_size(entry) < 16 &&
-            exemptions_meet(locks, entry_address(entry), entry_size(entry)))
+/* Point 7 of stm/check.h. */
+static void refuse_reads_of_locks(struct section *section, const struct exemptions *locks) {
+    for (uint32_t i = 0; i < locks->count; i++) {
+        const struct range lock = locks->ranges[i];
+        if (unlikely(check_reads_meet(section, lock)))
             section_abort(REASON_LOCK_USE);
-        found |= threads_share_stack(entry_address(entry), thread);
+        for (uint32_t j = 0; unlikely(regions_are_open(section)) && j < REGION_WINDOWS; j++) {
+            if (range_meets(lock, region_windows[j].low, region_windows[j].length)) {
+                regions_drop(section);
+                section_abort(REASON_NEW_PATH);
+            }
+        }
     }
-    if (found)
+}
+
+static __attribute__((noinline)) void
+check_exactly(struct thread *thread, const struct exemptions *locks, bool undisturbed) {
+    struct section *section = &thread->section;
+    bool foreign = false;
+    LOG_EACH(entry, section->reads, cursor.log) {
+        foreign |= threads_share_stack(entry_address(entry), entry_size(entry));
+    }
+    if (foreign)
         section_abort(REASON_NEW_PATH);
+    commit_validate(thread, locks, undisturbed);
+    refuse_reads_of_locks(section, locks);
+}
+
+void commit_check(struct thread *thread, const struct exemptions *locks, bool undisturbed) {
+    const struct range lock = locks->ranges[0];
+    if (unlikely(locks->count != 1 ||
+                 !check_is_clean(&thread->section, lock.low, lock.high - lock.low)))
+        check_exactly(thread, locks, undisturbed);
+}
+
+void commit_hold(struct thread *thread) {
+    struct exemptions locks;
+    commit_list_locks(&thread->attempt, &locks);
+    thread->attempt.engine->hold(thread, &locks);
 }
 
 /* Returns whether any is to shared memory, as all is to a sandboxed section. Asks for the lines, so
@@ -80,29 +109,31 @@ static ALWAYS_INLINE bool inspect_writes(const struct thread *thread,
     /* A first pass with no branch, which takes every store to be of a whole word. */
     const struct range lock = {locks->ranges[0].low - 7, locks->ranges[0].high};
     const struct range sequence = {restartable_field, restartable_field + 8};
-    bool suspect = !section->sandboxed || locks->count > 1;
+    const struct range stack = {section->stack.low, section->stack.high - 7};
+    bool suspect = locks->count > 1;
+    bool off_stack = false;
     for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
         const uint64_t address = write_address(write);
         __asm__ volatile("prefetchw (%0)" ::"r"(address));
         suspect |= (address - lock.low < lock.high - lock.low) |
                    (address - (descriptor.low - 7) < DESCRIPTOR_SIZE + 7) |
                    (address - sequence.low < 8);
+        off_stack |= (address - stack.low >= stack.high - stack.low) & (*write != 0);
     }
-    if (likely(!suspect))
-        return !buffer_is_empty(buffer);
+    const bool all_shared = section->sandboxed || section_stack_is_shared(section);
+    if (likely(!suspect && (all_shared || !off_stack)))
+        return all_shared && !buffer_is_empty(buffer);
 
     bool shared = false;
     BUFFER_EACH(write, buffer) {
         const uint64_t address = write_address(write);
         const uint64_t size = write_size(write);
-        if (unlikely(exemptions_meet(locks, address, size)))
+        if (unlikely(suspect && exemptions_meet(locks, address, size)))
             section_abort(REASON_LOCK_USE);
         if (unlikely(range_meets(descriptor, address, size) ||
                      range_meets(sequence, address, size)))
             section_abort(REASON_STORE);
-        shared = shared || section->sandboxed || section_is_shared(section, address, size);
-        if (!section->sandboxed)
-            threads_share_stack(address, thread);
+        shared = shared || all_shared || section_is_shared(section, address, size);
     }
     return shared;
 }
@@ -176,7 +207,7 @@ void commit_drain(const struct attempt *attempt, uint32_t index) {
 void commit_validate(struct thread *thread, const struct exemptions *locks, bool undisturbed) {
     const enum verdict verdict = section_validate(&thread->section, locks);
     if (unlikely(verdict != VERDICT_VALID))
-        section_abort(verdict == VERDICT_CHANGED && undisturbed ? REASON_RACE : REASON_CONFLICT);
+        section_abort(verdict_reason(verdict, undisturbed));
 }
 
 bool commit_still_reaches(struct thread *thread, uint32_t index, const struct exemptions *locks) {
@@ -190,20 +221,19 @@ static ALWAYS_INLINE bool inspect(struct thread *thread, struct exemptions *lock
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
     commit_list_locks(attempt, locks);
-    if (attempt->checked)
-        inspect_reads(thread, locks);
+    if (attempt->checked && section->sandboxed)
+        refuse_reads_of_locks(section, locks);
     const bool shared = inspect_writes(thread, locks);
     if (unlikely(regions_are_open(section)))
         inspect_regions(section);
     if (unlikely(section->atomics.used))
-        atomics_vet(section, (attempt->control.checks & CHECKS_ALWAYS) == 0);
+        atomics_vet(section, !attempt->checked);
     return shared || section->atomics.used || regions_are_open(section);
 }
 
 void commit_dry_run(struct thread *thread) {
     struct exemptions locks;
-    thread->attempt.checked = false;
-    thread->attempt.control.word = 0;
+    thread->attempt.checked = settings.safety != SAFETY_FAST;
     inspect(thread, &locks);
     section_abort(REASON_NONE);
 }
@@ -214,9 +244,9 @@ static void publish(struct thread *thread) {
     const struct buffer *buffer = &section->logs->buffer;
     struct exemptions locks;
     const bool shared = inspect(thread, &locks);
-    /* Under checks not even the thread's own stack is taken to be private. */
-    const bool writes = shared || (attempt->control.checks != 0 && !buffer_is_empty(buffer));
-    attempt->engine->commit(thread, &locks, writes);
+    if (unlikely(shared && !section->may_write && !section->sandboxed))
+        section_abort(REASON_STORE);
+    attempt->engine->commit(thread, &locks, shared);
     if (shared)
         buffer_probe(buffer);
     if (unlikely(regions_are_open(section)))
@@ -232,8 +262,6 @@ static void publish(struct thread *thread) {
         --*attempt->counter;
         thread->tallies[attempt->row].counters[COUNTER_STM]++;
     }
-    if (attempt->control.checks != 0 && !section->sandboxed)
-        probation_note_pass(attempt->row, attempt->control, attempt->path);
 }
 
 void commit_section(struct thread *thread) {
@@ -248,6 +276,7 @@ void commit_section(struct thread *thread) {
     release(thread);
     if (thread->section.logged && attempt->engine->finish != NULL)
         attempt->engine->finish(thread);
+    attempt_note_returns(thread);
     section_end(&thread->section, true);
     attempt->committed = false;
     thread_go_idle();

@@ -26,3 +26,10 @@ void commit_validate(struct thread *thread, const struct exemptions *locks, bool
 /* An inner lock may have been freed. It has not if the section, run again now, would come to the
  * same call. */
 bool commit_still_reaches(struct thread *thread, uint32_t index, const struct exemptions *locks);
+
+/* The same for an announced section, with all the checks of stm/check.h. */
+void commit_check(struct thread *thread, const struct exemptions *locks, bool undisturbed);
+
+/* Takes the real locks and validates a logged section, which must then abort. Until it does, all
+ * that it has reached still exists. */
+void commit_hold(struct thread *thread);

@@ -19,9 +19,9 @@ static struct resume finish(struct thread *thread, enum reason reason) {
 static struct resume run(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
-    const enum reason obstacle = section_find_path(thread);
-    if (obstacle != REASON_NONE)
-        return finish(thread, obstacle);
+    if (!section_has_room(section->checkpoint.stack) ||
+        !range_holds(section->stack, section->checkpoint.stack, 1))
+        return finish(thread, REASON_STACK);
 
     /* Only process_suspend() waits for this word. */
     presence_announce(cursor.slot, 0,
@@ -32,7 +32,9 @@ static struct resume run(struct thread *thread) {
     }
     section->may_write = section->sandboxed = true;
     section->tags.key = NULL;
-    section_begin(section, attempt->span, true);
+    section->frames.wants_returns = false;
+    cursor.marks = NULL;
+    section_begin(section, true);
     attempt_open(thread);
     attempt->observer->start();
     const struct resume resume = pic_entry(VARIANT_TRACED, section->checkpoint.resume);
@@ -55,24 +57,20 @@ struct resume dry_run_start(struct thread *thread, const struct call *call, bool
     return run(thread);
 }
 
-struct resume dry_run_restart(struct thread *thread, struct abort_report report) {
+struct resume dry_run_restart(struct thread *thread, enum reason reason) {
     struct attempt *attempt = &thread->attempt;
     presence_withdraw(cursor.slot, 0);
     section_end(&thread->section, false);
     phase_set(PHASE_ENTERING);
-    if (report.span != 0) {
-        path_widen(attempt->path, report);
-        report.reason = REASON_NEW_PATH;
-    }
-    if (report.reason == REASON_NEW_PATH)
+    if (reason == REASON_NEW_PATH)
         store_note_miss();
-    if (report.reason == REASON_NEW_PATH && ++attempt->tries < MOST_RUNS && !cursor.interrupted)
+    if (reason == REASON_NEW_PATH && ++attempt->tries < MOST_RUNS && !cursor.interrupted)
         return run(thread);
-    if (report.reason != REASON_BUDGET && report.reason != REASON_CAPACITY)
-        return finish(thread, report.reason);
+    if (reason != REASON_BUDGET && reason != REASON_CAPACITY)
+        return finish(thread, reason);
     if (logs_are_small(thread->section.logs) && !cursor.interrupted &&
         section_enlarge_logs(&thread->section))
         return run(thread);
     section_trim_logs(&thread->section);
-    return finish(thread, report.reason);
+    return finish(thread, reason);
 }

@@ -2,6 +2,7 @@
  * touches, and then undoes it. The program sees nothing of it but calls of malloc and free. */
 #pragma once
 
+#include "pic/pic.h"
 #include "shim/state/thread.h"
 
 struct observer {
@@ -25,4 +26,4 @@ struct resume dry_run_start(struct thread *thread, const struct call *call, bool
                             const struct observer *observer);
 
 /* Stands in for section_restart() while the attempt has an observer. */
-struct resume dry_run_restart(struct thread *thread, struct abort_report report);
+struct resume dry_run_restart(struct thread *thread, enum reason reason);

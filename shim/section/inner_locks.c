@@ -56,17 +56,19 @@ static bool may_add_row(void) {
     return load_relaxed(&added) < ROWS && add_relaxed(&added, 1) < ROWS;
 }
 
-static uint32_t row_for(const struct call *call) {
+static uint32_t row_for(struct thread *thread, const struct call *call) {
     const uint32_t row = table_find(call->lock);
     if (row != NO_ROW && table_row_is_current(row, call))
         return row;
     if (!may_add_row())
         section_abort(REASON_NESTING);
+    /* A row leaves a cookie in its lock, so the section must be sure that the lock exists. */
+    if (thread->section.logged)
+        commit_hold(thread);
     /* A fault must not come while the table is held. */
     lock_word(call->lock);
     enum reason reason;
     row_track(call, 0, &reason);
-    /* Making the row may have shown that this thread's stack is shared. */
     section_abort(table_find(call->lock) != NO_ROW ? REASON_NEW_PATH : REASON_NESTING);
 }
 
@@ -98,7 +100,7 @@ static struct joined *join(struct thread *thread, const struct call *call) {
         section_abort(REASON_NESTING);
     if (thread->section.sandboxed)
         return join_unseen(thread, call);
-    const uint32_t row = row_for(call);
+    const uint32_t row = row_for(thread, call);
     struct shm_lock *state = row_shared(row);
     const union shm_control control = gate_read(state);
     /* Native readers may write, some commits wait for nobody, and a lock that must be checked
@@ -110,7 +112,7 @@ static struct joined *join(struct thread *thread, const struct call *call) {
          !(thread->section.logged && attempt->control.checks != 0)))
         section_abort(REASON_NESTING);
 
-    const uint64_t serial = thread->section.logged ? thread->serial << PRESENCE_SHIFT : 0;
+    const uint64_t serial = thread->section.logged ? thread->serial : 0;
     attempt->locks[index] = (struct joined){.call = *call, .log_joined = cursor.log};
     attempt->lock_count++;
     if (!gate_pass(state, control, thread->member, cursor.slot, index, call->lock | serial) ||
@@ -127,12 +129,12 @@ static uint32_t catch_up(struct thread *thread, uint32_t argument) {
     return argument & ~(uint32_t)HOOK_FRESH;
 }
 
+/* Such a section can only be there to wait for others, which the real lock does best. */
 static bool is_empty(const struct section *section, const struct joined *joined) {
     if (!section->logged)
         return !joined->has_read;
     /* A sandboxed section makes even its private stores under the real lock. */
-    if (section->sandboxed && !buffer_is_empty(&section->logs->buffer) &&
-        joined == thread_self()->attempt.locks && thread_self()->attempt.cached != NULL)
+    if (section->sandboxed && section->tracer == NULL && !buffer_is_empty(&section->logs->buffer))
         return false;
     return !section_read_shared(section, joined->log_start) && !section_wrote_shared(section);
 }
@@ -167,12 +169,8 @@ uint64_t unlock_hook(uint64_t lock, uint64_t first, uint64_t second, uint32_t ar
     struct joined *joined = find_joined(&thread->attempt, lock);
     if (joined == NULL || joined->depth == 0 || call_type(&joined->call)->kind != kind)
         section_abort(REASON_LOCK_USE);
-    if (--joined->depth == 0 && is_empty(section, joined)) {
-        /* Code that runs in place might not notice. */
-        if (section->logged && thread->attempt.observer == NULL)
-            store_relaxed(&thread->attempt.path->checked, 1);
+    if (--joined->depth == 0 && is_empty(section, joined))
         section_abort(REASON_EMPTY);
-    }
     if (--thread->attempt.open_count != 0)
         return 0;
     if (thread->attempt.observer != NULL)

@@ -27,7 +27,7 @@ static uint64_t saved_words(const struct section *section) {
 }
 
 static struct copies *copies_of(struct section *section) {
-    return (struct copies *)&section->frames[saved_words(section)];
+    return (struct copies *)&section->frames.saved[saved_words(section)];
 }
 
 /* Returns where to make the access. */
@@ -55,7 +55,7 @@ static bool holds_all_its_locks(const struct attempt *attempt) {
 static void avoid_sandbox(struct thread *thread) {
     if (!thread->section.sandboxed)
         return;
-    store_relaxed(&thread->attempt.path->escapes, true);
+    store_relaxed(&thread->attempt.path->avoids_sandbox, true);
     section_abort(REASON_NEW_PATH);
 }
 
@@ -81,8 +81,9 @@ void nontransactional_start(uint64_t frame, uint64_t first, uint64_t second, uin
         section_abort(REASON_NESTING);
     const uint64_t top = frame + FRAME_LINKS;
     const uint64_t words = top > cursor.floor ? (top - cursor.floor) / 8 : 0;
-    if (!range_holds(section->stack, frame, FRAME_LINKS) || (words != 0 && section->stack_shared) ||
-        saved_words(section) + 2 * words > LENGTH(section->frames))
+    if (!range_holds(section->stack, frame, FRAME_LINKS) ||
+        (words != 0 && section_stack_is_shared(section)) ||
+        saved_words(section) + 2 * words > LENGTH(section->frames.saved))
         section_abort(REASON_STACK);
     if (words != 0)
         avoid_sandbox(thread);
@@ -96,6 +97,8 @@ void nontransactional_start(uint64_t frame, uint64_t first, uint64_t second, uin
         section_abort(REASON_NESTING);
     if (section->sandboxed)
         thread->attempt.engine->confirm(thread);
+    else
+        section_check(section);
     if (cursor.interrupted)
         section_abort(REASON_SIGNAL);
     escape.pins_row = section->sandboxed;

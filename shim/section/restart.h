@@ -3,5 +3,5 @@
 
 #include "pic/pic.h"
 
-struct resume section_restart(struct abort_report report);
+struct resume section_restart(enum reason reason);
 int section_after_quick_exit(void);

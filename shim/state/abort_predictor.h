@@ -7,7 +7,8 @@
 #include "base/syscall.h"
 #include "shm/reason.h"
 
-enum style { STYLE_IN_PLACE, STYLE_LOGGED, STYLE_COUNT };
+/* In place; logged, with no store to shared memory; and logged with any. */
+enum style { STYLE_IN_PLACE, STYLE_READING, STYLE_LOGGED, STYLE_COUNT };
 
 enum { SCORE_ABORT = 2, SCORE_THRESHOLD = 16, SCORE_MOST = SCORE_THRESHOLD + 10 };
 

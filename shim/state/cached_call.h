@@ -1,4 +1,4 @@
-/* A thread's memory of lock calls that it has lately elided in place or in a sandbox, and of locks
+/* A thread's memory of lock calls that it has lately elided, and of locks
  * that are not being elided. While the lock's control word stays the same, a call skips every
  * look-up and decision. Lock-bound programs overlap the cache misses of neighbouring sections, so
  * each instruction saved here shows in their speed.
@@ -17,8 +17,11 @@
 #define CACHED_READER 0
 #define CACHED_REAL 1
 
-/* In place of a caller's offset. */
-#define CACHED_SANDBOXED 0x80000000
+/* How an entry that leads to a section starts it. */
+#define CACHED_IN_PLACE 0
+#define CACHED_LOGGED 1
+#define CACHED_BY_PLAN 2 /* through the plan's `begin_cached` */
+#define CACHED_WRAPPER 3 /* it only leads on to another entry, as in struct path */
 
 #define CACHED_KEY 0
 #define CACHED_LOCK 8
@@ -28,9 +31,12 @@
 #define CACHED_CODE 40
 #define CACHED_CREDIT 48
 #define CACHED_VACANT 52
-#define CACHED_SPAN 56
-#define CACHED_CALLER 60
+#define CACHED_START 56
+#define CACHED_FLAGS 60
 #define CACHED_MARKS 64
+#define CACHED_LOCK_SIZE 72
+#define CACHED_QUICK 80
+#define CACHED_CALLER 88
 
 #define CACHED_WRITER 2
 #define CACHED_DEPTH_BIT 48
@@ -38,15 +44,22 @@
 #define SLOT_READ_BYTES 24
 #define GATE_MEMBERS 8
 
+#define CACHED_FIRST_FUEL 32768 /* in bytes */
+#define CACHED_SERIAL_STEP 0x2000000000000
+#define CACHED_FAULTS_OPEN 1
+
 /* Offsets from a thread's section. */
 #define SECTION_STACK_HIGH 72
-#define SECTION_UNDO_LOG 120
-#define SECTION_FRAMES 8384
+#define SECTION_READS 104
+#define SECTION_UNDO_LOG 152
+#define THREAD_SERIAL (-120)
+#define THREAD_FAULT_MASK (-112)
 #define THREAD_TAKEN (-128)
 #define THREAD_CALL_CACHE (-128 - (CACHED_COUNT << CACHED_SHIFT))
 
 #ifndef __ASSEMBLER__
 
+#include "shim/state/abort_predictor.h"
 #include "shim/state/call_paths.h"
 
 struct cached_call {
@@ -59,10 +72,17 @@ struct cached_call {
     uint64_t code;
     int32_t credit;  /* uses left */
     uint32_t vacant; /* the lock word when nobody holds it */
-    uint32_t span;
-    uint32_t caller; /* if not 0, this only leads on to another cached call, as in struct path */
-    const uint8_t *marks;
+    uint32_t start;
+    struct {
+        bool logged, may_write, sandboxed, eager;
+    } flags;              /* as in struct section */
+    const uint8_t *marks; /* these three as in the cursor */
+    uint64_t lock_size;
+    uint64_t quick;
+    uint64_t caller;
 
+    bool checked;
+    enum style style;
     int32_t granted;
     uint32_t row;
     uint32_t op;

@@ -7,6 +7,8 @@
 #include "shim/support/settings.h"
 #include "stm/presence.h"
 
+#include <string.h>
+
 #define CHECK_OFFSET(field, offset) \
     _Static_assert(offsetof(struct cached_call, field) == (offset), "assembly uses it")
 CHECK_OFFSET(key, CACHED_KEY);
@@ -17,12 +19,23 @@ CHECK_OFFSET(counter, CACHED_COUNTER);
 CHECK_OFFSET(code, CACHED_CODE);
 CHECK_OFFSET(credit, CACHED_CREDIT);
 CHECK_OFFSET(vacant, CACHED_VACANT);
-CHECK_OFFSET(span, CACHED_SPAN);
+CHECK_OFFSET(start, CACHED_START);
+CHECK_OFFSET(flags, CACHED_FLAGS);
+CHECK_OFFSET(quick, CACHED_QUICK);
+CHECK_OFFSET(lock_size, CACHED_LOCK_SIZE);
 CHECK_OFFSET(caller, CACHED_CALLER);
 CHECK_OFFSET(marks, CACHED_MARKS);
 _Static_assert(offsetof(struct section, stack.high) == SECTION_STACK_HIGH, "assembly uses it");
 _Static_assert(offsetof(struct section, undo) == SECTION_UNDO_LOG, "assembly uses it");
-_Static_assert(offsetof(struct section, frames) == SECTION_FRAMES, "assembly uses it");
+_Static_assert(offsetof(struct section, reads) == SECTION_READS, "assembly uses it");
+_Static_assert(CACHED_FIRST_FUEL == 8 * FIRST_FUEL && CACHED_SERIAL_STEP == 2 * PRESENCE_ONE &&
+                   CACHED_FAULTS_OPEN == FAULTS_OPEN,
+               "assembly uses them");
+_Static_assert(offsetof(struct thread, serial) ==
+                       offsetof(struct thread, section) - -THREAD_SERIAL &&
+                   offsetof(struct thread, fault_mask) ==
+                       offsetof(struct thread, section) - -THREAD_FAULT_MASK,
+               "assembly uses them");
 _Static_assert(CACHED_WRITER == RWLOCK_WRITER && CACHED_DEPTH_BIT == PRESENCE_SHIFT &&
                    SLOT_FIRST_READ == 8 * SHM_SECTION_WORDS &&
                    SLOT_READ_BYTES == 8 * SHM_READ_WORDS,
@@ -49,9 +62,7 @@ void call_cache_close(struct thread *thread, struct cached_call *cached) {
     struct shm_tally *tally = &thread->tallies[cached->row];
     tally->countdown = (int16_t)(tally->countdown > used ? tally->countdown - used : 0);
     if (cached->path != NULL) {
-        struct predictor *predictor =
-            &thread->predictors[cached->path - paths]
-                               [cached->caller == CACHED_SANDBOXED ? STYLE_LOGGED : STYLE_IN_PLACE];
+        struct predictor *predictor = &thread->predictors[cached->path - paths][cached->style];
         predictor->score = (uint8_t)(predictor->score > used ? predictor->score - used : 0);
     }
 }
@@ -63,6 +74,7 @@ static struct cached_call *claim(struct thread *thread, uint64_t key, uint64_t l
     cached->key = key;
     cached->lock = lock;
     cached->caller = caller;
+    cached->start = CACHED_WRAPPER;
     return cached;
 }
 
@@ -92,33 +104,33 @@ static struct cached_call *grant(struct thread *thread, uint64_t key, uint32_t c
     return cached;
 }
 
-void call_cache_add(struct thread *thread, uint64_t code, uint64_t span, enum counter counter) {
+void call_cache_add_section(struct thread *thread, uint64_t code, enum counter counter) {
     struct attempt *attempt = &thread->attempt;
-    const struct call *call = &attempt->locks[0].call;
-    if (!HAS_FAST_PATHS || call_form(call) != FORM_BLOCK)
-        return;
-    const uint64_t key =
-        code != 0 ? claim_wrappers(thread, attempt->path, call->lock) : CACHED_READER;
-    struct cached_call *cached = attempt->cached = grant(thread, key, counter);
-    cached->marks = cursor.marks;
-    cached->code = code;
-    cached->vacant = call_type(call)->vacant.value;
-    cached->span = (uint32_t)span;
-    cached->op = call->op;
-    cached->path = code != 0 ? attempt->path : NULL;
-}
-
-void call_cache_add_sandboxed(struct thread *thread, uint64_t span) {
-    struct attempt *attempt = &thread->attempt;
+    const struct section *section = &thread->section;
     const struct call *call = &attempt->locks[0].call;
     if (!HAS_FAST_PATHS || call_form(call) != FORM_BLOCK || call_is_on_rwlock(call))
         return;
     struct cached_call *cached = attempt->cached =
-        grant(thread, claim_wrappers(thread, attempt->path, call->lock), COUNTER_STM);
-    cached->code = pic_entry(VARIANT_WATCHED, thread->section.checkpoint.resume).code;
-    cached->span = (uint32_t)span;
-    cached->caller = CACHED_SANDBOXED;
+        grant(thread, claim_wrappers(thread, attempt->path, call->lock), counter);
+    cached->code = code;
+    cached->vacant = call_type(call)->vacant.value;
+    cached->start = section->sandboxed ? CACHED_BY_PLAN
+                    : section->logged  ? CACHED_LOGGED
+                                       : CACHED_IN_PLACE;
+    cached->flags.logged = section->logged;
+    cached->flags.may_write = section->may_write;
+    cached->marks = cursor.marks;
+    cached->quick = cursor.quick;
+    cached->lock_size = cursor.lock_size;
+    cached->checked = attempt->checked;
+    cached->style = section_style(section);
+    cached->op = call->op;
     cached->path = attempt->path;
+}
+
+void call_cache_add_reader(struct thread *thread) {
+    if (HAS_FAST_PATHS && call_form(&thread->attempt.locks[0].call) == FORM_BLOCK)
+        grant(thread, CACHED_READER, COUNTER_SHARED);
 }
 
 void call_cache_add_real(struct thread *thread) {
@@ -131,14 +143,18 @@ void call_cache_fill_attempt(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     if (cached == NULL)
         return;
-    attempt->locks[0] =
-        (struct joined){.call = {.lock = cached->lock, .op = cached->op}, .depth = 1};
+    attempt->locks[0] = (struct joined){.call = {.lock = cached->lock, .op = cached->op},
+                                        .depth = 1,
+                                        .log_start = thread->section.reads};
     attempt->lock_count = attempt->open_count = 1;
     attempt->row = cached->row;
     attempt->counter = cached->counter;
     attempt->path = cached->path;
     attempt->control = cached->control;
     attempt->engine = plans[cached->control.plan];
+    attempt->checked = cached->checked;
+    attempt->tries = 0;
+    memset(attempt->engine_state, 0, sizeof attempt->engine_state);
     attempt->cached = thread->taken;
     thread->taken = NULL;
     cursor.fuel = SECTION_FUEL;

@@ -3,11 +3,10 @@
 
 #include "shim/state/thread.h"
 
-/* Remembers the lock call that the thread's attempt has just passed the gate with. */
-void call_cache_add(struct thread *thread, uint64_t code, uint64_t span, enum counter counter);
-
-/* The same for a sandboxed section. */
-void call_cache_add_sandboxed(struct thread *thread, uint64_t span);
+/* Remember the lock call of the thread's attempt: one whose section has just been launched, at
+ * `code`, and one that has announced a read lock. */
+void call_cache_add_section(struct thread *thread, uint64_t code, enum counter counter);
+void call_cache_add_reader(struct thread *thread);
 
 /* Remembers that the attempt's lock is to be taken for real. */
 void call_cache_add_real(struct thread *thread);

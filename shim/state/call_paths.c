@@ -27,10 +27,8 @@ struct path *path_insert(uint64_t key) {
         uint64_t found = load_acquire(&path->key);
         if (found == 0 && atomic_compare_exchange_strong(&path->key, &found, key)) {
             const struct path *parent = parent_of(key);
-            if (parent != NULL) {
+            if (parent != NULL)
                 path->depth = (uint8_t)(parent->depth + 1);
-                store_relaxed(&path->span, load_relaxed(&parent->caller));
-            }
             return path;
         }
         if (found == key)
@@ -39,11 +37,21 @@ struct path *path_insert(uint64_t key) {
     return NULL;
 }
 
-void path_widen(struct path *path, struct abort_report report) {
-    if (report.by_return && path->depth + 1 < SHM_FRAMES)
-        store_relaxed(&path->caller, (uint16_t)report.span);
-    else if (report.span > load_relaxed(&path->span))
-        store_relaxed(&path->span, (uint16_t)report.span);
+void path_note_returns(struct path *path, const uint16_t *returns, uint32_t count) {
+    const struct path *chain[SHM_FRAMES];
+    const uint32_t length = path_chain(path, chain);
+    for (uint32_t i = 0; i < min_u64(min_u64(count, length), SHM_FRAMES - 1); i++) {
+        struct path *step = &paths[chain[i] - paths];
+        const uint16_t known = load_relaxed(&step->caller);
+        if (known == returns[i])
+            continue;
+        /* A frame of varying size would make any word of it look like a new caller. */
+        if (known != 0)
+            store_relaxed(&step->irregular, true);
+        if (known != 0 || !load_relaxed(&step->irregular))
+            store_relaxed(&step->caller, known == 0 ? returns[i] : 0);
+        return;
+    }
 }
 
 uint32_t path_chain(const struct path *path, const struct path *chain[SHM_FRAMES]) {

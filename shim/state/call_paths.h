@@ -2,29 +2,27 @@
  * address and then, for each function that was seen to return with the lock held, its caller's. */
 #pragma once
 
-#include "pic/pic.h"
+#include "base/syscall.h"
+#include "shm/segment.h"
 
 enum { PATHS = 2048 };
 
 struct path {
-    alignas(32) _Atomic uint64_t
-        key;                 /* | 1 + the parent's index: 16 bits | return address: 48 bits | */
-    _Atomic uint16_t span;   /* bytes of callers' frames that its sections return through */
+    /* | 1 + the parent's index: 16 bits | return address: 48 bits | */
+    alignas(32) _Atomic uint64_t key;
     _Atomic uint16_t caller; /* if not 0, the word that ends this many bytes up extends the path */
-    _Atomic uint8_t passed;  /* sections completed on probation, up to PATH_TRUSTED */
-    _Atomic uint8_t checked; /* its sections are always logged */
-    _Atomic uint8_t reason;  /* 1 + why it last failed on probation */
-    _Atomic uint8_t plan;    /* 1 + the one that last won at this lock call, for the store */
+    _Atomic bool irregular;  /* that distance varies, so nothing extends it */
     uint8_t depth;
-    _Atomic uint8_t sandboxed; /* sandboxed sections that were checked, up to PATH_TRUSTED */
-    _Atomic bool tags;
-    _Atomic bool eager;       /* as policy has it for the site */
-    _Atomic bool escapes;     /* its non-transactional blocks share a frame with the lock call */
-    _Atomic uint32_t seen;    /* sections on the real lock while it was not trusted, */
-    _Atomic uint32_t unheard; /* and how many of them since it last got a spell of probation */
-};
 
-enum { PATH_TRUSTED = 32 };
+    _Atomic uint8_t plan;          /* 1 + the one that last won at this lock call, for the store */
+    _Atomic bool avoids_sandbox;   /* its sections need holders to wait for them */
+    _Atomic bool reads_lock;       /* one of them has looked at the lock itself */
+    _Atomic uint8_t software_runs; /* under a hardware plan, up to a limit */
+
+    /* What site rules say of it. Paths are forgotten when those change. */
+    _Atomic uint8_t safety; /* 1 + enum safety, or 0 until the rules have been looked up */
+    struct shm_verdict verdict;
+};
 
 extern struct path *paths HIDDEN;
 
@@ -43,7 +41,7 @@ static inline struct path *path_get(uint64_t key) {
 }
 
 /* The path of a lock call whose return leaves the stack pointer at `stack`. Null if the table is
- * full. The caller must check the span against the top of the stack. */
+ * full. */
 static inline struct path *path_find(uint64_t resume, uint64_t stack, uint64_t stack_top) {
     struct path *path = path_get(resume);
     while (path != NULL) {
@@ -56,17 +54,13 @@ static inline struct path *path_find(uint64_t resume, uint64_t stack, uint64_t s
     return path;
 }
 
-/* Learns from a section that needed more of the stack. */
-void path_widen(struct path *path, struct abort_report report);
+/* Learns from a section of the path where its wrappers' return addresses are. `returns` has how far
+ * above the lock call's stack pointer each return left it. */
+void path_note_returns(struct path *path, const uint16_t *returns, uint32_t count);
 
 /* Writes the steps that lead to the path, from the lock call outwards, and returns how many. */
 uint32_t path_chain(const struct path *path, const struct path *chain[SHM_FRAMES]);
 
 static inline uint64_t path_address(const struct path *path) {
     return load_relaxed(&path->key) << 16 >> 16;
-}
-
-static inline bool path_is_new(const struct path *path) {
-    enum { FIRST_SIGHTINGS = 8 };
-    return load_relaxed(&path->seen) < FIRST_SIGHTINGS;
 }

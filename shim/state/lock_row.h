@@ -11,12 +11,6 @@ enum { NO_ROW = SHM_LOCKS, PLAN_STATE_BYTES = 32 };
 /* About what it costs to fetch a lock's cache line from another core. */
 #define TRANSFER_TICKS (MICROSECONDS(1) / 8)
 
-struct probation {
-    _Atomic int32_t remaining;
-    _Atomic uint64_t started;
-    _Atomic uint64_t ended;
-};
-
 /* A majority vote on which call path the lock's record names. */
 struct vote {
     const struct path *_Atomic path;
@@ -33,7 +27,6 @@ struct lock_row {
     latch busy;
     struct vote vote;
     _Atomic uint32_t pins; /* while not 0, the row stays with its lock */
-    alignas(SHM_LINE) struct probation probation;
 };
 
 extern struct lock_row *rows HIDDEN;

@@ -2,6 +2,7 @@
  * these. Any may be null where the plan has nothing to do. */
 #pragma once
 
+#include "pic/pic.h"
 #include "shim/locks/lock_type.h"
 #include "shim/state/cached_call.h"
 #include "stm/section.h"
@@ -52,10 +53,12 @@ struct plan_ops {
     struct resume (*begin)(struct thread *thread);
     struct resume (*begin_cached)(struct thread *thread, struct cached_call *cached);
 
-    /* For a logged section. `confirm` aborts it unless all that it has read held at one moment.
-     * `release` gives up what `commit` took, other than real locks. `finish` comes after that, and
-     * only if the section has committed. */
+    /* For a logged section. `confirm`, if it is sandboxed, aborts it unless all that it has read
+     * held at one moment. `hold`, if it is announced, is commit_hold(). `release` gives up what
+     * `commit` took, other than real locks. `finish` comes after that, and only if the section has
+     * committed. */
     void (*confirm)(struct thread *thread);
+    void (*hold)(struct thread *thread, const struct exemptions *locks);
     commit_function *commit;
     void (*release)(struct thread *thread);
     void (*finish)(struct thread *thread);

@@ -1,5 +1,6 @@
 #include "shim/state/suspend.h"
 
+#include "pic/pic.h"
 #include "shim/state/call_paths.h"
 #include "shim/state/control_word.h"
 #include "shim/state/process.h"

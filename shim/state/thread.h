@@ -2,7 +2,6 @@
 #pragma once
 
 #include "shim/locks/lock_type.h"
-#include "shim/state/abort_predictor.h"
 #include "shim/state/cached_call.h"
 #include "shim/state/poll_detector.h"
 
@@ -30,7 +29,6 @@ struct attempt {
     bool holds_word;   /* it holds the first by its futex word alone */
     uint16_t *counter; /* where the section has already been counted as complete */
     struct path *path;
-    uint32_t span;              /* as the path had it when the section began */
     struct cached_call *cached; /* by which it began, or null */
     union shm_control control;
     const struct plan_ops *engine; /* that runs it: as a rule the lock's plan */
@@ -38,9 +36,9 @@ struct attempt {
 
     const struct observer *observer; /* if not null, this is a dry run */
     uint8_t tries;                   /* how often it has started over */
-    bool checked;
-    bool faulted;            /* it is being validated after a fault */
-    volatile bool committed; /* past the point of no return */
+    bool checked;                    /* the safety is not `fast` */
+    bool faulted;                    /* it is being validated after a fault */
+    volatile bool committed;         /* past the point of no return */
 };
 
 /* The running engine's own fields, as a struct that only it knows. It sets them as it begins. */
@@ -77,23 +75,21 @@ enum fault_mask { FAULTS_DOUBTED, FAULTS_OPEN, FAULTS_BLOCKED };
 
 struct thread {
     struct cached_call call_cache[CACHED_COUNT];
-    struct cached_call
-        *taken; /* if not null, stands in for the attempt: see call_cache_fill_attempt() */
+    /* If not null, this stands in for the attempt: see call_cache_fill_attempt(). */
+    struct cached_call *taken;
+    uint64_t serial; /* of its latest logged section, at its place in a word of the slot */
+    volatile enum fault_mask fault_mask;
     alignas(SHM_LINE) struct section section;
     alignas(SHM_LINE) struct attempt attempt;
     struct shm_tally *tallies;
     uint64_t member;
-    uint64_t serial;
     int32_t id;
     uint32_t slot;
-    bool sample_due;
     bool has_queued; /* the lock call that is beginning has waited for a holder once */
-    volatile enum fault_mask fault_mask;
     int16_t least_batch;
     uint64_t last_tick;
     struct poll_watch poll_watch;
-    uint32_t waited[SHM_LOCKS];      /* ticks since the tally was last flushed */
-    uint8_t until_sample[SHM_LOCKS]; /* sections before the next may be a sample */
+    uint32_t waited[SHM_LOCKS]; /* ticks since the tally was last flushed */
     struct predictor predictors[PATHS][STYLE_COUNT];
     struct postponed postponed;
     struct race race;
@@ -103,6 +99,10 @@ struct thread {
     uint64_t stack_size;
     uint64_t first_frame; /* thread-local data may lie above it */
 };
+
+static inline enum style section_style(const struct section *section) {
+    return !section->logged ? STYLE_IN_PLACE : section->may_write ? STYLE_LOGGED : STYLE_READING;
+}
 
 static inline struct thread *thread_self(void) {
     return (struct thread *)((uint64_t)cursor.section - offsetof(struct thread, section));

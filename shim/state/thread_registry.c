@@ -2,11 +2,12 @@
 
 #include "base/arena.h"
 #include "shim/state/call_cache.h"
-#include "shim/state/control_word.h"
 #include "shim/state/process.h"
 #include "shim/state/restartable.h"
 #include "shim/state/unlock_watch.h"
 #include "shim/support/loader.h"
+#include "stm/ownership.h"
+#include "stm/presence.h"
 
 #include <pthread.h>
 #include <sys/resource.h>
@@ -15,8 +16,6 @@
 extern void *__libc_stack_end;
 
 enum {
-    GRANULE_SHIFT = 21,
-    GRANULES = 4096,
     /* The least room that the kernel leaves for the main stack. The limit cannot be trusted
      * further: it may have been raised since, over other mappings. */
     LARGEST_MAIN_STACK = 128 << 20,
@@ -27,8 +26,6 @@ enum {
 static struct registry {
     _Atomic uint8_t claimed[SHM_THREADS];
     _Atomic bool overflowed; /* a thread has found them all taken, or no memory for another */
-    /* How many threads have memory in each 2 MiB of address space, modulo the table's size. */
-    _Atomic uint16_t granules[GRANULES];
     /* Mapped in order as slots are first claimed, and then kept. */
     struct thread *_Atomic threads[SHM_THREADS];
     struct shm_tally *_Atomic tallies[SHM_THREADS];
@@ -115,12 +112,6 @@ void thread_unclaim(struct thread *thread) {
     store_release(&registry->claimed[thread->slot], 0);
 }
 
-static void count_granules(struct range range, int step) {
-    for (uint64_t at = range.low >> GRANULE_SHIFT;
-         range.low < range.high && at <= range.high >> GRANULE_SHIFT; at++)
-        atomic_fetch_add(&registry->granules[at % GRANULES], (uint16_t)step);
-}
-
 void thread_forget_self(void) {
     phase_set(PHASE_UNKNOWN);
     home = NULL;
@@ -138,8 +129,7 @@ static void on_thread_exit(void *unused) {
     cursor.slot = NULL;
     if (load_relaxed(&process.eliding))
         section_trim_logs(&thread->section);
-    count_granules(thread->section.stack, -1);
-    count_granules(thread->section.locals, -1);
+    ownership_end(&thread->section);
     thread->section.stack = thread->section.locals = (struct range){0};
     thread_unclaim(thread);
 }
@@ -147,6 +137,7 @@ static void on_thread_exit(void *unused) {
 static void adopt(struct thread *thread, struct range stack, struct range locals) {
     const uint32_t index = thread->slot;
 
+    thread->serial |= PRESENCE_ONE;
     thread->member = UINT64_C(1) << index % 64;
     thread->id = gettid();
     for (size_t i = 0; thread->tallies != NULL && i < CACHED_COUNT; i++)
@@ -156,9 +147,7 @@ static void adopt(struct thread *thread, struct range stack, struct range locals
     thread->section.stack = stack;
     thread->first_frame = stack.high;
     thread->section.locals = locals;
-    thread->section.stack_shared = false;
-    count_granules(stack, 1);
-    count_granules(locals, 1);
+    ownership_start(&thread->section, thread->slot);
     thread->postponed = (struct postponed){0};
     thread->fault_mask = FAULTS_DOUBTED;
     thread->attempt.observer = NULL;
@@ -212,39 +201,31 @@ bool threads_init(void) {
     restartable_init();
     cursor.slot = NULL;
     has_exit_key = has_exit_key || pthread_key_create(&exit_key, on_thread_exit) == 0;
-    registry = has_exit_key ? sys_arena(sizeof *registry) : NULL;
+    registry = has_exit_key && ownership_init() ? sys_arena(sizeof *registry) : NULL;
     if (registry == NULL || !map_slot(0))
         return false;
     adopt_caller();
     return true;
 }
 
-/* Started threads come and go, so a path that reaches one's stack will reach the next one's, and
- * must be checked to notice. It need not be if the lock is there too: each new lock is noticed. */
-static void note_visit(const struct attempt *visitor, const struct section *owner) {
-    const bool is_main = owner->locals.high != 0;
-    if (!is_main && !range_holds(owner->stack, visitor->locks[0].call.lock, 1) &&
-        !load_relaxed(&visitor->path->checked))
-        store_relaxed(&visitor->path->checked, 1);
-}
-
-bool threads_share_stack(uint64_t address, const struct thread *except) {
-    if (load_relaxed(&registry->granules[(address >> GRANULE_SHIFT) % GRANULES]) == 0)
-        return false;
-    if (except != NULL && range_holds(except->section.stack, address, 1))
+bool threads_share_stack(uint64_t address, uint64_t size) {
+    struct section *own = cursor.section;
+    if (!ownership_may_be_foreign(own, address) || section_is_own(own, address, size))
         return false;
     const uint32_t used = load_acquire(&process.segment->header.slots_used);
     for (uint32_t i = 0; i < used; i++) {
         struct section *owner = &thread_at(i)->section;
-        if (thread_at(i) == except ||
-            !(range_holds(owner->stack, address, 1) || range_holds(owner->locals, address, 1)))
+        if (owner == own || !ownership_covers(owner, address, size))
             continue;
-        if (except != NULL)
-            note_visit(&except->attempt, owner);
-        if (owner->stack_shared)
-            return false;
-        owner->stack_shared = true;
-        gate_invalidate_all(); /* its owner's cached calls would not notice */
+        const uint64_t shared = ownership_share(owner);
+        /* If the owner is slow to move on, a later visitor will see that it has. */
+        const _Atomic uint64_t *word = &process.segment->slots[i].words[0];
+        const uint64_t seen = load_acquire(word);
+        const uint64_t start = cpu_ticks();
+        while (seen != 0 && load_acquire(word) == seen && cpu_ticks() - start < MICROSECONDS(20))
+            cpu_relax();
+        if (seen == 0 || load_acquire(word) != seen)
+            ownership_unmark(owner, shared);
         return true;
     }
     return false;

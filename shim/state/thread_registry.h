@@ -10,11 +10,6 @@ bool threads_init(void);
 /* Null if the caller has no record, or has only its parent process's. */
 struct thread *thread_self_checked(void);
 
-/* If the address is on the stack or in the thread-local data of a thread other than `except` that
- * was thought to keep them private, corrects that and returns true. `except`, if not null, is the
- * thread whose running section made the access. */
-bool threads_share_stack(uint64_t address, const struct thread *except);
-
 /* A slot's part of the segment's tallies. The slot must be below header.slots_used. */
 struct shm_tally *threads_tallies(uint32_t slot);
 
@@ -36,3 +31,7 @@ void thread_unclaim(struct thread *thread);
 
 /* The start routine of that thread. It goes on to `start`. */
 void *thread_run(void *claimed);
+
+/* Returns whether the memory is on the stack or in the thread-local data of another thread that may
+ * be storing to it without a lock. It then has that thread stop: see stm/ownership.h. */
+bool threads_share_stack(uint64_t address, uint64_t size);

@@ -57,8 +57,7 @@ static inline void tentative_mark(struct thread *thread, uint32_t index) {
     _Atomic uint64_t *markers = &table->markers[tentative_hash(lock)];
     if (unlikely((load_relaxed(markers) & thread->member) == 0))
         atomic_fetch_or(markers, thread->member);
-    store_relaxed(&table->threads[thread->slot].marks[index],
-                  lock | thread->serial << PRESENCE_SHIFT);
+    store_relaxed(&table->threads[thread->slot].marks[index], lock | thread->serial);
     thread->attempt.marked |= 1U << index;
 }
 

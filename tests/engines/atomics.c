@@ -5,9 +5,8 @@
  * expect: atomic never_elided
  * instead dekker: elided
  * instead steady: atomic
- * only steady: strict
- * only counting dekker: strict
- * instead strict dekker: atomic
+ * only dekker: default fast
+ * instead default dekker: atomic
  */
 #define DEFAULT_ROUNDS 16000
 

@@ -6,7 +6,6 @@
  * instead compare: elided=70%
  * instead increment: elided=70%
  * instead overflow: elided atomic
- * instead strict: atomic never_elided
  */
 #include "hazard.h"
 

@@ -13,7 +13,13 @@
  * cases: right alone stolen written grown unmapped neighbour published
  * expect: elided=100
  * expect alone: new_path<100
- * only published: strict
+ * only right: default fast
+ * only alone: default fast
+ * only stolen: default fast
+ * only written: default fast
+ * only grown: default fast
+ * only unmapped: default fast
+ * only neighbour: default fast
  * instead counting default: store
  */
 #define DEFAULT_ROUNDS 400

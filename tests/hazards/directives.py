@@ -6,7 +6,7 @@
   modes: MODE...            run it in these; for tests/engines the default is native and engines
   options: WORD...          more options for sle-exec
   preload [WHEN...]: FILE   a library from the build directory for LD_PRELOAD
-  only [WHEN...]: strict    the default safety may miss this, so that runs only if asked for alone
+  only [WHEN...]: SAFETY... run it at these safety levels, unless it is asked for alone
   install: setuid           run a setuid copy (needs root)
   skip: if it fails natively
 
@@ -17,9 +17,9 @@ as under its own name, eager as orec too, and emitted as coarse. "ordered" is st
 library that is built without the assembly fast paths. It and the engines run at the default safety
 unless told otherwise.
 
-The counting engine elides what shared mode does, so in tests/hazards it counts as shared and not as
-stm. It leaves rwlocks to the coarse engine, so a program that has one expects of it what it expects
-of both modes. In htm mode a program only has to be correct.
+Under fast safety the counting engine elides what shared mode does, so in tests/hazards it counts as
+shared and not as stm. It leaves rwlocks, and at the other levels plain stores too, to other engines.
+A program then expects of it what it expects of both modes. In htm mode a program only has to be correct.
 """
 
 import dataclasses
@@ -37,7 +37,7 @@ ENGINES = {
     "eager": ["--engine", "orec", "--acquire", "eager"],
 }
 ORDERED = ["striped", "orec", "eager"]
-SAFETIES = ["default", "strict"]
+SAFETIES = ["default", "strict", "fast"]
 BUILDS = ["gcc_O0", "gcc_O3", "clang_O0", "clang_O2"]
 VERBS = "cases|expect|instead|modes|options|only|preload|install|skip"
 
@@ -120,7 +120,7 @@ class Program:
         if setting.mode != "counting" or self.for_engines:
             return self.terms(setting, setting.facts)
         terms = self.terms(setting, setting.facts - {"stm"} | {"shared"})
-        if not self.has_rwlocks:
+        if setting.safety == "fast" and not self.has_rwlocks:
             return terms
         return [term for term in terms if term in self.terms(setting, setting.facts)]
 

@@ -18,7 +18,7 @@
 #include <time.h>
 #include <unistd.h>
 
-/* Enough for a call path to be learnt, pass probation and then run elided for most of the test. */
+/* Enough for a call path to be learnt and then run elided for most of the test. */
 #ifndef DEFAULT_ROUNDS
 #define DEFAULT_ROUNDS 30000
 #endif

@@ -40,6 +40,12 @@ from expectations import Figures, is_share
 from launch import EXIT_SKIP, PORTABLE_SHIM, Skip, describe, execute, install_portable, install_setuid
 
 ROTATION = [name for name in ENGINES if name != "coarse"]  # which stm mode is
+# Safety has no effect in lock mode, and `fast` differs most from the default in shared mode.
+USUAL_SAFETIES = {
+    "shared": SAFETIES,
+    "counting": ["default", "fast"],
+    **{mode: ["default", "strict"] for mode in ("auto", "stm", "htm")},
+}
 PAUSES = [0, 0.5, 2, 5]  # seconds before each repeat
 AUTO_PAUSES = [0.0] * 10 + [0.5] * 49
 
@@ -149,8 +155,7 @@ def settings(options: argparse.Namespace, program: Program, case: str) -> Iterat
     for mode in modes:
         only = program.words("only", {case, mode})
         asked = None if only and len(options.programs) > 1 else options.safety
-        # Safety has no effect in lock mode.
-        usual = SAFETIES[:1] if mode in (*ENGINES, "portable", "lock") else SAFETIES
+        usual = USUAL_SAFETIES.get(mode, ["default"])
         for safety in [""] if mode == "native" else asked or only or usual:
             yield Setting(case, mode, safety)
 
@@ -199,7 +204,7 @@ def parse_options() -> argparse.Namespace:
         metavar="PERCENT",
         help="give htm mode the emulator's RTM for this share of the time; default: 50",
     )
-    add("-s", "--safety", action="append", choices=SAFETIES, help="may be repeated; default: both")
+    add("-s", "--safety", action="append", choices=SAFETIES, help="may be repeated")
     add("-v", "--verbose", action="store_true", help="show each command, its output and figures")
     add("--rounds", "--sections", type=int, help="how long each program runs")
     add("--seed", type=int, help="for random choices and delays")

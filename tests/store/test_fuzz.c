@@ -50,7 +50,7 @@ static int translate_some_of_libc(void **state) {
             starts[i] = *cache_exit(exit++);
         }
         assert_non_null(persist_translate(&unit, starts[i].pc, starts[i].variant));
-        path_widen(path_get(starts[i].pc), (struct abort_report){.span = 8 + 8 * i});
+        path_note_returns(path_get(starts[i].pc), &(uint16_t){8 + 8 * i}, 1);
     }
     const struct store_header *entry = compose();
     assert_int_equal(entry->unit_count, UNITS);
@@ -75,7 +75,7 @@ static void the_original_loads_whole(void **state) {
     loads = 0;
     read_all(original);
     assert_int_equal(loads, UNITS);
-    assert_int_equal(path_get(starts[0].pc)->span, 8);
+    assert_int_equal(path_get(starts[0].pc)->caller, 8);
 }
 
 static void a_cut_or_a_flipped_bit_is_refused(void **state) {

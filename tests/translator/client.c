@@ -2,6 +2,8 @@
 #include "tests/translator/client.h"
 
 #include "pic/decode/decode.h"
+#include "pic/lower/unit.h"
+#include "stm/frames.h"
 #include "stm/marks.h"
 #include "stm/regions.h"
 
@@ -12,7 +14,7 @@
 #include <string.h>
 #include <ucontext.h>
 
-enum { TRAP_FLAG = 0x100, DIRECTION_FLAG = 0x400, RED_ZONE = 128, SIGNAL_FRAME = 512 };
+enum { TRAP_FLAG = 0x100, DIRECTION_FLAG = 0x400, SIGNAL_FRAME = 512 };
 
 /* Frames that a restart must leave as they were reach this far below the outer one. */
 enum { FRAME_BYTES = 4096, OUTER_AT = STACK_BYTES - OUTER_BYTES };
@@ -34,8 +36,8 @@ static struct run {
     const struct world *start;
     struct stepping *stepping;
     struct outcome *outcome;
-    uint64_t span;
-    struct abort_report report;
+    enum reason reason;
+    bool raises_floor;
     bool running;
     uint8_t frames[FRAME_BYTES]; /* at the checkpoint */
 } run;
@@ -96,7 +98,9 @@ static struct resume begin(void) {
     if (frame_bytes() > FRAME_BYTES)
         abort();
     bytes_copy((uint64_t)run.frames, section.checkpoint.stack, frame_bytes());
-    section_begin(&section, run.span, is_logged());
+    section_begin(&section, is_logged());
+    if (run.raises_floor)
+        frames_leave(&section, (uint64_t)client_outer(), false);
     cursor.marks = run.engine == ENGINE_GUARDED ? client_marks : NULL;
     if (run.engine == ENGINE_TAGGED)
         open_region();
@@ -109,7 +113,7 @@ static struct resume begin(void) {
 
 static uint64_t unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t argument) {
     run.running = false;
-    run.report.reason = REASON_NONE;
+    run.reason = REASON_NONE;
     if (section.logged) {
         if (section_validate(&section, &(struct exemptions){0}) != VERDICT_VALID)
             run.outcome->damage = "memory changed before the commit";
@@ -121,9 +125,9 @@ static uint64_t unlock(uint64_t lock, uint64_t first, uint64_t second, uint32_t 
     return 1;
 }
 
-static struct resume restart(struct abort_report report) {
+static struct resume restart(enum reason reason) {
     run.running = false;
-    run.report = report;
+    run.reason = reason;
     return (struct resume){.code = (uint64_t)machine_restarted};
 }
 
@@ -157,6 +161,7 @@ static void try_restart(const ucontext_t *context) {
     static struct memory memory;
     static struct state state;
     static uint8_t frames[STACK_BYTES];
+    const struct spill_area spills = spill_area;
     static uint64_t undo[LENGTH(section.undo)];
     const uint64_t low = min_u64(context->uc_mcontext.gregs[REG_RSP] - RED_ZONE,
                                  section.checkpoint.stack - FRAME_BYTES);
@@ -173,6 +178,7 @@ static void try_restart(const ucontext_t *context) {
     memcpy((void *)low, frames, size);
     memory_put(&memory);
     memcpy(&cursor, &saved, sizeof cursor);
+    spill_area = spills;
     run.running = true;
 }
 
@@ -272,22 +278,21 @@ static void attempt(void) {
     memset(&world->state, 0, sizeof world->state);
     memory_put(&run.start->memory);
     /* A native run reports nothing, and a translated one must reach the hook to report this. */
-    run.report.reason = run.engine == ENGINE_NATIVE ? REASON_NONE : REASON_UNAVAILABLE;
-    run.report.span = 0;
+    run.reason = run.engine == ENGINE_NATIVE ? REASON_NONE : REASON_UNAVAILABLE;
     if (run.stepping != NULL)
         run.stepping->points = 0;
     if (sigsetjmp(crashed, 0) == 0)
         machine_run(run.program->entry, client_outer(), &run.start->state, &world->state);
     else
-        run.report.reason = REASON_FAULT;
+        run.reason = REASON_FAULT;
     run.running = false;
 
     memory_get(&world->memory);
-    if (run.report.reason != REASON_NONE && run.report.reason != REASON_FAULT)
+    if (run.reason != REASON_NONE && run.reason != REASON_FAULT)
         note_damage(&world->state);
-    if (run.report.reason == REASON_NONE && is_logged())
+    if (run.reason == REASON_NONE && is_logged())
         note_accesses();
-    section_end(&section, run.report.reason == REASON_NONE);
+    section_end(&section, run.reason == REASON_NONE);
 }
 
 void client_run(const struct program *program, enum manner engine, const struct world *start,
@@ -298,29 +303,20 @@ void client_run(const struct program *program, enum manner engine, const struct 
     run.start = start;
     run.stepping = NULL;
     run.outcome = outcome;
-    run.span = 0;
+    run.raises_floor = false;
     outcome->damage = NULL;
     const bool private = engine != ENGINE_REFUSING && !is_logged();
     section.locals = (struct range){0, private ? UINT64_MAX : 0};
     for (int i = 0; i < ATTEMPTS; i++) {
         attempt();
-        /* A buffered store cannot straddle the floor, and does not say how far to raise it. */
-        if (is_logged() && run.report.reason == REASON_STACK && run.report.span == 0 &&
-            run.span < frame_bytes())
-            run.report.span = frame_bytes();
-        run.span = max_u64(run.span, run.report.span);
-        if (run.report.span == 0 && run.report.reason != REASON_NEW_PATH)
+        /* A buffered store cannot straddle the floor, which no compiler's does. */
+        if (is_logged() && run.reason == REASON_STACK && !run.raises_floor)
+            run.raises_floor = true;
+        else if (run.reason != REASON_NEW_PATH)
             break;
     }
     run.stepping = stepping;
-    if (stepping != NULL) {
-        /* Restarts must also do no harm on the way to finding the floor too low. */
-        const uint64_t span = run.span;
-        run.span = 0;
-        if (span != 0 && stepping->last_point == 0)
-            attempt();
-        run.span = span;
+    if (stepping != NULL)
         attempt();
-    }
-    outcome->reason = run.report.reason;
+    outcome->reason = run.reason;
 }

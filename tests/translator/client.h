@@ -59,7 +59,7 @@ extern uint64_t client_loads;
 void client_init(void);
 uint8_t *client_outer(void);
 
-/* Reruns the program while it restarts only for want of code or of its callers' frames. */
+/* Reruns the program while it restarts only for want of code. */
 void client_run(const struct program *program, enum manner engine, const struct world *start,
                 struct stepping *stepping, struct outcome *outcome);
 

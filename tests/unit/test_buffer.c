@@ -28,7 +28,7 @@ static void begin(void) {
         buffer_adopt(buffer);
     }
     cursor.log = logs->reads;
-    buffer_clear(buffer);
+    buffer_clear(buffer, false);
     memcpy(before, memory, SIZE);
     memcpy(expected, memory, SIZE);
     memset(written, 0, sizeof written);

@@ -29,7 +29,7 @@ static void undoing_restores_memory_even_after_compaction(void **state) {
             if (random_below(16) == 0)
                 end = log_compact(words, end);
         }
-        log_undo(words, end);
+        log_undo(words, end, 0, 0);
         assert_memory_equal(memory, before, sizeof memory);
         random_fill(memory, sizeof memory);
     }
@@ -42,7 +42,7 @@ static void compaction_keeps_one_entry_for_a_loop_counter(void **state) {
     assert_ptr_equal(log_compact(words, end), &words[entry_words(4)]);
 }
 
-static bool entry_is_current(const uint64_t *entry) {
+static bool is_current(const uint64_t *entry) {
     return log_find_change(entry, entry + entry_words(entry_size(entry))) != entry;
 }
 
@@ -56,9 +56,9 @@ static void an_entry_is_current_until_one_of_its_own_bytes_changes(void **state)
                          &words[entry_words(size)]);
         assert_int_equal(entry_address(words), &memory[offset]);
         assert_int_equal(entry_size(words), size);
-        assert_true(entry_is_current(words));
+        assert_true(is_current(words));
         memory[changed] ^= 1U << random_below(8);
-        assert_int_equal(entry_is_current(words), changed < offset || changed >= offset + size);
+        assert_int_equal(is_current(words), changed < offset || changed >= offset + size);
     }
 }
 
@@ -70,9 +70,9 @@ static void nothing_beyond_an_entry_is_touched(void **state) {
         uint64_t *end = log_append(words, (uint64_t)&pages[PAGE], size);
         end = log_append(end, (uint64_t)&pages[2 * PAGE - size], size);
         LOG_EACH(entry, words, end) {
-            assert_true(entry_is_current(entry));
+            assert_true(is_current(entry));
         }
-        log_undo(words, end);
+        log_undo(words, end, 0, 0);
     }
     sys_unmap(pages, 3 * PAGE);
 }

@@ -37,12 +37,11 @@ static void callers_of_a_wrapper_get_paths_of_their_own(void **state) {
     paths_forget();
 
     /* Each wrapper has a word of locals and then its return address. */
+    const uint16_t returns[] = {16, 32, 48};
     for (uint32_t wrappers = 1; wrappers <= SHM_FRAMES; wrappers++)
-        path_widen(path_find(resume, low, high),
-                   (struct abort_report){.span = 16 * wrappers, .by_return = true});
+        path_note_returns(path_find(resume, low, high), returns, LENGTH(returns));
     const struct path *path = path_find(resume, low, high);
     const struct path *chain[SHM_FRAMES];
-    assert_int_equal(path->span, 16 * SHM_FRAMES);
     assert_int_equal(path_chain(path, chain), SHM_FRAMES);
     for (uint32_t i = 0; i < SHM_FRAMES; i++)
         assert_int_equal(path_address(chain[i]), i == 0 ? resume : stack[2 * i - 1]);
@@ -56,20 +55,24 @@ static void callers_of_a_wrapper_get_paths_of_their_own(void **state) {
     assert_ptr_equal(path_find(resume, low, low + 16), chain[1]);
 }
 
-static void forgetting_takes_trust_away(void **state) {
-    const uint64_t address = random_address();
+static void a_frame_of_varying_size_extends_no_path(void **state) {
+    uint64_t stack[4];
+    const uint64_t low = (uint64_t)stack;
+    const uint64_t resume = random_address();
     paths_forget();
-    path_get(address)->passed = PATH_TRUSTED;
-    paths_forget();
-    assert_int_equal(path_get(address)->passed, 0);
-    assert_true(path_is_new(path_get(address)));
+    for (uint16_t size = 8; size <= sizeof stack; size += 8) {
+        for (size_t i = 0; i < LENGTH(stack); i++)
+            stack[i] = random_address();
+        path_note_returns(path_find(resume, low, low + sizeof stack), &size, 1);
+        assert_int_equal(path_find(resume, low, low + sizeof stack)->depth, size == 8);
+    }
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         SEEDED_TEST(a_path_is_exact_or_absent),
         SEEDED_TEST(callers_of_a_wrapper_get_paths_of_their_own),
-        SEEDED_TEST(forgetting_takes_trust_away),
+        SEEDED_TEST(a_frame_of_varying_size_extends_no_path),
     };
     return cmocka_run_group_tests(tests, start, NULL);
 }

@@ -1,6 +1,6 @@
 /* A section's validation, roll-back and allocator calls, against a byte-by-byte reference. */
 #include "base/arena.h"
-#include "stm/section.h"
+#include "stm/frames.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>
@@ -42,7 +42,8 @@ static void begin(bool logged) {
     section.checkpoint.stack = at(CHECKPOINT);
     section_adopt(&section);
     assert_true(section_reserve_logs(&section));
-    section_begin(&section, FLOOR - CHECKPOINT, logged);
+    section_begin(&section, logged);
+    frames_leave(&section, at(FLOOR), false);
     released_count = 0;
 }
 
@@ -85,17 +86,17 @@ static void validation_does_not_follow_a_changed_pointer(void **state) {
 
 static void only_memory_of_others_counts_as_a_shared_read(void **state) {
     for (uint32_t offset = 0; offset < SIZE; offset++) {
-        section.stack_shared = random_below(2) == 0;
+        section.ownership = random_below(2) * OWNERSHIP_SHARED;
         begin(true);
         section_add_block(&section, (struct range){at(BLOCK), at(BLOCK_END)}, note_release);
         const uint64_t *since = cursor.log = log_append(cursor.log, at(SIZE), 1);
         cursor.log = log_append(cursor.log, at(offset), 1);
-        const bool own = offset < (section.stack_shared ? FLOOR : STACK_TOP) ||
+        const bool own = offset < (section_stack_is_shared(&section) ? FLOOR : STACK_TOP) ||
                          (offset >= BLOCK && offset < BLOCK_END);
         assert_int_equal(section_read_shared(&section, since), !own);
         section_end(&section, true);
     }
-    section.stack_shared = false;
+    section.ownership = 0;
 }
 
 static void rolling_back_restores_the_callers_frames(void **state) {

@@ -1,7 +1,9 @@
 /* A value that changes outside the lock while sections read it is noticed, and the lock stays
- * checked. Only strict safety is sure to be looking when it changes.
+ * checked. Fast safety is not looking.
  *
- * expect strict: race checked
+ * only: default strict
+ * expect shared: race checked
+ * expect stm strict: race checked
  */
 #include "hazard.h"
 

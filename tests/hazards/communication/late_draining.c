@@ -1,7 +1,7 @@
 /* As draining.c, but the draining section reads shared data too, and the pointer first changes when
- * both paths have long been elided. Only strict safety promises that this section waits.
+ * both paths have long been elided. The section must still wait.
  *
- * only: strict
+ * only: default strict
  * expect: elided
  */
 #include "hazard.h"

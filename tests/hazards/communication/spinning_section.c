@@ -4,7 +4,7 @@
  *
  * cases: dlclose inner_lock
  * expect: elided=70%
- * instead counting inner_lock: elided nesting
+ * instead counting fast inner_lock: elided nesting
  */
 #include "communication/long_loop.h"
 #include "libraries/plugin.h"

@@ -1,7 +1,7 @@
 /* A thread with no lock watches a count that is a local of its owner. The owner's sections raise it
- * and now and then restart. Only strict safety promises that it is never seen to go back.
+ * and now and then restart. It must never be seen to go back.
  *
- * only: strict
+ * only: default strict
  * expect: elided syscall
  */
 #include "hazard.h"

@@ -3,7 +3,7 @@
  * its ledger only when the visitor has long been elided.
  *
  * cases: new_owners late
- * only late: strict
+ * only: default strict
  * expect: elided
  */
 #include "hazard.h"

@@ -2,7 +2,7 @@
  *
  * expect shared: store
  * expect stm: atomic
- * instead counting: atomic
+ * instead counting fast: atomic
  */
 #include "litmus/litmus.h"
 

@@ -2,7 +2,7 @@
  *
  * cases: plain recursive try timed
  * expect: elided=50%
- * instead counting recursive: nesting
+ * instead counting fast recursive: nesting
  */
 #include "locks/form.h"
 

@@ -4,7 +4,7 @@
  * cases: private robust_inside
  * expect private: elided=50%
  * expect robust_inside: nesting lock_kind
- * instead counting private: elided nesting
+ * instead counting fast private: elided nesting
  */
 #include "hazard.h"
 

@@ -3,8 +3,8 @@
  *
  * cases: normal adaptive recursive errorcheck static_adaptive static_recursive static_errorcheck
  * expect: elided=50%
- * instead counting recursive: nesting
- * instead counting static_recursive: nesting
+ * instead counting fast recursive: nesting
+ * instead counting fast static_recursive: nesting
  */
 #include "hazard.h"
 

@@ -4,10 +4,10 @@
  *
  * cases: trylock timedlock destroy spin_trylock wrlock rdlock c11_trylock
  * expect: elided lock_use
- * instead counting trylock: elided nesting
- * instead counting timedlock: elided nesting
- * instead counting spin_trylock: elided nesting
- * instead counting c11_trylock: elided nesting
+ * instead counting fast trylock: elided nesting
+ * instead counting fast timedlock: elided nesting
+ * instead counting fast spin_trylock: elided nesting
+ * instead counting fast c11_trylock: elided nesting
  */
 #include "hazard.h"
 

@@ -1,7 +1,8 @@
-/* Threads with the smallest stack allowed start, and can still use a good part of it.
+/* Threads with the smallest stack allowed start, and can still use a good part of it. What is
+ * left is too little for a section that may have to catch a fault.
  *
- * expect: elided
- * instead ordered: stack
+ * expect: stack
+ * instead shared fast: elided
  */
 #include "hazard.h"
 
