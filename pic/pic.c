@@ -122,6 +122,15 @@ bool pic_can_abort_at(uint64_t pc) {
            (pc >= (uint64_t)trampoline_abortable_begin && pc < (uint64_t)trampoline_abortable_end);
 }
 
+void pic_abort_on_return(ucontext_t *context, enum reason reason) {
+    greg_t *registers = context->uc_mcontext.gregs;
+    if (!cache_holds((uint64_t)registers[REG_RIP]))
+        registers[REG_R10] = 0;
+    registers[REG_RIP] = (greg_t)trampoline_abort;
+    registers[REG_RDI] = reason;
+    registers[REG_RDX] = CAUSE_NONE;
+}
+
 static void report_unit(uint64_t pc, bool loaded) {
     const struct emitter *out = &pic.unit.out;
     const uint32_t size =

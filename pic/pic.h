@@ -12,6 +12,8 @@
 #include "pic/program/hooks.h"
 #include "shm/segment.h"
 
+#include <ucontext.h>
+
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -57,6 +59,9 @@ static inline struct resume pic_entry(enum variant variant, uint64_t pc) {
 
 /* Whether a running section that a signal interrupted at `pc` can be aborted right there. */
 bool pic_can_abort_at(uint64_t pc);
+
+/* Makes the return from a signal handler abort the section that it interrupted. */
+void pic_abort_on_return(ucontext_t *context, enum reason reason);
 
 /* In pic/cache/trampolines.S. A lock function jumps here with its own arguments, and a function in
  * r11. This takes the checkpoint, calls `struct resume function(rdi, rsi, rdx, rcx)` in

@@ -24,12 +24,13 @@
     .text
 
 function section_abort
+    xor %r10d, %r10d
     xor %edx, %edx
     jmp trampoline_abort
 end section_abort
 
-/* edi: the reason; rsi: a detail; edx: its enum cause. Restores the registers of the lock call from
- * the checkpoint, and calls pic_recover(). */
+/* edi: the reason; rsi: a detail; edx: its enum cause; r10: as translated code left it, or 0.
+ * Restores the registers of the lock call from the checkpoint, and calls pic_recover(). */
 function trampoline_abort
     .cfi_undefined %rip
     find_cursor %rax

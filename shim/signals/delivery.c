@@ -72,8 +72,7 @@ static void postpone(struct postponed *postponed, const struct arrival *arrival,
 
 static void abandon(ucontext_t *context, enum reason reason) {
     nontransactional_cancel();
-    context->uc_mcontext.gregs[REG_RIP] = (greg_t)section_abort;
-    context->uc_mcontext.gregs[REG_RDI] = reason;
+    pic_abort_on_return(context, reason);
 }
 
 static void interrupt(struct thread *thread, const struct arrival *arrival, bool is_fault) {

@@ -1,12 +1,11 @@
-/* An add that is put off is still a fence, as in Dekker's algorithm. Every other atomic takes the
- * lock, and is atomic against a thread that has none.
+/* An add that a load follows is a fence, as in Dekker's algorithm, so it cannot be put off. It
+ * takes the lock like every other atomic, and is atomic against a thread that has none.
  *
  * cases: dekker dekker_store steady result zero read_back exchange compare bits fence
  * expect: atomic never_elided
- * instead dekker: elided
+ * instead dekker: atomic
  * instead steady: atomic
- * only dekker: default fast
- * instead default dekker: atomic
+ * only: default
  */
 #define DEFAULT_ROUNDS 16000
 
