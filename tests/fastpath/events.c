@@ -3,6 +3,7 @@
 #include "shim/locks/glibc_locks.h"
 #include "shim/state/control_word.h"
 #include "shim/state/lock_row.h"
+#include "tests/fastpath/section_start.h"
 #include "tests/fastpath/setup.h"
 
 #include <string.h>
@@ -86,6 +87,17 @@ static bool count_wakes(const greg_t *registers, bool is_in_c) {
     return true;
 }
 
+/* Ends the stack below the lock call's return address, or just above it. */
+static bool cut_stack(const greg_t *registers, bool is_in_c) {
+    cursor.private_top = self->section.stack.high =
+        (uint64_t)registers[REG_RSP] + (run.state->twist == TWIST_ABOVE_STACK ? 0 : 16);
+    return false;
+}
+
+static uint64_t unlock_if_elided(const greg_t *registers) {
+    return section_start_record(registers) ? lock_function(run.state->lock, CALL_UNLOCK) : 0;
+}
+
 static bool await_event(const greg_t *registers, bool is_in_c) {
     const bool is_due = is_event_due(registers);
     if (is_due)
@@ -103,18 +115,32 @@ static bool require_c(const greg_t *registers, bool is_in_c) {
     return !is_in_c;
 }
 
+/* At one load address in 128, the entry for a wrapper's caller takes the place of the wrapper's. */
+static bool has_lost_wrapper(void) {
+    for (uint32_t i = 0; i < CACHED_COUNT; i++)
+        if (self->call_cache[i].start == CACHED_WRAPPER)
+            return false;
+    return run.state->site == SITE_WRAPPED;
+}
+
 struct stops events_begin(enum code_path path) {
     const struct state *state = run.state;
     start = (struct start){.word = the_lock.word};
     memcpy(start.slot, cursor.slot->words, sizeof start.slot);
     struct stops stops = {0};
-    if (is_event(state->twist))
+    if (plan_translates(state->plan)) {
+        section_start_spoil();
+        stops.after_return = unlock_if_elided;
+    }
+    if (state->twist == TWIST_ABOVE_STACK || state->twist == TWIST_CALLER_OFF_STACK)
+        stops.before_instruction = cut_stack;
+    else if (is_event(state->twist))
         stops.before_instruction = await_event;
     else if (state->call == CALL_UNLOCK && state->holder == HOLDER_AWAITED &&
              !is_rwlock(state->lock))
         stops.before_instruction = count_wakes;
     else if (path == PATH_ASSEMBLY && state_needs_no_c(state))
-        stops.before_instruction = forbid_c;
+        stops.before_instruction = has_lost_wrapper() ? NULL : forbid_c;
     else if (state_needs_no_c(state) && state->call != CALL_UNLOCK && state->lock != LOCK_OPENMP)
         stops.before_instruction = require_c;
     return stops;

@@ -4,6 +4,7 @@ fastpath_lib = shared_library(
     'compare.c',
     'events.c',
     'locks.c',
+    'section_start.c',
     'setup.c',
     'stand_ins.c',
     'state.c',

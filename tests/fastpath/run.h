@@ -5,10 +5,7 @@
 #include "shim/state/thread.h"
 #include "tests/fastpath/outcome.h"
 
-#include <stdlib.h>
-
-#define REQUIRE(condition) \
-    ((condition) ? (void)0 : (fprintf(stderr, "cannot set up: %s\n", #condition), abort()))
+#define REQUIRE(condition) ((condition) ? (void)0 : run_fail(#condition))
 
 struct run {
     const struct state *state;
@@ -19,6 +16,8 @@ struct run {
 extern struct run run;
 extern struct thread *self;
 extern struct thread *other; /* a record with no thread behind it */
+
+_Noreturn void run_fail(const char *condition);
 
 /* From shim/engines/readers.c. */
 extern _Thread_local uint64_t reader_holds[SHM_READ_WORDS] HIDDEN;

@@ -7,6 +7,7 @@
 #include "shim/state/call_cache.h"
 #include "shim/state/control_word.h"
 #include "shim/state/lock_table.h"
+#include "shim/support/settings.h"
 #include "tests/fastpath/call_sites.h"
 
 #include <string.h>
@@ -22,6 +23,7 @@ static struct saved {
     int64_t profile_flag;
     uint64_t stack_low;
     struct range stack;
+    enum fault_mask fault_mask;
 } saved;
 
 static void switch_plan(enum plan plan) {
@@ -52,16 +54,28 @@ void setup_empty_cache(void) {
     self->taken = NULL;
 }
 
-static void use_lock(void) {
+static void use_lock(int (*site)(const struct request *)) {
     const struct state *state = run.state;
     const bool reads = is_read(state->call) || state->plan == PLAN_READERS;
-    const uint64_t unlock = lock_function(state->lock, CALL_UNLOCK);
+    static uint64_t unlock; /* shared data, so that the section is not empty */
+    unlock = lock_function(state->lock, CALL_UNLOCK);
     const struct request request = {
         .function = lock_function(state->lock, reads ? CALL_READ : CALL_LOCK),
         .arguments = {ADDRESS},
         .unlock = &unlock,
     };
-    REQUIRE((state->site == SITE_DIRECT ? site_direct : site_wrapped)(&request) == 0);
+    REQUIRE(site(&request) == 0);
+}
+
+/* Sections abort until their code has been translated, and their path has learnt its wrapper. */
+static void translate(int (*site)(const struct request *)) {
+    const uint16_t *elided = self->tallies[run.row].counters;
+    for (uint32_t uses = 0, goal = elided[COUNTER_SHARED] + elided[COUNTER_STM] + 2U;
+         elided[COUNTER_SHARED] + elided[COUNTER_STM] < goal; uses++) {
+        REQUIRE(uses < 20);
+        use_lock(site);
+        setup_empty_cache();
+    }
 }
 
 /* An entry for another lock or call site would count in the wrong place, if it were used. */
@@ -80,7 +94,13 @@ static void age_cached_call(struct cached_call *cached) {
 static void set_up_row(void) {
     const struct state *state = run.state;
     setup_make_row(state->plan);
-    use_lock();
+    int (*const site)(const struct request *) =
+        state->site == SITE_DIRECT ? site_direct : site_wrapped;
+    if (plan_translates(state->plan))
+        translate(site);
+    if (state->site == SITE_OTHER_CALLER)
+        translate(site_also_wrapped);
+    use_lock(site);
     uint32_t entries = 0;
     for (uint32_t i = 0; i < CACHED_COUNT; i++) {
         if (self->call_cache[i].granted != 0) {
@@ -88,7 +108,7 @@ static void set_up_row(void) {
             entries++;
         }
     }
-    REQUIRE(entries != 0);
+    REQUIRE(entries != 0 || !state_has_cached_call(state));
     if (state->cache == CACHE_EMPTY)
         setup_empty_cache();
     else if (state->cache == CACHE_VOIDED)
@@ -164,10 +184,13 @@ static void set_up_twist(enum twist twist) {
         cursor.slot->words[SHM_SECTION_WORDS] = reader_holds[0] = 0;
         break;
     case TWIST_BELOW_STACK:
-        cursor.stack_low = (uint64_t)__builtin_frame_address(0) + PAGE;
+        cursor.entry_low = cursor.stack_low = (uint64_t)__builtin_frame_address(0) + PAGE;
         break;
-    case TWIST_ABOVE_STACK:
-        self->section.stack.high = (uint64_t)__builtin_frame_address(0) - PAGE;
+    case TWIST_FAULTS_BLOCKED:
+        self->fault_mask = FAULTS_BLOCKED;
+        break;
+    case TWIST_NO_LOGS:
+        section_trim_logs(&self->section);
         break;
     default:
         break;
@@ -180,7 +203,11 @@ static uint8_t collisions(void) {
 
 void setup_begin(void) {
     const struct state *state = run.state;
-    saved = (struct saved){lock_filter.profile_flag, cursor.stack_low, self->section.stack};
+    saved = (struct saved){lock_filter.profile_flag, cursor.stack_low, self->section.stack,
+                           self->fault_mask};
+    settings.safety = state->safety;
+    self->serial = PRESENCE_ONE;
+    memset(self->predictors, 0, sizeof self->predictors);
     lock_make(state->lock);
     lock_filter.counts[lock_hash(ADDRESS)] += collisions();
     if (has_had_row(state)) {
@@ -194,6 +221,8 @@ void setup_begin(void) {
 void setup_end(void) {
     lock_filter.profile_flag = saved.profile_flag;
     cursor.stack_low = saved.stack_low;
+    cursor.entry_low = UINT64_MAX;
+    self->fault_mask = saved.fault_mask;
     self->section.stack = saved.stack;
     __libc_single_threaded = 0;
     fastpath_prefetches = false;

@@ -2,7 +2,8 @@
 
 #include "tests/fastpath/locks.h"
 
-static const enum plan plans[] = {PLAN_PLAIN, PLAN_SPIN, PLAN_READERS};
+static const enum plan plans[] = {PLAN_PLAIN, PLAN_SPIN,     PLAN_READERS, PLAN_SHARED,
+                                  PLAN_MIXED, PLAN_COUNTING, PLAN_STM,     PLAN_COARSE};
 
 static bool holder_fits(const struct state *state) {
     const bool is_kernels = state->lock == LOCK_ROBUST || state->lock == LOCK_INHERITING;
@@ -39,6 +40,9 @@ static bool call_fits(const struct state *state) {
 }
 
 static bool row_fits(const struct state *state) {
+    /* No cached call leads to a translated section on an rwlock. */
+    if (plan_translates(state->plan) ? is_rwlock(state->lock) : state->safety != SAFETY_DEFAULT)
+        return false;
     if (!has_had_row(state))
         return state->plan == PLAN_PLAIN && state->cache == CACHE_EMPTY;
     if (state->lock >= LOCK_PROCESS_SHARED && !is_rwlock(state->lock))
@@ -89,8 +93,12 @@ static bool twist_fits(const struct state *state) {
         return has_row && state->plan == PLAN_READERS && state->call >= CALL_READ &&
                (is_free || state->holder == HOLDER_READER);
     case TWIST_BELOW_STACK:
+    case TWIST_FAULTS_BLOCKED:
+    case TWIST_NO_LOGS:
     case TWIST_ABOVE_STACK:
         return has_row && is_free && plan_translates(state->plan);
+    case TWIST_CALLER_OFF_STACK:
+        return has_row && is_free && state->site == SITE_WRAPPED && state->plan == PLAN_SHARED;
     case TWIST_SIGNAL:
         return is_free && locks;
     case TWIST_SIGNAL_AT_STEP:
@@ -107,7 +115,22 @@ static bool twist_fits(const struct state *state) {
     }
 }
 
-/* Twists and wrappers are not multiplied by every rare lock and cached call. */
+/* Each section stops once, which is slow, and the fast path treats all locks alike. */
+static bool is_section_worth_trying(const struct state *state) {
+    const bool is_simple = state->twist == TWIST_NONE && state->cache == CACHE_VALID;
+    if (state->lock > LOCK_C11 || state->call != CALL_LOCK)
+        return false;
+    if (is_event(state->twist))
+        return state->lock == LOCK_MUTEX && state->safety != SAFETY_STRICT &&
+               (state->plan == PLAN_SHARED || state->plan == PLAN_COARSE) &&
+               (state->site == SITE_DIRECT || state->twist == TWIST_CALLER_OFF_STACK);
+    if (state->twist != TWIST_NONE)
+        return state->lock == LOCK_MUTEX && state->cache == CACHE_VALID &&
+               state->site == SITE_DIRECT;
+    return is_simple || (state->lock == LOCK_MUTEX && state->holder == HOLDER_NOBODY);
+}
+
+/* Twists are not multiplied by every rare lock and cached call. */
 static bool is_worth_trying(const struct state *state) {
     const bool is_plain = state->twist == TWIST_NONE && state->site == SITE_DIRECT;
     const bool is_usual =
@@ -118,7 +141,7 @@ static bool is_worth_trying(const struct state *state) {
          (state->row != ROW_ABSENT && (state->row != ROW_PRESENT || state->cache != CACHE_VALID))))
         return false;
     if (plan_translates(state->plan))
-        return state->lock <= LOCK_C11 && state->call <= CALL_TRY && (is_plain || is_usual);
+        return is_section_worth_trying(state);
     const bool has_own_code = state->twist == TWIST_PROFILING || state->twist == TWIST_ONE_THREAD;
     return state->site == SITE_DIRECT && (is_plain || is_usual || has_own_code);
 }
@@ -148,6 +171,9 @@ bool state_needs_no_c(const struct state *state) {
         return blocks && state->row == ROW_ABSENT;
     if (state->holder != HOLDER_NOBODY)
         return false;
+    if (plan_translates(state->plan))
+        return is_cached && state->lock == LOCK_MUTEX && !plan_sandboxes(state->plan) &&
+               state_has_cached_call(state);
     if (state->row == ROW_ABSENT)
         return blocks || state->call == CALL_TRY || state->call == CALL_TRY_READ;
     return is_cached && blocks && (state->plan != PLAN_READERS || is_read(state->call));
@@ -182,6 +208,7 @@ void states_each(void (*visit)(const struct state *state)) {
         state.lock = next_digit(&rest, LOCK_COUNT);
         state.cache = next_digit(&rest, CACHE_COUNT);
         state.row = next_digit(&rest, ROW_COUNT);
+        state.safety = next_digit(&rest, SAFETY_FAST + 1);
         state.plan = plans[next_digit(&rest, sizeof plans / sizeof *plans)];
         if (rest != 0)
             return;
@@ -195,8 +222,9 @@ void states_each(void (*visit)(const struct state *state)) {
 #define PLAN_TEXT(name, number, ...) [number] = "PLAN_" #name,
 
 void state_print(FILE *file, const struct state *state) {
-    fprintf(file, "%s %s %s %s %s %s %s %s %u\n", NAME_OF(LOCKS, state->lock),
+    fprintf(file, "%s %s %s %s %s %s %s %s %s %u\n", NAME_OF(LOCKS, state->lock),
             NAME_OF(CALLS, state->call), NAME_OF(HOLDERS, state->holder), NAME_OF(ROWS, state->row),
-            (const char *const[]){PLAN_LIST(PLAN_TEXT)}[state->plan], NAME_OF(CACHES, state->cache),
-            NAME_OF(TWISTS, state->twist), NAME_OF(SITES, state->site), state->step);
+            (const char *const[]){PLAN_LIST(PLAN_TEXT)}[state->plan], safety_name(state->safety),
+            NAME_OF(CACHES, state->cache), NAME_OF(TWISTS, state->twist),
+            NAME_OF(SITES, state->site), state->step);
 }

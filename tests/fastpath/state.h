@@ -2,6 +2,7 @@
 #pragma once
 
 #include "shm/plan.h"
+#include "shm/settings.h"
 
 #include <stdio.h>
 
@@ -37,14 +38,15 @@
     X(CACHE, EMPTY) X(CACHE, VALID) X(CACHE, SPENT) X(CACHE, OTHER_LOCK) X(CACHE, OTHER_KEY)    \
     X(CACHE, VOIDED) X(CACHE, QUIESCING) X(CACHE, BLACKLISTED) X(CACHE, NOW_ELIDING)
 
-/* One more circumstance. world.c sets each up. */
+/* One more circumstance. setup.c and events.c bring them about. */
 #define TWISTS(X)                                                                               \
     X(TWIST, NONE) X(TWIST, ONE_THREAD) X(TWIST, PREFETCHING) X(TWIST, EXCLUDED_THREAD)         \
     X(TWIST, PROFILING) X(TWIST, BAD_DEADLINE) X(TWIST, IDLE_MEMBER) X(TWIST, SECTION_INSIDE)   \
     X(TWIST, READER_INSIDE) X(TWIST, READS_ONE_OTHER) X(TWIST, READS_TWO_OTHERS)                \
     X(TWIST, READS_THREE_OTHERS) X(TWIST, READS_IT_FIRST) X(TWIST, READS_IT_SECOND)             \
     X(TWIST, READS_IT_THIRD) X(TWIST, READS_IT_AFTER_GAP) X(TWIST, BELOW_STACK)                 \
-    X(TWIST, ABOVE_STACK) X(TWIST, SIGNAL) X(TWIST, SIGNAL_AT_STEP) X(TWIST, CONTROL_CHANGES)   \
+    X(TWIST, FAULTS_BLOCKED) X(TWIST, NO_LOGS) X(TWIST, ABOVE_STACK) X(TWIST, CALLER_OFF_STACK) \
+    X(TWIST, SIGNAL) X(TWIST, SIGNAL_AT_STEP) X(TWIST, CONTROL_CHANGES)                         \
     X(TWIST, HOLDER_ARRIVES) X(TWIST, SECTION_ARRIVES) X(TWIST, WORD_CHANGES)
 
 /* The wrapped call is made from the site that was last used, or from its twin. */
@@ -66,6 +68,7 @@ struct state {
     enum holder holder;
     enum row row;
     enum plan plan;
+    enum safety safety;
     enum cache cache;
     enum twist twist;
     enum site site;
@@ -85,9 +88,14 @@ static inline bool has_had_row(const struct state *state) {
     return state->row >= ROW_RETIRED;
 }
 
-/* These happen in the middle of the call. */
+/* A logged section that is not checked starts by reading the lock's sequence number. */
+static inline bool state_has_cached_call(const struct state *state) {
+    return state->plan != PLAN_STM || state->safety != SAFETY_FAST;
+}
+
+/* These happen once the call has begun. */
 static inline bool is_event(enum twist twist) {
-    return twist >= TWIST_SIGNAL;
+    return twist >= TWIST_ABOVE_STACK;
 }
 
 /* Visits every combination that can arise and in which the call returns. */

@@ -14,6 +14,13 @@
 struct run run;
 struct thread *self, *other;
 
+void run_fail(const char *condition) {
+    fprintf(stderr, "expected %s\n", condition);
+    if (run.state != NULL)
+        state_print(stderr, run.state);
+    _exit(1);
+}
+
 void world_init(void) {
     self = thread_self_checked();
     other = thread_claim();
@@ -49,7 +56,8 @@ static void close_gap(uint64_t *words) {
 static void observe(struct outcome *outcome) {
     outcome->error_number = errno;
     outcome->lock = the_lock;
-    outcome->phase = cursor.phase;
+    REQUIRE(cursor.phase ==
+            (run.state->twist == TWIST_EXCLUDED_THREAD ? PHASE_UNKNOWN : PHASE_IDLE));
     outcome->interrupted = cursor.interrupted;
     for (uint32_t i = 0; i < SHM_WORDS; i++) {
         outcome->own_words[i] = cursor.slot->words[i];

@@ -41,3 +41,18 @@ foreach name : ['files', 'sites']
         timeout: 300,
     )
 endforeach
+
+test(
+    'policy-safety',
+    python,
+    args: ['-B', files('test_safety.py')],
+    env: {'BUILD_ROOT': meson.project_build_root(), 'PYTHONPATH': meson.current_source_dir() / '../ctl'},
+    depends: [
+        executable('peeker', 'peeker.c', dependencies: threads, c_args: ['-O2', '-g']),
+        sle_exec,
+        sle_report,
+        sle_orders,
+        shim_lib,
+    ],
+    suite: 'policy',
+)
