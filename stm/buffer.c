@@ -103,9 +103,9 @@ void write_apply(const uint64_t *write) {
 
 #define CODE(kind, bytes) ((kind) | (bytes) << (WRITE_BYTES_SHIFT - WRITE_KIND_SHIFT))
 
-void buffer_apply(const struct buffer *buffer) {
+void writes_apply(const uint64_t *begin, const uint64_t *end) {
     const uint64_t distance = write_cursor.value_distance;
-    for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
+    for (const uint64_t *write = begin; write < end; write++) {
         const uint64_t code = *write >> WRITE_KIND_SHIFT;
         const uint64_t address = write_address(write);
         const uint64_t value = *(const uint64_t *)((uint64_t)write + distance);

@@ -118,7 +118,11 @@ void buffer_strike(struct buffer *buffer, uint64_t *write);
 void buffer_reindex(struct buffer *buffer);
 
 void write_apply(const uint64_t *write);
-void buffer_apply(const struct buffer *buffer);
+void writes_apply(const uint64_t *begin, const uint64_t *end);
+
+static inline void buffer_apply(const struct buffer *buffer) {
+    writes_apply(buffer->begin, write_cursor.next);
+}
 
 /* A signal can cut translated code short when it has put an entry into the filter, and has not yet
  * stepped past it. */

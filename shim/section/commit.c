@@ -22,6 +22,19 @@
  * on stores to it at once (cancellation, robust mutexes), so they cannot be put off. */
 enum { DESCRIPTOR_SIZE = 2560 };
 
+static ALWAYS_INLINE void release_real(struct attempt *attempt, uint32_t index) {
+    if (index == 0 && attempt->holds_word) {
+        const uint64_t lock = attempt->locks[0].call.lock;
+        attempt->holds_word = false;
+        if (unlikely(atomic_exchange((_Atomic uint32_t *)lock, 0) > 1))
+            sys_call3(SYS_futex, lock, FUTEX_WAKE_PRIVATE, 1);
+    } else if ((attempt->acquired >> index & 1) != 0) {
+        attempt->acquired &= ~(1U << index);
+        call_release(&attempt->locks[index].call);
+    }
+}
+
+/* Inner locks go first, since an outer one may be all that keeps them from being freed. */
 static ALWAYS_INLINE void release(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
@@ -30,19 +43,14 @@ static ALWAYS_INLINE void release(struct thread *thread) {
     if (section->logged && attempt->engine->release != NULL)
         attempt->engine->release(thread);
     const uint32_t undone = attempt->committed ? 0 : attempt->acquired | attempt->holds_word;
-    if (attempt->holds_word) {
-        const uint64_t lock = attempt->locks[0].call.lock;
-        attempt->holds_word = false;
-        if (unlikely(atomic_exchange((_Atomic uint32_t *)lock, 0) > 1))
-            sys_call3(SYS_futex, lock, FUTEX_WAKE_PRIVATE, 1);
-    }
+    for (uint32_t i = attempt->lock_count; unlikely(i > 1);)
+        release_real(attempt, --i);
+    if (attempt->holds_word)
+        release_real(attempt, 0);
     /* A sandboxed section is not announced on its inner locks. */
     for (uint32_t i = 0; i < (section->sandboxed ? 1 : attempt->lock_count); i++)
         presence_withdraw(cursor.slot, i);
-    for (uint32_t i = attempt->lock_count; attempt->acquired != 0 && i-- > 0;)
-        if ((attempt->acquired >> i & 1) != 0)
-            call_release(&attempt->locks[i].call);
-    attempt->acquired = 0;
+    release_real(attempt, 0);
     tentative_unmark(thread, undone);
 }
 
@@ -238,6 +246,23 @@ void commit_dry_run(struct thread *thread) {
     section_abort(REASON_NONE);
 }
 
+/* Releases each lock at its place among the stores. What follows an unlock may tell another thread
+ * that it can free that lock. */
+static __attribute__((noinline)) void apply_nested(struct attempt *attempt, const uint64_t *from) {
+    for (uint32_t left = (1U << attempt->lock_count) - 1; (left & (left - 1)) != 0;) {
+        uint32_t first = (uint32_t)__builtin_ctz(left);
+        for (uint32_t i = first + 1; i < attempt->lock_count; i++)
+            if ((left >> i & 1) != 0 &&
+                attempt->locks[i].unlocked_at < attempt->locks[first].unlocked_at)
+                first = i;
+        writes_apply(from, attempt->locks[first].writes_end);
+        from = attempt->locks[first].writes_end;
+        release_real(attempt, first);
+        left &= ~(1U << first);
+    }
+    writes_apply(from, write_cursor.next);
+}
+
 static void publish(struct thread *thread) {
     struct attempt *attempt = &thread->attempt;
     struct section *section = &thread->section;
@@ -256,7 +281,10 @@ static void publish(struct thread *thread) {
     attempt->committed = true;
     if (unlikely(regions_are_open(section)))
         regions_apply(section);
-    buffer_apply(buffer);
+    if (likely(attempt->lock_count == 1))
+        buffer_apply(buffer);
+    else
+        apply_nested(attempt, buffer->begin);
 
     if (shared && !section->sandboxed) {
         --*attempt->counter;

@@ -171,6 +171,8 @@ uint64_t unlock_hook(uint64_t lock, uint64_t first, uint64_t second, uint32_t ar
         section_abort(REASON_LOCK_USE);
     if (--joined->depth == 0 && is_empty(section, joined))
         section_abort(REASON_EMPTY);
+    joined->writes_end = write_cursor.next;
+    joined->unlocked_at = thread->attempt.unlocks++;
     if (--thread->attempt.open_count != 0)
         return 0;
     if (thread->attempt.observer != NULL)

@@ -16,11 +16,14 @@ struct joined {
     bool has_read;              /* in place: something shared has been read under it */
     const uint64_t *log_start;  /* where the log stood when it was last taken, */
     const uint64_t *log_joined; /* and when it was first */
+    const uint64_t *writes_end; /* where the write buffer stood at its last unlock, */
+    uint64_t unlocked_at;       /* and attempt.unlocks then */
 };
 
 /* The running section, as the lock functions see it. */
 struct attempt {
     struct joined locks[SHM_SECTION_WORDS];
+    uint64_t unlocks; /* only ever rises */
     uint32_t lock_count;
     uint32_t open_count; /* lock calls not yet matched by an unlock */
     uint32_t row;

@@ -34,6 +34,7 @@ hazard_sources = {
         'direct_symbols.c',
         'fork_during_sections.c',
         'held_elsewhere.c',
+        'inner_lock_freed.c',
         'kernel_mutexes.c',
         'lock_fields.c',
         'long_holder.c',
