@@ -25,8 +25,8 @@ void section_start_spoil(void) {
     SPOIL(attempt->open_count);
     SPOIL(attempt->row);
     SPOIL(attempt->counter);
-    SPOIL(attempt->path);
-    SPOIL(attempt->engine);
+    attempt->path = NULL;
+    attempt->engine = NULL;
     SPOIL(attempt->tries);
     attempt->checked = !attempt->checked;
     section->may_write = !section->may_write;
