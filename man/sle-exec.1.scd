@@ -29,11 +29,12 @@ it is empty, 0, no, off or false.
 	real locks.
 
 *--safety* _LEVEL_, *SLE_SAFETY*
-	*default* checks every elided load by value. *strict* also names each race that
-	rules out *fast*. With *fast*, loads are not checked. You vouch that what
-	sections read changes only under their lock and is not on another thread's
-	stack or in its thread-local data, and that no thread watches the stack or
-	thread-local data of another. Of the levels given here and in policy the
+	*default* checks every elided load by value. *strict* also orders sections more
+	strongly, and is the level for finding data that changes outside its lock.
+	With *fast*, loads are not checked. You vouch that what sections read changes
+	only under their lock, that no section uses and no thread watches another
+	thread's stack or thread-local data, and that no code looks into the lock
+	itself. See docs/transparency.md. Of the levels given here and in policy the
 	strictest wins, in the order strict, default, fast.
 
 *--engine* _ENGINE_, *SLE_ENGINE*

@@ -52,7 +52,7 @@ void options_print_help(void) {
           "\n"
           "  --mode MODE        auto (the default) measures each lock and keeps what is fastest;\n"
           "                     lock, shared, stm and htm force one way to run sections\n"
-          "  --safety LEVEL     default checks every elided load; strict also names each race;\n"
+          "  --safety LEVEL     default checks every elided load; strict also helps find races;\n"
           "                     fast checks none, on conditions that sle-exec(1) gives\n"
           "  --engine ENGINE    what runs stm sections: auto, serial, coarse, striped, orec,\n"
           "                     counting or emitted\n"
