@@ -1,7 +1,7 @@
 /* The memory that the library maps for itself. It is zeroed, costs nothing until it is touched, and
  * is not inherited by a forked child. Every mapping is recorded, so that it can be counted against
- * the program's limits and kept out of mlockall(). The functions that map return null on failure.
- */
+ * the program's limits and kept out of mlockall(). The functions that map return null
+ * on failure. */
 #pragma once
 
 #include "base/syscall.h"

@@ -6,7 +6,7 @@
  *      its old copy unless it saw the same even number before and after.
  *   2. The writer then changes the control word of every lock, which voids cached calls.
  *   3. A lock call that is not cached reads the control word and then `sequence`. So no section
- * that starts after 2 runs under the old orders.
+ *      that starts after 2 runs under the old orders.
  *   4. The shim quiesces each lock that they affect, and then sets the header's `obeyed`. */
 #pragma once
 

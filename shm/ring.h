@@ -162,6 +162,6 @@ static inline bool ring_is_abandoned(uint32_t closed, uint64_t heartbeat, uint64
     return closed != 0 || (int64_t)(now - heartbeat) > (int64_t)RING_LEASE;
 }
 
-/* Reads a percentage from 0 to 100, with up to two decimals. Null or empty text gives the default.
- */
+/* Reads a percentage from 0 to 100, with up to two decimals. Null or empty text gives
+ * the default. */
 bool tracing_parse(const char *text, uint32_t *share);

@@ -96,7 +96,7 @@ struct shm_record {
     uint32_t instances; /* locks with these frames that were merged into the record */
     uint32_t plan;      /* enum plan: the one the chooser last settled on */
     uint32_t blacklist; /* 1 + enum reason while blacklisted, else 0 */
-    uint32_t checked;   /* 1 once a value has changed under the lock */
+    uint32_t checked;   /* 1 once its data has been seen to change outside the lock */
     uint32_t padding;
     _Atomic uint64_t counters[COUNTER_COUNT];
 };

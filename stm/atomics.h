@@ -13,7 +13,7 @@
  *      nothing that it loads changes outside the lock, and it need not.
  *   5. A reference whose count is compared with -1, and only in order to trap, is such an add while
  *      the count is above 0. The commit makes it first, by a compare-and-swap that checks that
- * again. So it must be the section's first store to shared memory.
+ *      again. So it must be the section's first store to shared memory.
  *
  * A claim is an exchange or a compare-and-swap that a plain store later undoes, as when a program
  * takes and releases a spinlock of its own. It is the silent store of Olszewski, Cutler and
@@ -25,7 +25,7 @@
  *      hold. Until then it may see their work half done, so it must be sandboxed.
  *   8. A release by an atomic instruction may be looking for waiters, and is refused.
  *   9. If 7 finds a change, the spinlock has been held for nothing. A thread that only tries it
- * could tell, so claims are for `--safety fast`. */
+ *      could tell, so claims are for `--safety fast`. */
 #pragma once
 
 #include "stm/section.h"

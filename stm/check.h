@@ -1,8 +1,8 @@
 /* The check that ends an announced, logged section. Why such a section gives a result that the real
  * lock could have given:
  *
- *   1. Each load is made once, and the instruction gets the bytes that are logged. So if all of
- * them are in memory at one instant, running the whole section at that instant would do the same.
+ *   1. Each load is made once, and the instruction gets the bytes that are logged. So if all
+ *      of them are in memory at one instant, running the whole section then would do the same.
  *   2. At its unlock the section loads them again, in order, and finds them unchanged. The start of
  *      that pass is its instant. No holder runs while it is announced (stm/presence.h), so the pass
  *      fails only for data that changes outside the lock, such as an atomic pointer.

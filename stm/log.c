@@ -61,8 +61,8 @@ uint64_t *log_compact(uint64_t *begin, const uint64_t *end) {
 }
 
 void log_undo(uint64_t *begin, const uint64_t *end, uint64_t skip_low, uint64_t skip_high) {
-    /* Entries vary in length. Moving each header behind its bytes lets the log be read backwards.
-     */
+    /* Entries vary in length. Moving each header behind its bytes lets the log be
+     * read backwards. */
     uint64_t *at = begin;
     while (at < end) {
         const uint64_t header = *at;

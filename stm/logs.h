@@ -1,6 +1,6 @@
 /* The memory of a thread's logged sections. It is mapped at the first, in the smallest of a few
- * sizes. A section that outgrows it runs again with the next. The last, the large size, is the cap.
- */
+ * sizes. A section that outgrows it runs again with the next. The last, the large size,
+ * is the cap. */
 #pragma once
 
 #include "stm/buffer.h"

@@ -31,8 +31,8 @@ void marks_clear(uint8_t *marks, struct range range, bool only_guesses);
 
 /* The barriers, which use cursor.marks. If they abort the section, they leave a request in it. */
 void marks_guard(struct section *section, uint64_t address, uint64_t size);
-/* Returns where the instruction should add. If it cannot, or there are no marks, `reason` is why.
- */
+/* Returns where the instruction should add. If it cannot, or there are no marks,
+ * `reason` is why. */
 uint64_t marks_add(struct section *section, uint64_t address, uint32_t size, enum reason reason);
 
 /* Faults, having changed nothing, or else makes the adds. */

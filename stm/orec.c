@@ -25,8 +25,8 @@ void orec_begin(struct orec_hold *hold, struct orec_table *table, uint32_t slot,
     hold->start = hold->validated = load_acquire(&table->stable);
 }
 
-/* Regions that are a multiple of the table apart, as threads' heaps are, start at different places.
- */
+/* Regions that are a multiple of the table apart, as threads' heaps are,
+ * start at different places. */
 static uint32_t index_of(uint64_t line) {
     return (uint32_t)(line + (line >> 12) * 0x9e5) % ORECS;
 }

@@ -12,7 +12,9 @@
  *   5. An eager section owns a record from its first store. That stops other writers early. It does
  *      not stop readers, as the store is only buffered.
  *   6. Of two sections that want each other's records, the one of lower rank gives up. Rank rises
- *      with each failed attempt. */
+ *      with each failed attempt.
+ *
+ * Only `--safety fast` relies on 3 and 4. Otherwise all reads are checked by value, in turn. */
 #pragma once
 
 #include "stm/buffer.h"

@@ -22,6 +22,6 @@ bool entry_is_sound(const void *bytes, size_t size, struct store_id id);
 /* Returns a memfd that holds the entry and can never change, or -errno. */
 int32_t entry_share(const struct store_header *entry);
 
-/* Writes the entry to an empty file. Unlike write(), it never raises SIGXFSZ. Returns 0 or -errno.
- */
+/* Writes the entry to an empty file. Unlike write(), it never raises SIGXFSZ.
+ * Returns 0 or -errno. */
 int32_t entry_write(int32_t file, const struct store_header *entry);

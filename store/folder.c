@@ -96,8 +96,8 @@ int32_t folder_write(int32_t folder, const struct store_header *entry) {
         return file;
     int32_t result = entry_write(file, entry);
     close_file(file);
-    /* ext4 starts to write a file out if it is renamed over another, but not if they are swapped.
-     */
+    /* ext4 starts to write a file out if it is renamed over another,
+     * but not if they are swapped. */
     if (result == 0 && sys_call(SYS_renameat2, (uint64_t)folder, (uint64_t)draft, (uint64_t)folder,
                                 (uint64_t)name, RENAME_EXCHANGE, 0) != 0)
         result = (int32_t)sys_call(SYS_renameat, (uint64_t)folder, (uint64_t)draft,

@@ -43,7 +43,7 @@ struct store_header {
     char program[STORE_PATH];
 };
 
-/* What is known of one call path. How far it is trusted is never kept. */
+/* What is known of one call path. `span` and `checked` are not used, and are written as 0. */
 struct store_path {
     struct {
         uint64_t stamp; /* of the image's file */

@@ -1,5 +1,5 @@
-/* A file that the user has named for figures. It keeps its contents until there will be new ones.
- */
+/* A file that the user has named for figures. It keeps its contents until there will be
+ * new ones. */
 #pragma once
 
 #include <stdbool.h>

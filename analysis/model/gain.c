@@ -9,8 +9,8 @@
 static const double least_gain = 1.15;
 
 /* In nanoseconds: to enter a section, and to announce a reader, beyond the lock and unlock that
- * they replace (analysis/sim/machine/costs.h); and for a section that stores, to log and to commit.
- */
+ * they replace (analysis/sim/machine/costs.h); and for a section that stores,
+ * to log and to commit. */
 static const double entry_cost = 13, reader_cost = 2;
 static const double load_cost = 2, store_cost = 10, commit_cost = 30;
 

@@ -14,8 +14,8 @@
  *
  * A lazy site that fails more often than not is soon run on the real lock
  * (shim/state/abort_predictor.h). That keeps its aborters out as owning would, and runs natively,
- * so such a site stays lazy. So does one whose aborts are too rare to pay for owning its records.
- */
+ * so such a site stays lazy. So does one whose aborts are too rare to pay for owning
+ * its records. */
 #pragma once
 
 #include "analysis/model/findings.h"

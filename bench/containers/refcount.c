@@ -1,6 +1,6 @@
 /* A hash table of counted objects, in C. A look-up takes a reference under the lock, and reads the
- * record and drops the reference after it. The table holds one reference, and the last one frees.
- */
+ * record and drops the reference after it. The table holds one reference,
+ * and the last one frees. */
 #include <stdatomic.h>
 #include <stdlib.h>
 

@@ -1,6 +1,6 @@
 /* Measures how long a cache line takes to get from one core to another, which sets the price of
- * a contended lock. Two threads, pinned to the first two CPUs allowed, pass a counter to and fro.
- */
+ * a contended lock. Two threads, pinned to the first two CPUs allowed,
+ * pass a counter to and fro. */
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdio.h>

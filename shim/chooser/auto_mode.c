@@ -201,8 +201,7 @@ static uint64_t warm_allowance(const struct ranking *ranking) {
     return max_u64(DEAREST_WARM, min_u64(WARM_SECTIONS * section_ticks, LONGEST_WARM));
 }
 
-/* Translation and marking counters are one-off costs, and are not held against a plan.
- */
+/* Translation and marking counters are one-off costs, and are not held against a plan. */
 static bool is_cold(uint32_t row, uint64_t now, const struct window *window) {
     const struct chooser *chooser = &rows[row].chooser;
     if (!plan_translates(chooser->running) ||

@@ -78,8 +78,8 @@ static bool wins_clearly(const struct ranking *ranking, enum plan plan,
 }
 
 /* Threads that have been queueing start with cold caches, perhaps on one CPU, and can take many
- * windows to show what running side by side is worth. Waiting for that is cheap if little is lost.
- */
+ * windows to show what running side by side is worth. Waiting for that is cheap if little
+ * is lost. */
 bool ranking_needs_time(const struct ranking *ranking, enum plan plan, const struct window *window,
                         uint64_t cost, uint64_t length) {
     const uint64_t allowance = max_u64(ranking->rivals[plan].pause / 64, LEAST_ALLOWANCE);

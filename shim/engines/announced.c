@@ -9,8 +9,7 @@
 
 typedef const uint8_t *marks_finder(uint32_t row);
 
-/* A section that starts while another waits to commit would hold that one up for its whole length.
- */
+/* A section that starts while another waits to commit would delay that one by its whole length. */
 static void let_parked_commit(const struct shm_lock *state) {
     if (load_relaxed(&state->parked) == 0)
         return;

@@ -6,8 +6,8 @@
  *   2. Otherwise it takes the real locks and drains them, as any holder does, and is checked then.
  *      Under `fast` it needs no check if it got them while still announced.
  *   3. If another thread has one, it withdraws, so that the holder can go on, and waits for it.
- *   4. Under CHECKS_ALWAYS its private stores count as shared, and it also outlasts the sections
- * that began before it ended, as it would have had to queue behind them. */
+ *   4. Under CHECKS_ALWAYS its private stores count as shared, and it also outlasts the
+ *      sections that began before it ended, as it would have had to queue behind them. */
 #pragma once
 
 #include "shim/state/plan_ops.h"
@@ -36,7 +36,7 @@ void serial_finish(struct thread *thread);
 #define ANNOUNCED_OPS \
     .wait = spin_eagerly, .hold = serial_hold, .release = serial_release, .finish = serial_finish
 
-/* For a plan with marks (stm/marks.h), which `find_marks` returns while the section is announced.
- */
+/* For a plan with marks (stm/marks.h), which `find_marks` returns while the section
+ * is announced. */
 struct resume announced_begin_counting(struct thread *thread,
                                        const uint8_t *(*find_marks)(uint32_t row));

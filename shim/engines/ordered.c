@@ -88,8 +88,8 @@ static bool validate_in_turn(struct thread *thread, const struct exemptions *loc
     const bool first = orec_take_ticket(hold);
     const bool by_version = uses_versions(attempt) && sandbox_had_no_holder(attempt);
     const enum orec_news news = first && !by_version ? NEWS_WRITTEN : news_of_reads(section);
-    /* A change made outside the lock must not be seen by an earlier ticket and missed by a later.
-     */
+    /* A change made outside the lock must not be seen by an earlier ticket and missed by
+     * a later. */
     if (news == NEWS_COMMITTING || attempt->checked)
         orec_await_turn(hold);
     const bool undisturbed = (by_version && news == NEWS_NONE) || sandbox_is_undisturbed(thread);

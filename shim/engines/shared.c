@@ -1,5 +1,4 @@
-/* The `shared` plan: sections that only read run side by side, and the others take the real lock.
- */
+/* The `shared` plan: sections that only read run side by side. The others take the real lock. */
 #include "shim/engines/announced.h"
 #include "shim/state/plan_ops.h"
 

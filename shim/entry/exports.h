@@ -1,5 +1,5 @@
-/* The C functions behind the symbols in exports.S, and the hooks that it lists for the translator.
- */
+/* The C functions behind the symbols in exports.S, and the hooks that it lists for
+ * the translator. */
 #pragma once
 
 /* An unlock's `op` is the kind of its lock. */

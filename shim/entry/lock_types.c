@@ -24,8 +24,8 @@ const struct lock_type lock_types[TYPE_COUNT] = {
     [TYPE_GOMP_NEST] = {OPENMP_NEST_ROW},
     [TYPE_GOMP_OLD_NEST] = {OPENMP_NEST_ROW},
 
-    /* libomp's usual lock is out of sight in a table, so the shim asks for its test-and-set lock.
-     */
+    /* libomp's usual lock is out of sight in a table, so the shim asks for its
+     * test-and-set lock. */
     [TYPE_KMP_LOCK] = {OPENMP_ROW(KIND_OMP_LOCK, KMP_FREE), .fast_path = FAST_WORD,
                        .held_word = KMP_HELD},
     [TYPE_KMP_CRITICAL] = {OPENMP_ROW(KIND_OMP_CRITICAL, KMP_FREE), .fast_path = FAST_WORD,

@@ -10,8 +10,8 @@ void process_start(void);
  * but futex. */
 void process_stop(enum shm_status status);
 
-/* Does the part of the start that is safe only while the process has one thread, if it still has.
- */
+/* Does the part of the start that is safe only while the process has one thread,
+ * if it still has. */
 void process_expect_threads(void);
 
 /* Whether the shim may make system calls that the program does not. */

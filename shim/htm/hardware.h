@@ -3,7 +3,7 @@
  *   1. A transaction takes effect at one instant, as a locked instruction does, and whatever it has
  *      read is still true at that instant.
  *   2. It reads that the real lock is free, that the gate is as it was, and that no software
- * section is announced. So at that instant it could have taken the lock, run, and released it.
+ *      section is announced. So at that instant it could have taken the lock, run, and released it.
  *   3. A holder writes the lock, and a software section its slot or the members. Either aborts it.
  *      So neither has to know about hardware, and nobody ever waits for a transaction.
  *   4. A committer that has withdrawn always checks its reads by value under this plan, because
@@ -25,8 +25,8 @@ static inline bool hardware_is_running(void) {
     return unlikely((unlock_watch & WATCH_HARDWARE) != 0);
 }
 
-/* The rest are for a running section. This one returns false if the lock is to be taken for real.
- */
+/* The rest are for a running section. This one returns false if the lock is to be taken
+ * for real. */
 bool hardware_lock(const struct call *call);
 
 /* Stands in for `unlock`. */

@@ -1,6 +1,6 @@
 /* Calls that a section makes inside its transaction. Nesting is flat: an inner lock is elided too
- * where that is safe, and otherwise the transaction takes it for real, which costs only conflicts.
- */
+ * where that is safe, and otherwise the transaction takes it for real,
+ * which costs only conflicts. */
 #include "htm/rtm.h"
 #include "shim/htm/hardware.h"
 #include "shim/htm/transaction.h"

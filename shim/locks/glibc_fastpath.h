@@ -40,8 +40,8 @@ extern _Atomic bool fastpath_prefetches HIDDEN;
 /* Turns it on, if it leaves an rwlock and every type of mutex byte for byte as glibc does. */
 void fastpath_init(void);
 
-/* Counts a lock call of a process with no threads, which turns it on once that is worth the time.
- */
+/* Counts a lock call of a process with no threads, which turns it on once that is worth
+ * the time. */
 void fastpath_count_call(void);
 
 /* The code of lock_fast.S alone, for that comparison. */

@@ -1,7 +1,7 @@
 /* OpenMP's locks, as the rest of the shim sees them. Why eliding them is correct:
  *
  *   1. The runtime's own lock stays the one source of truth. The shim takes it as the runtime
- * would, or through the runtime, so code that passes the shim by still excludes every holder.
+ *      would, or through the runtime, so code that passes the shim by still excludes every holder.
  *   2. Each lock has a 32-bit word that tells whether it is held. So it can be treated as a
  *      spinlock is: a section checks the word, and a holder drains.
  *   3. Code that passes the shim by would not drain. While any may be loaded, no OpenMP lock is

@@ -1,5 +1,5 @@
-/* Finds the runtime that a family of symbols would have reached, and decides whether to serve it.
- */
+/* Finds the runtime that a family of symbols would have reached,
+ * and decides whether to serve it. */
 #include "shim/openmp/runtime.h"
 
 #include "pic/program/images.h"
@@ -121,8 +121,8 @@ static void publish(const struct search *search, uint8_t way) {
     store_release(&bindings.ways[family], way);
 }
 
-/* Threads that come here together each do the work. None waits for another that is in the runtime.
- */
+/* Threads that come here together each do the work. None waits for another that is in
+ * the runtime. */
 void runtime_bind(uint32_t family) {
     const int saved = errno;
     struct search search = {.family = family};

@@ -72,8 +72,8 @@ static uint32_t row_for(struct thread *thread, const struct call *call) {
     section_abort(table_find(call->lock) != NO_ROW ? REASON_NEW_PATH : REASON_NESTING);
 }
 
-/* Robust, priority and shared locks stay real. A spinlock is taken in the same way whatever it is.
- */
+/* Robust, priority and shared locks stay real. A spinlock is taken in the same way whatever
+ * it is. */
 static bool may_join_unseen(const struct call *call) {
     if ((call_type(call)->records_sharing && !call_type(call)->is_private(call->lock)) ||
         orders_forbid_lock(call->lock))

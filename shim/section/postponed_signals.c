@@ -100,8 +100,8 @@ static __attribute__((noinline)) void deliver(struct postponed_signal *signal, u
     __asm__ volatile("" ::: "memory"); /* no tail call: the context needs this frame */
 }
 
-/* The list moves to the stack first. A handler may run sections of its own, fork or never return.
- */
+/* The list moves to the stack first. A handler may run sections of its own,
+ * fork or never return. */
 static COLD void deliver_all(struct postponed *postponed) {
     signals_change_mask(SIG_SETMASK, UINT64_MAX);
     const uint32_t count = postponed->count;

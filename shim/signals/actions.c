@@ -24,8 +24,8 @@ struct raw_action {
     uint64_t mask;
 };
 
-/* An entry never changes once set, so threads and vfork children need no lock to share the table.
- */
+/* An entry never changes once set, so threads and vfork children need no lock to share
+ * the table. */
 static _Atomic uint64_t entries[SIGNAL_STUBS];
 static _Atomic bool wrapping;
 static _Atomic bool has_ignored_fault;
@@ -67,8 +67,8 @@ static int real_action(int number, const struct sigaction *action, struct sigact
     return (int)real(REAL_SIGACTION)((uint64_t)number, (uint64_t)action, (uint64_t)old, 0);
 }
 
-/* The signal stays blocked until the interrupted state is back, so that is what a core dump shows.
- */
+/* The signal stays blocked until the interrupted state is back,
+ * so that is what a core dump shows. */
 void action_die(int number, siginfo_t *info, void *context) {
     signals_change_mask(SIG_BLOCK, SIGNAL_BIT(number));
     *context_mask(context) &= ~SIGNAL_BIT(number);

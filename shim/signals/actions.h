@@ -27,8 +27,8 @@ uint64_t signals_set(int number, uint64_t handler, uint64_t second, uint64_t thi
 int signals_ignore(int number);
 int64_t signals_raw_action(uint64_t call, int number, uint64_t action, uint64_t old, uint64_t size);
 
-/* Stands in for sigvec(), profil() and its kin, whose own calls of sigaction() the shim cannot see.
- */
+/* Stands in for sigvec(), profil() and its kin, whose own calls of sigaction() the shim
+ * cannot see. */
 int64_t signals_install_unseen(uint64_t first, uint64_t second, uint64_t third, uint64_t fourth,
                                uint32_t which);
 

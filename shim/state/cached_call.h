@@ -3,8 +3,8 @@
  * look-up and decision. Lock-bound programs overlap the cache misses of neighbouring sections, so
  * each instruction saved here shows in their speed.
  *
- * A cached call is good for a number of uses. The slow path then takes over and accounts for them.
- */
+ * A cached call is good for a number of uses. The slow path then takes over and accounts
+ * for them. */
 #pragma once
 
 #define CACHED_COUNT 128

@@ -11,8 +11,8 @@ void call_cache_add_reader(struct thread *thread);
 /* Remembers that the attempt's lock is to be taken for real. */
 void call_cache_add_real(struct thread *thread);
 
-/* If the running section began through a cached call, fills in the attempt as the slow path would.
- */
+/* If the running section began through a cached call, fills in the attempt as the slow
+ * path would. */
 void call_cache_fill_attempt(struct thread *thread);
 
 /* Charges the uses so far to the lock's batch and the path's predictor, and grants no more. */

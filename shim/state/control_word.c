@@ -4,8 +4,8 @@
 
 #define QUIESCE_TICKS MICROSECONDS(20)
 
-/* Replaces the fields that are all ones in `mask`, and ends any batch of shim/wait/writer_queue.h.
- */
+/* Replaces the fields that are all ones in `mask`, and ends any batch
+ * of shim/wait/writer_queue.h. */
 static void change(uint32_t row, union shm_control mask, union shm_control value) {
     _Atomic uint64_t *word = &row_shared(row)->control;
     union shm_control old = {.word = load_relaxed(word)};

@@ -1,6 +1,5 @@
 /* The CPUs that the process has, and whether its threads are short of them. The process must be
- * eliding.
- */
+ * eliding. */
 #pragma once
 
 #include "base/syscall.h"

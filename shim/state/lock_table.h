@@ -24,16 +24,16 @@ static inline uint32_t table_find(uint64_t lock) {
     return NO_ROW;
 }
 
-/* False if the lock's memory has been reused since it got its row, as that of std::mutex often is.
- */
+/* False if the lock's memory has been reused since it got its row,
+ * as that of std::mutex often is. */
 static inline bool table_row_is_current(uint32_t row, const struct call *call) {
     const _Atomic uint64_t *cookie = call_cookie(call);
     const uint64_t found = cookie != NULL ? load_relaxed(cookie) : 0;
     return found == load_relaxed(&row_shared(row)->cookie);
 }
 
-/* Tries to get process.table_busy. Nobody needs it enough to queue, and a signal handler must not.
- */
+/* Tries to get process.table_busy. Nobody needs it enough to queue,
+ * and a signal handler must not. */
 bool table_take(void);
 
 /* Starts or stops sending every lock call to the table. The caller holds process.table_busy. */

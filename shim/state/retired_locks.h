@@ -7,6 +7,6 @@
 /* `lives` if the lock has only gone quiet, and so may come back. */
 void retired_keep(const struct shm_record *record, bool lives);
 
-/* For a fresh record. If its lock has been here before and has a record to itself, takes that back.
- */
+/* For a fresh record. If its lock has been here before and has a record to itself,
+ * takes that back. */
 void retired_revive(struct shm_record *record);

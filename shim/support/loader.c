@@ -11,8 +11,8 @@ static uint64_t locals_bytes;
 
 /* A forked child finds this zeroed. */
 static struct {
-    /* The lock of the linker's list has not come through a fork, or the program relies on it too.
-     */
+    /* The lock of the linker's list has not come through a fork,
+     * or the program relies on it too. */
     alignas(PAGE) _Atomic bool is_trusted;
     _Atomic uint32_t walkers; /* threads that are going through the list without that lock */
 } list;

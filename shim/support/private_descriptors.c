@@ -7,8 +7,8 @@
 #include <signal.h>
 #include <sys/single_threaded.h>
 
-/* With CLONE_FILES these are the flags of pthread_create(), which every filter and debugger knows.
- */
+/* With CLONE_FILES these are the flags of pthread_create(), which every filter and
+ * debugger knows. */
 enum {
     THREAD_FLAGS = CLONE_VM | CLONE_FS | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM |
                    CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID,

@@ -5,8 +5,8 @@
 /* Naps are counted, so that the time for which the whole process is stopped counts only once. */
 enum { NAP_MICROSECONDS = 100, NAPS = LIMIT_UNDECIDED / 1000 / NAP_MICROSECONDS };
 
-/* The last wait that ran out. A thread that polls that lock does not start from nothing each time.
- */
+/* The last wait that ran out. A thread that polls that lock does not start from nothing
+ * each time. */
 static _Thread_local struct {
     uint64_t lock;
     uint64_t ended;

@@ -74,8 +74,8 @@ static inline void tentative_unmark(struct thread *thread, uint32_t undone) {
     }
 }
 
-/* For a holder. Releases the lock if `others` is null or finds a reader inside, and says whether.
- */
+/* For a holder. Releases the lock if `others` is null or finds a reader inside,
+ * and says whether. */
 bool tentative_give_back(const struct call *call, const struct presence_query *others);
 
 /* Gets the lock with `take`, and releases it unless a call was refused meanwhile. Returns whether

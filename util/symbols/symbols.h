@@ -1,5 +1,5 @@
-/* Gives a lock's record names from the ELF files on this host. Nothing is fetched from elsewhere.
- */
+/* Gives a lock's record names from the ELF files on this host.
+ * Nothing is fetched from elsewhere. */
 #pragma once
 
 #include "shm/summary.h"

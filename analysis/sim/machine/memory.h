@@ -74,8 +74,8 @@ void cell_changed(struct core *core, struct cell *cell);
 void cell_changed_for(struct core *core, struct cell *cell, struct core *watcher,
                       uint32_t contenders);
 
-/* Spins on a cell that it has just read, until it has read a change. Returns false at the deadline.
- */
+/* Spins on a cell that it has just read, until it has read a change.
+ * Returns false at the deadline. */
 bool cell_watch(struct core *core, struct cell *cell, ticks deadline);
 
 /* Reads a line that no later instruction depends on, so that the next miss need not wait. Returns

@@ -1,6 +1,6 @@
 /* Each core takes the next run of sections from the trace when it has finished its last. Runs keep
- * a thread's neighbouring sections on one core, and the trace's order keeps the program's phases.
- */
+ * a thread's neighbouring sections on one core, and the trace's order keeps the
+ * program's phases. */
 #include "analysis/sim/replay/replay.h"
 
 #include "shm/segment.h"

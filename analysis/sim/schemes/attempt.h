@@ -1,6 +1,6 @@
 /* What the models of sle's translated sections share. It follows shim/section/begin.c and
- * shim/section/commit.c, in the steady state: everything has been translated, and probation is
- * over. */
+ * shim/section/commit.c, under `--safety fast` and in the steady state, when everything has been
+ * translated. */
 #pragma once
 
 #include "analysis/sim/replay/replay.h"
@@ -23,8 +23,8 @@ ticks attempt_prefetch(struct worker *worker, ticks overhead);
 /* As writer_queue_contenders() for the first lock, but 0 if that is taken to read. */
 uint32_t attempt_contenders(const struct worker *worker);
 
-/* Spins for one of the real locks, and notes it in `taken`. Returns false if that takes too long.
- */
+/* Spins for one of the real locks, and notes it in `taken`. Returns false if that takes
+ * too long. */
 bool attempt_take(struct worker *worker, uint32_t index);
 
 /* Waits for elided sections to leave a lock that it has taken. It times out, since two commits can

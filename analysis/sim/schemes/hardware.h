@@ -4,8 +4,8 @@
 
 #include "analysis/sim/replay/body.h"
 
-/* Where the hardware itself will end a transaction, and why. The position is WHOLE if it will not.
- */
+/* Where the hardware itself will end a transaction, and why. The position is WHOLE if it
+ * will not. */
 struct forced_abort {
     uint32_t position;
     enum sim_abort cause;

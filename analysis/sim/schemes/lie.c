@@ -1,7 +1,7 @@
 /* Two designs from Sean Lie's "Hardware Support for Unbounded Transactional Memory". Both replace
  * the lock by a transaction, which is retried after a random, exponential back-off. Neither can
- * make a system call, so such a section takes the real lock, which transactions read at the start.
- */
+ * make a system call, so such a section takes the real lock, which transactions read at
+ * the start. */
 #include "analysis/sim/schemes/hardware.h"
 #include "analysis/sim/schemes/models.h"
 

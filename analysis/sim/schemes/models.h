@@ -15,8 +15,8 @@ bool model_sandboxed(struct worker *worker, const struct traced *section);
 bool model_roy(struct worker *worker, const struct traced *section);
 
 /* levy.c: a lock of htm/lock.h as it is, elided by a scheme of htm/scheme.h, and elided by the
- * extended hardware. Then sle's `htm` mode, which drives the same schemes over the program's lock.
- */
+ * extended hardware. Then sle's `htm` mode, which drives the same schemes over the
+ * program's lock. */
 bool model_spinning(struct worker *worker, const struct traced *section);
 bool model_elided(struct worker *worker, const struct traced *section);
 bool model_extended(struct worker *worker, const struct traced *section);

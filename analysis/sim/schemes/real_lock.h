@@ -15,8 +15,8 @@ bool real_lock_announce(struct worker *worker, uint32_t index, bool waits);
 /* Withdraws those announcements, for the worker's locks from `first` on. */
 void real_lock_withdraw(struct worker *worker, uint32_t first);
 
-/* Waits until nobody else is announced on a lock that it has taken. Returns false at the deadline.
- */
+/* Waits until nobody else is announced on a lock that it has taken.
+ * Returns false at the deadline. */
 bool real_lock_drain(struct worker *worker, uint32_t index, ticks deadline);
 
 /* Runs the section with its locks from `first` on really held. */

@@ -5,8 +5,8 @@
 #include <stdatomic.h>
 #include <string.h>
 
-/* The words are real, so that the locks can store pointers in them. Each line of them has a cell.
- */
+/* The words are real, so that the locks can store pointers in them.
+ * Each line of them has a cell. */
 struct spinning {
     struct cell *cells;
     struct htm_waiter waiters[SIM_MAX_CORES][MOST_LOCKS + 1];

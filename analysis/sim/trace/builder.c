@@ -160,8 +160,8 @@ static uint64_t rank(const struct trace *trace, struct lock_call call) {
     return (uint64_t)trace->locks[call.lock].inner << 32 | call.lock;
 }
 
-/* A program may nest two locks both ways, with a trylock. One order keeps a replay from deadlock.
- */
+/* A program may nest two locks both ways, with a trylock. One order keeps a replay
+ * from deadlock. */
 static void order_lock_calls(struct trace *trace) {
     for (uint32_t i = 0; i < trace->section_count; i++) {
         struct lock_call *lock_calls = &trace->lock_calls[trace->sections[i].first_lock_call];

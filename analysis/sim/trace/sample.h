@@ -6,8 +6,8 @@
  *     caches that go cold while a thread waits. Both are taken off.
  *   - Reading the clock stretches a short section, so a thread's times are cut to fit its life.
  *   - Rare paths are traced on purpose, so they are thinned to their real share.
- *   - A thread that ran alone, such as one that sets up or checks, has no part in the contention.
- */
+ *   - A thread that ran alone, such as one that sets up or checks,
+ *     has no part in the contention. */
 #pragma once
 
 #include "analysis/read/profile.h"
