@@ -84,6 +84,7 @@ shim_common = static_library(
     'state/call_paths.c',
     'state/control_word.c',
     'state/cpu_load.c',
+    'state/file_views.c',
     'state/lock_table.c',
     'state/never_elide.c',
     'state/poll_detector.c',

@@ -8,6 +8,7 @@
 #include "shim/entry/startup.h"
 #include "shim/host/memory_limits.h"
 #include "shim/locks/real_functions.h"
+#include "shim/state/file_views.h"
 #include "shim/state/process.h"
 #include "shim/state/suspend.h"
 #include "shim/support/mappings.h"
@@ -48,6 +49,7 @@ static void note_sharing(uint64_t address, uint64_t size) {
 static bool note_segment(const struct mapping *mapping, void *address) {
     if (mapping->low == (uint64_t)address) {
         watch_overwrite(mapping->low, mapping->high - mapping->low);
+        file_views_add(mapping->low, mapping->high - mapping->low);
         note_sharing(mapping->low, mapping->high - mapping->low);
     }
     return mapping->low < (uint64_t)address;
@@ -95,6 +97,8 @@ static bool before(int64_t number, const uint64_t *arguments) {
     if (number == SYS_munmap || number == SYS_mremap ||
         (number == SYS_mmap && (arguments[3] & MAP_FIXED) != 0))
         watch_overwrite(arguments[0], arguments[1]);
+    if (number == SYS_munmap && arguments[0] % PAGE == 0)
+        file_views_remove(arguments[0], arguments[1]);
     if (number == SYS_mremap && (arguments[3] & MREMAP_FIXED) != 0)
         watch_overwrite(arguments[4], arguments[2]);
     if (number != SYS_mlockall)
@@ -110,16 +114,22 @@ static void after(int64_t number, const uint64_t *arguments, uint64_t result) {
     case SYS_mmap:
         if ((arguments[3] & MAP_SHARED) != 0)
             note_sharing(result, arguments[1]);
+        if ((arguments[3] & (MAP_SHARED | MAP_ANONYMOUS)) == MAP_SHARED)
+            file_views_add(result, arguments[1]);
         break;
     case SYS_mremap:
+        /* An old size of 0 asks for a second view of the same pages. */
+        if (arguments[1] == 0)
+            file_views_add(arguments[0], arguments[2]);
+        if (file_views_meet(arguments[0], 1))
+            file_views_add(result, arguments[2]);
         if (result != arguments[0])
             note_sharing(result, arguments[2]);
         else if (arguments[2] > arguments[1])
             note_sharing(result + arguments[1], arguments[2] - arguments[1]);
         break;
     case SYS_shmat:
-        if (process_may_call_kernel() &&
-            (load_acquire(&process.eliding) || image_find(&(struct image){0}, result)))
+        if (process_may_call_kernel())
             mappings_visit(note_segment, (void *)result);
         break;
     case SYS_open:

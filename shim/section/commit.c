@@ -4,6 +4,7 @@
 #include "shim/locks/lock_call.h"
 #include "shim/section/begin.h"
 #include "shim/section/signal_mask.h"
+#include "shim/state/file_views.h"
 #include "shim/state/plan_ops.h"
 #include "shim/state/restartable.h"
 #include "shim/state/thread_registry.h"
@@ -60,7 +61,7 @@ void commit_release(struct thread *thread) {
 
 void commit_list_locks(const struct attempt *attempt, struct exemptions *locks) {
     locks->count = attempt->lock_count;
-    for (uint32_t i = 0; i < attempt->lock_count; i++) {
+    for (uint32_t i = 0; i == 0 || i < attempt->lock_count; i++) {
         const struct call *call = &attempt->locks[i].call;
         locks->ranges[i] = (struct range){call->lock, call->lock + call_type(call)->size};
     }
@@ -118,7 +119,7 @@ static ALWAYS_INLINE bool inspect_writes(const struct thread *thread,
     const struct range lock = {locks->ranges[0].low - 7, locks->ranges[0].high};
     const struct range sequence = {restartable_field, restartable_field + 8};
     const struct range stack = {section->stack.low, section->stack.high - 7};
-    bool suspect = locks->count > 1;
+    bool suspect = locks->count > 1 || load_relaxed(&file_views_used) != 0;
     bool off_stack = false;
     for (const uint64_t *write = buffer->begin, *end = write_cursor.next; write < end; write++) {
         const uint64_t address = write_address(write);
@@ -139,16 +140,21 @@ static ALWAYS_INLINE bool inspect_writes(const struct thread *thread,
         if (unlikely(suspect && exemptions_meet(locks, address, size)))
             section_abort(REASON_LOCK_USE);
         if (unlikely(range_meets(descriptor, address, size) ||
-                     range_meets(sequence, address, size)))
+                     range_meets(sequence, address, size) ||
+                     (suspect && file_views_meet(address, size))))
             section_abort(REASON_STORE);
         shared = shared || all_shared || section_is_shared(section, address, size);
     }
     return shared;
 }
 
-/* See shim/state/restartable.h. A store to a region is not in the write buffer. */
+/* See shim/state/restartable.h and file_views.h. A store to a region is not in the write buffer. */
 static __attribute__((noinline)) void inspect_regions(struct section *section) {
-    if (regions_map(restartable_field, 8, true) != 0) {
+    bool refused = regions_map(restartable_field, 8, true) != 0;
+    for (uint32_t i = 0; i < REGION_WINDOWS; i++)
+        refused |= region_windows[i].store_length != 0 &&
+                   file_views_meet(region_windows[i].low, region_windows[i].store_length);
+    if (refused) {
         regions_drop(section);
         section_abort(REASON_STORE);
     }

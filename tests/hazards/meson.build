@@ -63,6 +63,7 @@ hazard_sources = {
         'before_constructor.c',
         'closefrom.c',
         'deny_write_execute.c',
+        'double_mapping.c',
         'fork_and_vfork.c',
         'free_descriptors.c',
         'inherited_filter.c',
