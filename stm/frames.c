@@ -2,10 +2,16 @@
 
 #include "stm/regions.h"
 
-/* Whether any buffered store is to memory other than the thread's own. */
-static bool stores_elsewhere(const struct section *section) {
+/* Whether a buffered store may tell other threads to stop using the frames: it is to shared memory,
+ * or replaces a pointer to them. */
+static bool may_take_back(const struct section *section, struct range frames) {
     BUFFER_EACH(write, &section->logs->buffer) {
-        if (!section_is_own(section, write_address(write), write_size(write)))
+        const uint64_t address = write_address(write);
+        const uint64_t size = write_size(write);
+        if (range_holds(frames, address, size))
+            continue;
+        if (!section_is_private(section, address, size) ||
+            (size == 8 && range_holds(frames, bytes_get(address, 8), 1)))
             return true;
     }
     return false;
@@ -75,7 +81,7 @@ void frames_leave(struct section *section, uint64_t top, bool returned) {
     }
 
     const bool has_stores = section->logged && !buffer_is_empty(&section->logs->buffer);
-    if (has_stores && stores_elsewhere(section)) {
+    if (has_stores && may_take_back(section, frames)) {
         if ((section->sandboxed && section->tracer == NULL) || section_stack_is_shared(section))
             section_abort(REASON_STACK);
         section->frames.were_published = true;

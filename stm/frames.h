@@ -7,7 +7,8 @@
  *
  *   1. The section is validated first. So the program could have got here under the real lock, and
  *      the frame is dead to every thread that does not wait for that lock.
- *   2. If the section has stored nothing shared, it is dead to those that do wait too.
+ *   2. If the section has stored nothing shared, and has replaced no pointer to the frame in its
+ *      thread's own memory, it is taken to be dead to those that do wait too.
  *   3. Otherwise those stores may be what tells them so. The section must then keep holders away
  *      until it ends, by staying announced, and readers must notice the frame (stm/ownership.h). */
 #pragma once
