@@ -1,6 +1,7 @@
 /* The serial engine (see announced.h), and its two plans: under `stm` it runs every section, and
  * under `mixed` those that write. */
 #include "shim/engines/announced.h"
+#include "shim/locks/glibc_locks.h"
 #include "shim/locks/lock_call.h"
 #include "shim/locks/lock_type.h"
 #include "shim/section/commit.h"
@@ -19,6 +20,12 @@ static bool is_crowded(const struct attempt *attempt) {
            writer_queue_size(attempt->row, &attempt->locks[0].call) != 0;
 }
 
+/* Whether the read lock that the caller holds has another holder. That may be a section which is
+ * committing too, and each would wait for the other to withdraw. The later one always notices. */
+static bool has_other_readers(const struct call *call) {
+    return call_is_read(call) && lock_word(call->lock) >= 2 * RWLOCK_READER;
+}
+
 /* Takes and drains the locks if all are free. */
 static bool acquire_at_once(struct attempt *attempt) {
     if (is_crowded(attempt))
@@ -29,6 +36,8 @@ static bool acquire_at_once(struct attempt *attempt) {
         if (!call_try(call))
             return false;
         attempt->acquired |= 1U << i;
+        if (has_other_readers(call))
+            return false;
     }
     for (uint32_t i = 0; i < attempt->lock_count; i++)
         if ((attempt->acquired >> i & 1) != 0)
