@@ -2,9 +2,12 @@
 units = {
     'retired_locks': ['../../shim/state/retired_locks.c'],
     'buffer': [],
+    'check': [],
+    'frames': [],
     'ranking': ['../../shim/chooser/ranking.c'],
     'log': [],
     'marks': [],
+    'ownership': [],
     'paths': ['../../shim/state/call_paths.c'],
     'polling': ['../../shim/state/poll_detector.c'],
     'presence': [],
