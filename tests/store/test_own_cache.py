@@ -130,14 +130,15 @@ class OwnCache(Case):
 
     def test_a_full_and_a_read_only_disk(self):
         fill = self.mount_small(self.cache)
-        self.cold(env={"SLE_MODE": "stm"})
+        # Fast safety needs other translations than the default does.
+        self.cold(env={"SLE_SAFETY": "fast"})
         (entry,) = self.cache.iterdir()
         filler = fill()
         self.assertGreater(self.guest()["translations"], 0)
         self.assertEqual(set(self.cache.iterdir()), {entry, filler})
         subprocess.check_call(["mount", "-o", "remount,ro", self.cache])
         self.assertGreater(self.guest()["translations"], 0)
-        self.warm(env={"SLE_MODE": "stm"})
+        self.warm(env={"SLE_SAFETY": "fast"})
 
     def test_concurrent_writers(self):
         for process in [self.start() for _ in range(12)]:

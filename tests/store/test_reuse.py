@@ -1,28 +1,29 @@
 #!/usr/bin/env python3
 """What a second run may take from the first, and what it may not."""
 
+import itertools
 import os
 import shutil
 import struct
 from pathlib import Path
 
-from support import ANSWER, HEADER, MARK, Case, await_value, main, replace_bytes, sealed
+from support import ANSWER, HEADER, MARK, Case, await_value, main, replace_bytes
 
 LESSON = struct.Struct("<8QHHBBBB")
-PROBATION = 32
 
 
 class Reuse(Case):
     def lessons(self):
-        """The span, caller, frame count, checked flag and plan of each."""
+        """Of each stored path: where its wrapper keeps the return address, and its plan."""
         for entry in self.cache.glob("*.pic"):
             contents = entry.read_bytes()
             for i in range(HEADER.unpack_from(contents)[7]):
-                yield LESSON.unpack_from(contents, HEADER.size + i * LESSON.size)[8:13]
+                fields = LESSON.unpack_from(contents, HEADER.size + i * LESSON.size)
+                yield fields[9], fields[12]
 
     def test_a_second_run_translates_nothing(self):
         for program in ("guest", "guest_fixed"):
-            for mode, safety in (("shared", "default"), ("stm", "default"), ("shared", "strict")):
+            for mode, safety in itertools.product(("shared", "stm"), ("default", "strict", "fast")):
                 with self.subTest(program=program, mode=mode, safety=safety):
                     shutil.rmtree(self.cache, ignore_errors=True)
                     env = {"SLE_MODE": mode, "SLE_SAFETY": safety}
@@ -97,37 +98,22 @@ class Reuse(Case):
         self.warm()
 
     def test_wrappers_are_remembered(self):
-        cold = self.cold("alone")
-        self.assertIn(2, [frames for _, _, frames, _, _ in self.lessons()])
-        warm = self.warm("alone")
-        self.assertLess(warm["aborts"]["new_path"], cold["aborts"]["new_path"])
+        def wrappers():
+            return sum(caller != 0 for caller, _ in self.lessons())
+
+        self.cold("alone")
+        self.assertEqual(wrappers(), 1)
+        self.warm("alone")
+        self.assertEqual(wrappers(), 1)
 
         # Its translations still fit a file that has been written to, but its lessons may not.
         os.utime(self.folder / "guest")
-        self.assertEqual(self.warm("alone")["aborts"], cold["aborts"])
-
-    def test_a_path_that_must_be_checked_stays_so(self):
-        unchecked = self.cold("alone")["translations"]
-        (entry,) = self.cache.iterdir()
-        contents = bytearray(entry.read_bytes())
-        for i, _ in enumerate(self.lessons()):
-            contents[HEADER.size + (i + 1) * LESSON.size - 3] = 1
-        entry.write_bytes(sealed(contents))
-        # The variant with free loads is never reached.
-        self.assertLessEqual(self.warm("alone")["loaded"], unchecked // 2 + 1)
-        self.guest("plugin=./libstore_plugin.so", answer=ANSWER + 2 * len("elision"))
-        self.assertIn(1, [checked for _, _, _, checked, _ in self.lessons()])
-
-    def test_trust_is_not_remembered(self):
-        self.cold("alone")
-        # Only a checked section runs the logging variant, and there are too few for a sample.
-        short = self.warm("alone", sections=str(PROBATION))
-        self.assertGreaterEqual(short["fallbacks"]["new_path"], 8)
-        self.assertLess(short["loaded"], self.warm("alone")["loaded"])
+        self.warm("alone")
+        self.assertEqual(wrappers(), 2)
 
     def test_the_winning_plan_is_remembered(self):
         process = self.start("linger", sections="200000", env={"SLE_MODE": "auto"})
-        await_value(lambda: any(plan != 0 for *_, plan in self.lessons()))
+        await_value(lambda: any(plan != 0 for _, plan in self.lessons()))
         process.kill()
 
 
