@@ -50,8 +50,9 @@ static void learn(struct thread *thread, enum reason reason, enum style style) {
         section_trim_logs(&thread->section);
 }
 
-/* A fault is the program's own only if the section is valid. Finding that out can fault too. */
-static enum reason blame_fault(struct thread *thread) {
+/* A fault or a wild stack pointer is the program's own only if the section is valid. Finding that
+ * out can fault too. */
+static enum reason blame(struct thread *thread, enum reason reason) {
     static const struct exemptions none;
     struct attempt *attempt = &thread->attempt;
     if (regions_are_open(&thread->section)) { /* one may have been unmapped */
@@ -63,7 +64,7 @@ static enum reason blame_fault(struct thread *thread) {
     const bool valid =
         attempt->faulted && section_validate(&thread->section, &none) == VERDICT_VALID;
     attempt->faulted = false;
-    return valid ? REASON_FAULT : REASON_CONFLICT;
+    return valid ? reason : REASON_CONFLICT;
 }
 
 /* Tells the chooser that a plan which can add is worth a trial. */
@@ -82,8 +83,8 @@ struct resume section_restart(enum reason reason) {
 
     const bool logged = section->logged;
     const enum style style = section_style(section);
-    if (logged && reason == REASON_FAULT)
-        reason = blame_fault(thread);
+    if (logged && (reason == REASON_FAULT || (reason == REASON_STACK && section->sandboxed)))
+        reason = blame(thread, reason);
     const bool outgrown = logged && is_overflow(reason) && logs_are_outgrown(section->logs);
     call_cache_fill_attempt(thread);
     if (attempt->cached != NULL)
