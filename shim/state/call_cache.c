@@ -108,7 +108,9 @@ void call_cache_add_section(struct thread *thread, uint64_t code, enum counter c
     struct attempt *attempt = &thread->attempt;
     const struct section *section = &thread->section;
     const struct call *call = &attempt->locks[0].call;
-    if (!HAS_FAST_PATHS || call_form(call) != FORM_BLOCK || call_is_on_rwlock(call))
+    /* Under a hardware plan, the next call may be fit for a transaction. */
+    if (!HAS_FAST_PATHS || call_form(call) != FORM_BLOCK || call_is_on_rwlock(call) ||
+        plan_has(attempt->control.plan, TRAIT_HARDWARE))
         return;
     struct cached_call *cached = attempt->cached =
         grant(thread, claim_wrappers(thread, attempt->path, call->lock), counter);

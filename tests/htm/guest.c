@@ -1,5 +1,5 @@
-/* The program of test_mode.py. Each case first runs its sections until their paths have passed
- * probation, and only then does the unusual thing, which so meets a transaction. */
+/* The program of test_mode.py. Each case first runs its sections until their paths have run in
+ * software, and only then does the unusual thing, which so meets a transaction. */
 #define DEFAULT_ROUNDS 10
 
 #include "tests/hazards/hazard.h"
@@ -8,7 +8,7 @@
 #include <sys/time.h>
 #include <threads.h>
 
-enum { WARM_UP = 52, WAYS = 8, SLOW = 3000 };
+enum { WARM_UP = 64, WAYS = 8, SLOW = 3000 };
 
 static const struct timespec long_ago = {.tv_sec = 1};
 static pthread_mutex_t checking = PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP;
