@@ -8,6 +8,7 @@
  * cases: one_shot default_by_syscall small_signal_stack
  * expect: elided=100
  * expect sandboxed: says=glimpsed
+ * only: default
  */
 #define DEFAULT_ROUNDS 2000
 
@@ -98,7 +99,7 @@ static long leave_wild(long torn) {
 /* These look like stores to the thread's own memory. Each is aimed at `target`. */
 
 static long store_by_stack(long torn) {
-    __asm__ volatile("sub %%rsp, %0; add $256, %0; and %1, %0; movq $1, -256(%%rsp, %0)"
+    __asm__ volatile("sub %%rsp, %0; add $128, %0; and %1, %0; movq $1, -128(%%rsp, %0)"
                      : "+a"((long){(long)target})
                      : "c"(-torn)
                      : "cc", "memory");

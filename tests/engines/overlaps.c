@@ -5,7 +5,7 @@
  *
  * cases: bytes inner_locks skew
  * expect: elided
- * instead counting: store
+ * instead counting fast: store
  * expect counting inner_locks: nesting
  * expect sandboxed bytes: conflict
  */

@@ -8,11 +8,11 @@
  *
  * cases: long crossed privileged
  * expect: elided
- * instead counting long: store
- * instead counting crossed: store
  * expect sandboxed long: conflict
  * expect sandboxed crossed: conflict
  * expect privileged: syscall
+ * instead counting fast: store
+ * expect counting fast privileged: elided
  * expect sandboxed: says=glimpsed
  */
 #define DEFAULT_ROUNDS 8000

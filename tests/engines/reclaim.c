@@ -5,7 +5,7 @@
  *
  * cases: private free_inside unmap apart
  * expect: elided
- * instead counting: store
+ * instead counting fast: store
  * expect sandboxed free_inside: conflict says=glimpsed
  * expect coarse apart: elided=80% conflict<1%
  * expect striped apart: conflict<5%

@@ -7,7 +7,7 @@
  * expect: elided=100 fallbacks=new_path
  * instead too_many_writes: elided=100 capacity capacity<3
  * instead too_many_reads: elided=100 budget budget<3
- * instead counting default: store
+ * instead counting fast: store
  */
 #define DEFAULT_ROUNDS 2
 
@@ -51,7 +51,7 @@ OUTLINED void run(struct size size, long count) {
         CHECK(words[i] == (i < size.written ? expected : 0));
 }
 
-/* The first sections get the path translated and trusted. */
+/* The first sections get the path translated. */
 static void member(int id) {
     for (volatile int part = 0; part < 2; part++)
         run(part == 0 ? sizes[0] : *PICK(sizes), part == 0 ? 200 : rounds);

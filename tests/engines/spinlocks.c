@@ -1,11 +1,14 @@
-/* A spinlock of the program's own, taken and released inside a section. Sections that share only
- * the spinlock do not conflict, and a thread that takes it without the mutex is still excluded.
+/* A spinlock of the program's own, taken and released inside a section. Under fast safety,
+ * sections that share only the spinlock do not conflict, and a thread that takes it without the
+ * mutex is still excluded. At the default level they take the lock.
  *
  * cases: exchange compare apart atomic_release kept
+ * only: default fast
  * expect: atomic
- * instead sandboxed exchange: elided=100
- * instead sandboxed compare: elided=100
- * instead sandboxed apart: elided=25%
+ * expect default: never_elided
+ * instead sandboxed fast exchange: elided=100
+ * instead sandboxed fast compare: elided=100
+ * instead sandboxed fast apart: elided=25%
  */
 #define DEFAULT_ROUNDS 16000
 

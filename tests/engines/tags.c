@@ -20,7 +20,7 @@
  * only grown: default fast
  * only unmapped: default fast
  * only neighbour: default fast
- * instead counting default: store
+ * instead counting fast: store
  */
 #define DEFAULT_ROUNDS 400
 
