@@ -1,7 +1,9 @@
 /* The guarded variables are locals of one participant, which reaches them through its stack
  * pointer. The owner is the main thread or another, and the lock is a local too or a global.
+ * Fast safety does not allow this.
  *
  * cases: main_local main_global thread_local thread_global
+ * only: default strict
  * expect: elided
  */
 #include "hazard.h"
