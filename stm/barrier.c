@@ -368,7 +368,7 @@ void barrier_run(union barrier_request request, struct string_registers *string)
         guard_some(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_RISE:
-        frames_leave(section, address, request.manner != 0);
+        frames_leave(section, address, (enum rise)request.manner);
         break;
     case BARRIER_REFUEL:
         section_refuel(section);

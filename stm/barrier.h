@@ -21,7 +21,7 @@ enum barrier_kind {
     BARRIER_GUARD,     /* counting: a load is about to happen */
     BARRIER_REFUEL,    /* logged: the fuel has run out */
     BARRIER_REFERENCE, /* as an add, if the 32-bit count is above 0 */
-    BARRIER_RISE, /* rsp is going above the floor, to the operand; `manner` is 1 after a return */
+    BARRIER_RISE,      /* rsp is going above the floor, to the operand; `manner` is an enum rise */
 };
 
 /* Which bytes an operand touches. The mask and the bit offset come in barrier_args.mask. */

@@ -66,7 +66,7 @@ static void note_return(struct left_frames *frames, uint64_t offset) {
     cursor.quick = 0;
 }
 
-void frames_leave(struct section *section, uint64_t top, bool returned) {
+void frames_leave(struct section *section, uint64_t top, enum rise rise) {
     const uint64_t base = section->checkpoint.stack;
     const struct range frames = {cursor.floor, top};
     if (top - base > SECTION_SPAN || top > section->stack.high)
@@ -81,7 +81,7 @@ void frames_leave(struct section *section, uint64_t top, bool returned) {
     }
 
     const bool has_stores = section->logged && !buffer_is_empty(&section->logs->buffer);
-    if (has_stores && may_take_back(section, frames)) {
+    if (has_stores && rise != RISE_REGISTERS && may_take_back(section, frames)) {
         if ((section->sandboxed && section->tracer == NULL) || section_stack_is_shared(section))
             section_abort(REASON_STACK);
         section->frames.were_published = true;
@@ -93,6 +93,6 @@ void frames_leave(struct section *section, uint64_t top, bool returned) {
         flush_stores(section, frames);
     if (!section->logged && has_undo(section, frames))
         undo_in_copy(section, frames);
-    if (returned)
+    if (rise == RISE_RETURN)
         note_return(&section->frames, top - base);
 }

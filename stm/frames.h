@@ -15,6 +15,12 @@
 
 #include "stm/section.h"
 
-/* Raises the floor to `top`, or aborts the section. `returned` says that the last word below it was
- * a return address. */
-void frames_leave(struct section *section, uint64_t top, bool returned);
+/* What is known of the words that are left. */
+enum rise {
+    RISE_PLAIN,
+    RISE_RETURN,    /* the last was a return address */
+    RISE_REGISTERS, /* all are saved registers, as before a tail call, so none is a local */
+};
+
+/* Raises the floor to `top`, or aborts the section. */
+void frames_leave(struct section *section, uint64_t top, enum rise rise);

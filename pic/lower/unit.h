@@ -10,6 +10,7 @@
 #include "pic/program/hooks.h"
 #include "stm/barrier.h"
 #include "stm/cursor.h"
+#include "stm/frames.h"
 
 enum { UNIT_EXITS = 64, UNIT_CALLS = 6, SCRATCH_MOST = 3, RED_ZONE = 128 };
 
@@ -124,7 +125,7 @@ void scratch_restore_registers(struct unit *unit, const struct scratch *scratch)
  * `bytes`; and the checks that an instruction needs before it changes rsp. frame_advance() then
  * updates what the unit knows. */
 void frame_settle(struct unit *unit, uint64_t pc);
-void frame_check(struct unit *unit, enum reg stack, bool returned);
+void frame_check(struct unit *unit, enum reg stack, enum rise rise);
 /* A pop has no barrier, so where stores are buffered the floor must rise before it. `pc` is 0 for a
  * return, at which r11 and the flags are free. */
 void frame_before_pop(struct unit *unit, uint64_t pc);

@@ -37,10 +37,10 @@ static void begin(bool logged) {
 }
 
 /* Returns the reason for which the section aborts. */
-static int leave(uint32_t top, bool returned) {
+static int leave(uint32_t top, enum rise rise) {
     abort_reason = NOT_ABORTED;
     if (setjmp(restart) == 0)
-        frames_leave(&section, at(top), returned);
+        frames_leave(&section, at(top), rise);
     return abort_reason;
 }
 
@@ -71,7 +71,7 @@ static void left_frames_show_the_sections_stores_until_it_rolls_back(void **stat
                 store(view, size * random_below(STACK_TOP / size), size);
             }
             floor += 8 * (1 + random_below(8));
-            assert_int_equal(leave(floor, true), NOT_ABORTED);
+            assert_int_equal(leave(floor, RISE_RETURN), NOT_ABORTED);
             assert_int_equal(cursor.floor, at(floor));
             assert_memory_equal(memory, view, floor);
             assert_memory_equal(&memory[floor], &(section.logged ? before : view)[floor],
@@ -92,7 +92,7 @@ static void a_section_is_validated_before_it_leaves_a_frame(void **state) {
     begin(true);
     cursor.log = log_append(cursor.log, at(SHARED), 8);
     memory[SHARED]++;
-    assert_int_equal(leave(CHECKPOINT + 8, true), REASON_RACE);
+    assert_int_equal(leave(CHECKPOINT + 8, RISE_RETURN), REASON_RACE);
     assert_int_equal(cursor.floor, at(CHECKPOINT));
     section_end(&section, false);
 }
@@ -104,7 +104,9 @@ static void a_shared_store_needs_a_section_that_keeps_others_away(void **state) 
         section.ownership = (kind & 2U) != 0 ? OWNERSHIP_SHARED : 0;
         begin(true);
         store(view, SHARED, 8);
-        assert_int_equal(leave(CHECKPOINT + 8, true), kind == 0 ? NOT_ABORTED : REASON_STACK);
+        assert_int_equal(leave(CHECKPOINT + 8, RISE_REGISTERS), NOT_ABORTED);
+        assert_int_equal(leave(CHECKPOINT + 16, RISE_RETURN),
+                         kind == 0 ? NOT_ABORTED : REASON_STACK);
         assert_int_equal(section.frames.were_published, kind == 0);
         section_end(&section, false);
     }
@@ -115,14 +117,14 @@ static void a_shared_store_needs_a_section_that_keeps_others_away(void **state) 
 static void the_floor_neither_splits_a_store_nor_leaves_the_stack(void **state) {
     uint8_t view[SIZE];
     begin(true);
-    assert_int_equal(leave(STACK_TOP + 8, true), REASON_STACK);
+    assert_int_equal(leave(STACK_TOP + 8, RISE_RETURN), REASON_STACK);
     section.stack.high = at(CHECKPOINT) + UINT64_C(2) * SECTION_SPAN;
     if (setjmp(restart) == 0) {
-        frames_leave(&section, at(CHECKPOINT) + SECTION_SPAN + 8, true);
+        frames_leave(&section, at(CHECKPOINT) + SECTION_SPAN + 8, RISE_RETURN);
         fail_msg("more was saved than there is room for");
     }
     store(view, CHECKPOINT + 4, 8);
-    assert_int_equal(leave(CHECKPOINT + 8, true), REASON_STACK);
+    assert_int_equal(leave(CHECKPOINT + 8, RISE_RETURN), REASON_STACK);
     section_end(&section, false);
 }
 
@@ -131,7 +133,8 @@ static void only_the_first_returns_are_noted(void **state) {
     section.frames.wants_returns = true;
     section.frames.return_count = 0;
     for (uint32_t step = 1; step <= 2 * (SECTION_RETURNS + 1); step++)
-        assert_int_equal(leave(CHECKPOINT + 8 * step, step % 2 == 0), NOT_ABORTED);
+        assert_int_equal(leave(CHECKPOINT + 8 * step, step % 2 == 0 ? RISE_RETURN : RISE_PLAIN),
+                         NOT_ABORTED);
     assert_int_equal(section.frames.return_count, SECTION_RETURNS);
     for (uint32_t i = 0; i < SECTION_RETURNS; i++)
         assert_int_equal(section.frames.returns[i], 16 * (i + 1));
