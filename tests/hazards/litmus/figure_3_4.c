@@ -2,7 +2,6 @@
  *
  * expect shared: store
  * expect stm: atomic
- * instead counting fast: atomic
  */
 #include "litmus/litmus.h"
 

@@ -4,6 +4,7 @@
  *
  * cases: mutex rwlock recursive
  * expect: elided
+ * instead counting fast recursive: nesting
  */
 #define DEFAULT_ROUNDS 10000
 

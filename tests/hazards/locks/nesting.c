@@ -7,7 +7,7 @@
  * expect hand_over_hand: nesting
  * expect back_off: elided
  * expect deep: nesting
- * instead counting fast any_order: nesting
+ * instead counting any_order: nesting
  */
 #include "hazard.h"
 

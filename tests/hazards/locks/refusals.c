@@ -100,7 +100,9 @@ static void try_until_refused(const struct sections *sections) {
 
 static void member(int id) {
     const struct sections *sections = PICK(cases);
-    for (long round = 1; team_busy(round, id == 0 ? rounds : 1); round++) {
+    /* Of an rwlock's sections, only those of the tries may be elided. */
+    const long visits = is_case("rwlock") ? rounds / 2 : 1;
+    for (long round = 1; team_busy(round, id == 0 ? rounds : visits); round++) {
         if (id == 0) {
             ADD(begun, 1);
             sections->work(round);
