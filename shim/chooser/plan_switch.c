@@ -1,5 +1,7 @@
 #include "shim/chooser/plan_switch.h"
 
+#include "base/arena.h"
+#include "shim/host/memory_limits.h"
 #include "shim/host/policy_orders.h"
 #include "shim/state/control_word.h"
 #include "shim/state/lock_row.h"
@@ -65,13 +67,15 @@ void plan_set_blacklist(uint32_t row, enum reason reason) {
     row_record(row)->blacklist = reason != REASON_NONE ? reason + 1 : 0;
 }
 
-/* Preparing a plan can be slow, so what it needs is kept while it is a close rival. */
+/* Preparing a plan can be slow, so what it needs is kept while it is a close rival, unless the
+ * program has lowered its limits meanwhile. */
 static void dismiss_distant_rivals(uint32_t row, enum plan running) {
     const struct ranking *ranking = &rows[row].chooser.ranking;
     for (uint32_t plan = 0; plan < PLAN_COUNT; plan++) {
         const uint64_t pause = ranking->rivals[plan].pause;
-        if (plans[plan]->dismiss != NULL && plan != running && plan != ranking->best &&
-            (pause == 0 || pause > MILLISECONDS(500)))
+        const bool distant =
+            plan != running && plan != ranking->best && (pause == 0 || pause > MILLISECONDS(500));
+        if (plans[plan]->dismiss != NULL && (distant || arenas_bytes() > limits_budget()))
             plans[plan]->dismiss(row);
     }
 }
