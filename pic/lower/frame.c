@@ -18,7 +18,7 @@ void frame_check(struct unit *unit, enum reg stack, enum rise rise) {
     out->stream = STREAM_COLD;
     label_bind(out, above);
     emit_store(out, THREAD_LOCAL(barrier_args.operand), stack);
-    emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_RISE, .manner = rise});
+    emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_RISE, .manner = (uint8_t)rise});
     emit_jump(out, ALWAYS, below);
     out->stream = STREAM_HOT;
 }
