@@ -31,6 +31,7 @@ pic_lib = static_library(
     'program/images.c',
     'scan/dependencies.c',
     'scan/handler_scan.c',
+    'scan/lending.c',
     'scan/liveness.c',
     'scan/refcount.c',
     'store/pack.c',

@@ -7,6 +7,7 @@
 #include "pic/program/images.h"
 #include "pic/scan/liveness.h"
 #include "pic/store/persist.h"
+#include "stm/frames.h"
 #include "store/entry.h"
 
 #include <sys/auxv.h>
@@ -108,6 +109,7 @@ void pic_release(void) {
 }
 
 void pic_flush(void) {
+    frames_forget_functions();
     image_table_invalidate();
     cache_reset(&pic.unit.out);
     pic.full = false;
@@ -203,6 +205,12 @@ static uint32_t handle_miss(uint64_t target, uint32_t cause) {
     return REASON_NEW_PATH;
 }
 
+static uint32_t study_function(uint64_t pc, uint32_t unused) {
+    (void)unused;
+    frames_note_function(pc, pic.client.lends_frame != NULL && pic.client.lends_frame(pc));
+    return 0;
+}
+
 /* The ABI leaves the x87 stack empty at a call, so at the lock call the control and status words
  * were all of its state. */
 static void restore_float_state(void) {
@@ -228,6 +236,12 @@ struct resume pic_recover(enum reason reason, uint64_t detail, uint32_t cause, u
         reason = trampoline_call_on_stack(detail, cause, handle_miss, &pic.stack[STACK_BYTES]);
         pic_release();
     }
+    if (section->frames.unknown != 0 && pic_hold()) {
+        trampoline_call_on_stack(section->frames.unknown, 0, study_function,
+                                 &pic.stack[STACK_BYTES]);
+        pic_release();
+    }
+    section->frames.unknown = 0;
     return pic.client.restart(reason);
 }
 

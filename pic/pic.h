@@ -33,6 +33,8 @@ struct pic_client {
     int (*left)(void);
     /* If not null, called for each new unit of code. `loaded` says that it came from the store. */
     void (*translated)(uint64_t pc, uint64_t code, uint32_t size, bool loaded);
+    /* As in pic/scan/lending.h. If it is null, a section may leave any frame. */
+    bool (*lends_frame)(uint64_t pc);
 };
 
 /* Call after decode_init(), with no other thread in the translator; again in a forked child. */

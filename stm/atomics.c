@@ -1,5 +1,7 @@
 #include "stm/atomics.h"
 
+#include "stm/regions.h"
+
 static uint64_t append(struct section *section, uint64_t address, uint32_t size,
                        enum write_kind kind, uint64_t value) {
     if (!section->may_write || address % size != 0)
@@ -67,10 +69,23 @@ static bool follow(struct claim *claim, const uint64_t *write) {
     return true;
 }
 
+/* An add is a fence, and is made only after the check. So nothing may have been read after it that
+ * another thread can change, as it can this thread's locals. The stack protector's value is fixed.
+ */
+static bool has_read_since(const struct section *section, const uint64_t *since) {
+    enum { STACK_GUARD = 0x28 };
+    LOG_EACH(entry, since, cursor.log) {
+        if (entry[0] != entry_header(thread_pointer() + STACK_GUARD, 8) &&
+            !section_is_scratch(section, entry_address(entry), entry_size(entry)))
+            return true;
+    }
+    return regions_are_open(section);
+}
+
 static void vet_checked(struct section *section) {
     const struct atomics *atomics = &section->atomics;
     if (atomics->claim_count != 0 || atomics->references > 1 ||
-        (atomics->after_add != NULL && section_read_shared(section, atomics->after_add)))
+        (atomics->after_add != NULL && has_read_since(section, atomics->after_add)))
         section_abort(REASON_ATOMIC);
     if (atomics->reference == 0)
         return;

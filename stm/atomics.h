@@ -9,8 +9,8 @@
  *      and the lock is held until after the add.
  *   3. The instruction is also a fence. Earlier stores come first because the buffer is applied in
  *      order, and later stores likewise. Later loads are the trouble: they have been made early.
- *   4. So a section that loads shared data after an add takes the real lock. Under `--safety fast`
- *      nothing that it loads changes outside the lock, and it need not.
+ *   4. So a section that loads anything but its own frames after an add takes the real lock. Under
+ *      `--safety fast` nothing that it loads changes outside the lock, and it need not.
  *   5. A reference whose count is compared with -1, and only in order to trap, is such an add while
  *      the count is above 0. The commit makes it first, by a compare-and-swap that checks that
  *      again. So it must be the section's first store to shared memory.

@@ -368,7 +368,9 @@ void barrier_run(union barrier_request request, struct string_registers *string)
         guard_some(section, address, request.size, touched_bytes(request));
         break;
     case BARRIER_RISE:
-        frames_leave(section, address, (enum rise)request.manner);
+        if ((request.manner & RISE_LEAVES_LOCALS) != 0)
+            frames_vet(section, barrier_args.pc);
+        frames_leave(section, address, (request.manner & RISE_RETURNS) != 0);
         break;
     case BARRIER_REFUEL:
         section_refuel(section);

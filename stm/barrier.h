@@ -21,7 +21,7 @@ enum barrier_kind {
     BARRIER_GUARD,     /* counting: a load is about to happen */
     BARRIER_REFUEL,    /* logged: the fuel has run out */
     BARRIER_REFERENCE, /* as an add, if the 32-bit count is above 0 */
-    BARRIER_RISE,      /* rsp is going above the floor, to the operand; `manner` is an enum rise */
+    BARRIER_RISE,      /* rsp is going above the floor, to the operand */
 };
 
 /* Which bytes an operand touches. The mask and the bit offset come in barrier_args.mask. */
@@ -45,7 +45,7 @@ union barrier_request {
         uint8_t element;
         union {
             uint8_t lanes;  /* how many bits of the mask count */
-            uint8_t manner; /* of a string instruction */
+            uint8_t manner; /* of a string instruction or a rise */
         };
     };
 };
@@ -67,6 +67,9 @@ struct string_registers {
 };
 
 /* What translated code passes to a barrier. */
+/* The manner of BARRIER_RISE. With the second, barrier_args.pc is in the frame's function. */
+enum { RISE_RETURNS = 1, RISE_LEAVES_LOCALS = 2 };
+
 struct barrier_args {
     uint64_t operand; /* the address, and then the result */
     uint64_t mask;    /* a masked access's elements */

@@ -19,8 +19,7 @@ static inline bool has_changed(const uint64_t *entry, uint64_t address, uint64_t
 }
 
 /* For any entry. The owner is looked up before the value, since its marks may go as soon as its
- * stores are made. The section itself changes its dead stack, which it may have read by a pointer.
- */
+ * stores are made. The section itself changes its dead stack, and may have read it by a pointer. */
 static ALWAYS_INLINE bool entry_is_clean(const uint64_t *entry, uint64_t lock, uint64_t lock_size) {
     const uint64_t address = entry_address(entry);
     const uint64_t size = entry_size(entry);
@@ -30,23 +29,32 @@ static ALWAYS_INLINE bool entry_is_clean(const uint64_t *entry, uint64_t lock, u
             (address >= cursor.stack_low && address + size <= cursor.floor));
 }
 
+/* Whether an entry is of a whole word, which is below all the marks, is not in the lock and has not
+ * changed. The first comparison shows the first two. */
+static ALWAYS_INLINE bool word_is_clean(const uint64_t *entry, uint64_t bound, uint64_t from_lock,
+                                        uint64_t lock_reach) {
+    const uint64_t header = entry[0];
+    return likely(header < bound) && likely(header + from_lock >= lock_reach) &&
+           likely(entry[1] == bytes_get(header, 8));
+}
+
 static ALWAYS_INLINE bool is_clean(const uint64_t *entry, uint64_t lock, uint64_t lock_size) {
-    /* One comparison shows that an entry is of a whole word, and below all the marks. */
     const uint64_t bound = load_acquire(&ownership_lowest);
     const uint64_t from_lock = 7 - lock;
     const uint64_t lock_reach = lock_size + 7;
-    for (const uint64_t *end = cursor.log; entry < end;) {
-        const uint64_t header = entry[0];
-        if (likely(header < bound) && likely(header + from_lock >= lock_reach) &&
-            likely(entry[1] == bytes_get(header, 8))) {
+    uint64_t *end = cursor.log;
+    /* This header passes no bound, so it ends a run of words with no test of the entry's place. */
+    *end = UINT64_MAX;
+    for (;;) {
+#pragma GCC unroll 4
+        while (word_is_clean(entry, bound, from_lock, lock_reach))
             entry += 2;
-        } else if (entry_is_clean(entry, 7 - from_lock, lock_reach - 7)) {
-            entry += entry_words(entry_size(entry));
-        } else {
+        if (entry == end)
+            return true;
+        if (!entry_is_clean(entry, 7 - from_lock, lock_reach - 7))
             return false;
-        }
+        entry += entry_words(entry_size(entry));
     }
-    return true;
 }
 
 bool check_is_clean(const struct section *section, uint64_t lock, uint64_t lock_size) {

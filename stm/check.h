@@ -17,7 +17,7 @@
  *      as point 5 of stm/engine.h shows.
  *   7. The lock looks free all along, so a section that has read the lock itself is refused.
  *
- * docs/transparency.md gives the two cases in which 2 and 5 are not one instant. */
+ * docs/transparency.md gives the three cases in which 2 and 5 are not one instant. */
 #pragma once
 
 #include "stm/section.h"

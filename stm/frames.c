@@ -2,19 +2,43 @@
 
 #include "stm/regions.h"
 
-/* Whether a buffered store may tell other threads to stop using the frames: it is to shared memory,
- * or replaces a pointer to them. */
-static bool may_take_back(const struct section *section, struct range frames) {
-    BUFFER_EACH(write, &section->logs->buffer) {
-        const uint64_t address = write_address(write);
-        const uint64_t size = write_size(write);
-        if (range_holds(frames, address, size))
-            continue;
-        if (!section_is_private(section, address, size) ||
-            (size == 8 && range_holds(frames, bytes_get(address, 8), 1)))
-            return true;
+enum { FUNCTION_BITS = 10, FUNCTION_PROBES = 16 };
+
+/* Each entry is 0, or twice an address of code plus whether its function lends its frame. */
+static _Atomic uint64_t functions[1 << FUNCTION_BITS];
+
+/* The entry for `pc`, else a free one, else null. */
+static _Atomic uint64_t *find_function(uint64_t pc) {
+    const uint64_t home = pc * UINT64_C(0x9e3779b97f4a7c15) >> (64 - FUNCTION_BITS);
+    for (uint64_t i = home; i < home + FUNCTION_PROBES; i++) {
+        const uint64_t entry = load_relaxed(&functions[i % LENGTH(functions)]);
+        if (entry >> 1 == pc || entry == 0)
+            return &functions[i % LENGTH(functions)];
     }
-    return false;
+    return NULL;
+}
+
+void frames_vet(struct section *section, uint64_t pc) {
+    const _Atomic uint64_t *place = find_function(pc);
+    const uint64_t entry = place != NULL ? load_relaxed(place) : 2 * pc + 1;
+    if (likely(entry == 2 * pc))
+        return;
+    if (entry >> 1 == pc)
+        section_abort(REASON_STACK);
+    section->frames.unknown = pc;
+    section_abort(REASON_NEW_PATH);
+}
+
+void frames_note_function(uint64_t pc, bool lends) {
+    _Atomic uint64_t *place = find_function(pc);
+    if (place != NULL)
+        store_relaxed(place, 2 * pc + lends);
+}
+
+void frames_forget_functions(void) {
+    for (size_t i = 0; i < LENGTH(functions); i++)
+        if (load_relaxed(&functions[i]) != 0)
+            store_relaxed(&functions[i], 0);
 }
 
 /* Stores to the frames are made now, as later ones there will be. */
@@ -66,11 +90,12 @@ static void note_return(struct left_frames *frames, uint64_t offset) {
     cursor.quick = 0;
 }
 
-void frames_leave(struct section *section, uint64_t top, enum rise rise) {
+void frames_leave(struct section *section, uint64_t top, bool returned) {
     const uint64_t base = section->checkpoint.stack;
     const struct range frames = {cursor.floor, top};
     if (top - base > SECTION_SPAN || top > section->stack.high)
         section_abort(REASON_STACK);
+    /* A doomed section could have made up its stack pointer. */
     if (section->logged && (cursor.log != section->reads || regions_are_open(section)))
         section_check(section);
     for (uint32_t i = 0; regions_are_open(section) && i < section->tags.regions->open_count; i++) {
@@ -81,18 +106,12 @@ void frames_leave(struct section *section, uint64_t top, enum rise rise) {
     }
 
     const bool has_stores = section->logged && !buffer_is_empty(&section->logs->buffer);
-    if (has_stores && rise != RISE_REGISTERS && may_take_back(section, frames)) {
-        if ((section->sandboxed && section->tracer == NULL) || section_stack_is_shared(section))
-            section_abort(REASON_STACK);
-        section->frames.were_published = true;
-    }
-
     bytes_copy((uint64_t)section->frames.saved + (frames.low - base), frames.low, top - frames.low);
     cursor.floor = top;
     if (has_stores)
         flush_stores(section, frames);
     if (!section->logged && has_undo(section, frames))
         undo_in_copy(section, frames);
-    if (rise == RISE_RETURN)
+    if (returned)
         note_return(&section->frames, top - base);
 }

@@ -3,24 +3,21 @@
  * as the section leaves it, and nothing else is: the frames above are live, and other threads may
  * be using their locals.
  *
- * Others may also have been using the locals of a frame that is left. They no longer are, because:
- *
- *   1. The section is validated first. So the program could have got here under the real lock, and
- *      the frame is dead to every thread that does not wait for that lock.
- *   2. If the section has stored nothing shared, and has replaced no pointer to the frame in its
- *      thread's own memory, it is taken to be dead to those that do wait too.
- *   3. Otherwise those stores may be what tells them so. The section must then keep holders away
- *      until it ends, by staying announced, and readers must notice the frame (stm/ownership.h). */
+ * That is sound only if nothing else uses a frame that is left. Shared data may point to a local
+ * until the unlock, and an inner lock may be one. So a section leaves only the frames of functions
+ * that never take the address of a local (pic/scan/lending.h), and otherwise takes the lock. */
 #pragma once
 
 #include "stm/section.h"
 
-/* What is known of the words that are left. */
-enum rise {
-    RISE_PLAIN,
-    RISE_RETURN,    /* the last was a return address */
-    RISE_REGISTERS, /* all are saved registers, as before a tail call, so none is a local */
-};
+/* Aborts the section unless the function with the code at `pc` is known to lend no frame. If
+ * nothing is known, it leaves `pc` in section->frames.unknown. */
+void frames_vet(struct section *section, uint64_t pc);
 
-/* Raises the floor to `top`, or aborts the section. */
-void frames_leave(struct section *section, uint64_t top, enum rise rise);
+/* One thread at a time may call these. */
+void frames_note_function(uint64_t pc, bool lends);
+void frames_forget_functions(void);
+
+/* Raises the floor to `top`, or aborts the section. `returned` says that the last word below it was
+ * a return address. */
+void frames_leave(struct section *section, uint64_t top, bool returned);

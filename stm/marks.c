@@ -119,15 +119,28 @@ static bool is_add(const uint64_t *write) {
     return write_kind(write) == WRITE_ADD || write_kind(write) == WRITE_ATOMIC_ADD;
 }
 
+/* Most reads are of a whole, aligned word, which has two marks. */
+static void guard_reads(struct section *section) {
+    const uint64_t marks = (uint64_t)cursor.marks;
+    const uint64_t odd = ~low_bits(LOG_SIZE_SHIFT) | 7;
+    for (const uint64_t *entry = section->reads, *end = cursor.log; entry < end;) {
+        if (likely((*entry & odd) == 0) &&
+            likely(bytes_get(marks + *entry / MARKS_GRAIN % MARKS_BYTES, 2) == 0)) {
+            entry += 2;
+        } else {
+            marks_guard(section, entry_address(entry), entry_size(entry));
+            entry += entry_words(entry_size(entry));
+        }
+    }
+}
+
 bool marks_admit_logs(struct section *section) {
     const struct buffer *buffer = &section->logs->buffer;
     BUFFER_EACH(write, buffer) {
         if (!is_add(write) && section_is_shared(section, write_address(write), write_size(write)))
             return false;
     }
-    LOG_EACH(entry, section->reads, cursor.log) {
-        marks_guard(section, entry_address(entry), entry_size(entry));
-    }
+    guard_reads(section);
     BUFFER_EACH(write, buffer) {
         if (!section_is_shared(section, write_address(write), write_size(write)))
             continue;

@@ -84,10 +84,6 @@ bool section_stores_to_scratch(const struct section *section, uint64_t address, 
     return block != NULL || is_dead_stack(section, address, size);
 }
 
-bool section_is_private(const struct section *section, uint64_t address, uint64_t size) {
-    return section_is_own(section, address, size) && !section_stack_is_shared(section);
-}
-
 bool exemptions_meet(const struct exemptions *exempt, uint64_t address, uint64_t size) {
     for (uint32_t i = 0; i < exempt->count; i++)
         if (range_meets(exempt->ranges[i], address, size))
@@ -220,7 +216,6 @@ void section_end(struct section *section, bool committed) {
     }
     cursor.log = section->undo;
     section->fuel_granted = 0;
-    section->frames.were_published = false;
     section->counting.count = 0;
     if ((section->block_count | section->release_count) != 0)
         call_allocator(section, committed);

@@ -113,8 +113,8 @@ typedef void tracer_function(uint64_t pc, uint64_t address, uint32_t size, bool 
 
 /* The frames that a section has returned from: see stm/frames.h. */
 struct left_frames {
-    bool were_published; /* other threads may still know of their locals */
-    bool wants_returns;  /* the next two are to be filled in */
+    uint64_t unknown;   /* see frames_vet() */
+    bool wants_returns; /* the next two are to be filled in */
     uint8_t return_count;
     uint16_t returns[SECTION_RETURNS]; /* how far above the checkpoint each return left rsp */
     uint64_t saved[SECTION_SPAN / 8];
@@ -219,7 +219,10 @@ static inline bool section_is_own(const struct section *section, uint64_t addres
 }
 
 /* Memory that only this thread uses but that a restart must leave as it was. */
-bool section_is_private(const struct section *section, uint64_t address, uint64_t size);
+static inline bool section_is_private(const struct section *section, uint64_t address,
+                                      uint64_t size) {
+    return section_is_own(section, address, size) && !section_stack_is_shared(section);
+}
 
 static inline bool section_is_shared(const struct section *section, uint64_t address,
                                      uint64_t size) {

@@ -106,7 +106,7 @@ static void lower_return(struct unit *unit) {
     EMIT(&unit->out, 0x41, 0x5b);
     unit->slack -= 8;
     if (unit->slack < 0) {
-        frame_check(unit, RSP, RISE_RETURN);
+        frame_check(unit, RSP, true);
         unit->slack = 0;
     }
     dispatch(unit, unit->call_depth != 0 ? unit->returns[--unit->call_depth] : 0);

@@ -7,9 +7,8 @@
 #include "pic/scan/liveness.h"
 
 enum { UNCHECKED_RISE = RED_ZONE - 16, UNCHECKED_FALL = SIGNAL_ROOM / 4 };
-enum { POP_REGISTER = 0x58, POP_ANY = 0x8f };
 
-void frame_check(struct unit *unit, enum reg stack, enum rise rise) {
+void frame_check(struct unit *unit, enum reg stack, bool returned) {
     struct emitter *out = &unit->out;
     const label above = label_new(out);
     emit_compare(out, stack, CURSOR(floor));
@@ -18,7 +17,16 @@ void frame_check(struct unit *unit, enum reg stack, enum rise rise) {
     out->stream = STREAM_COLD;
     label_bind(out, above);
     emit_store(out, THREAD_LOCAL(barrier_args.operand), stack);
-    emit_barrier_call(unit, (union barrier_request){.kind = BARRIER_RISE, .manner = (uint8_t)rise});
+    union barrier_request request = {.kind = BARRIER_RISE, .manner = returned ? RISE_RETURNS : 0};
+    if (unit->risen_at != 0) {
+        request.manner |= RISE_LEAVES_LOCALS;
+        emit_store(out, THREAD_LOCAL(barrier_args.mask), RAX);
+        emit_load(out, RAX, emit_anchored(out, unit->risen_at, unit->risen_at));
+        emit_store(out, THREAD_LOCAL(barrier_args.pc), RAX);
+        emit_load(out, RAX, THREAD_LOCAL(barrier_args.mask));
+    }
+    unit->risen_at = 0;
+    emit_barrier_call(unit, request);
     emit_jump(out, ALWAYS, below);
     out->stream = STREAM_HOT;
 }
@@ -27,7 +35,7 @@ void frame_settle(struct unit *unit, uint64_t pc) {
     if (unit->slack >= 0)
         return;
     const struct scratch scratch = scratch_take_flags(unit, pc);
-    frame_check(unit, RSP, RISE_PLAIN);
+    frame_check(unit, RSP, false);
     scratch_restore_flags(unit, &scratch);
     unit->slack = 0;
 }
@@ -68,14 +76,9 @@ void frame_fall(struct unit *unit, const struct insn *insn, uint32_t bytes) {
 }
 
 static bool is_pop(const struct insn *insn) {
+    enum { POP_REGISTER = 0x58, POP_ANY = 0x8f };
     return insn->class == INSN_PLAIN && insn->stack_effect == STACK_ADD &&
            ((insn->opcode & ~7) == POP_REGISTER || insn->opcode == POP_ANY);
-}
-
-static bool restores_register(const struct insn *insn) {
-    const regset saved =
-        REG_BIT(RBX) | REG_BIT(RBP) | REG_BIT(R12) | REG_BIT(R13) | REG_BIT(R14) | REG_BIT(R15);
-    return insn->opcode != POP_ANY && (insn->touches & saved) != 0;
 }
 
 /* One check serves for a run of pops and the return after it. */
@@ -84,7 +87,6 @@ void frame_before_pop(struct unit *unit, uint64_t pc) {
         return;
     bool returns = pc == 0;
     int32_t bytes = returns ? 8 : 0;
-    bool only_registers = unit->slack >= 0;
     struct insn next;
     for (uint64_t at = pc; !returns && bytes < UNCHECKED_RISE && pic_hook_at(at) == NULL;
          at += next.length) {
@@ -92,16 +94,13 @@ void frame_before_pop(struct unit *unit, uint64_t pc) {
         returns = next.class == INSN_RETURN;
         if (!returns && !is_pop(&next))
             break;
-        only_registers &= restores_register(&next);
         bytes += 8;
     }
     const struct scratch scratch =
         pc == 0 ? (struct scratch){.regs = {R11}} : scratch_take(unit, pc, 1, ALL_REGS, 0, true);
     emit_lea(&unit->out, scratch.regs[0], mem_at(RSP, bytes));
-    frame_check(unit, scratch.regs[0],
-                returns          ? RISE_RETURN
-                : only_registers ? RISE_REGISTERS
-                                 : RISE_PLAIN);
+    unit->risen_at = pc != 0 ? pc : unit->risen_at;
+    frame_check(unit, scratch.regs[0], returns);
     scratch_restore_flags(unit, &scratch);
     scratch_restore_registers(unit, &scratch);
     unit->slack = bytes;
@@ -130,7 +129,8 @@ void frame_prepare(struct unit *unit, const struct insn *insn) {
                  insn->stack_effect == STACK_ADD ? mem_at(RSP, insn->stack.displacement)
                                                  : insn->stack);
     }
-    frame_check(unit, next, RISE_PLAIN);
+    unit->risen_at = insn->pc;
+    frame_check(unit, next, false);
     emit_compare(out, next, unit_logs(unit) ? CURSOR(stack_limit) : CURSOR(stack_low));
     emit_jump(out, IF_BELOW, unit_stop(unit, REASON_STACK));
     scratch_restore_flags(unit, &scratch);
@@ -142,4 +142,6 @@ void frame_advance(struct unit *unit, const struct insn *insn) {
         unit->slack = unit->headroom = 0;
     else if (insn->stack_effect == STACK_ADD)
         unit->slack -= insn->stack.displacement;
+    if (unit->slack < 0 && insn->stack_effect == STACK_ADD)
+        unit->risen_at = insn->pc;
 }

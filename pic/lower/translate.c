@@ -162,6 +162,7 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
     unit->start_variant = unit->variant = variant;
     unit->ended = unit->float_saved = unit->backwards = false;
     unit->slack = 0;
+    unit->risen_at = 0;
     unit->has_logged = unit->needs_fuel = unit->yielded = false;
     unit->headroom = unit->call_depth = unit->exit_count = 0;
     fetch_remember(true);

@@ -10,7 +10,6 @@
 #include "pic/program/hooks.h"
 #include "stm/barrier.h"
 #include "stm/cursor.h"
-#include "stm/frames.h"
 
 enum { UNIT_EXITS = 64, UNIT_CALLS = 6, SCRATCH_MOST = 3, RED_ZONE = 128 };
 
@@ -54,6 +53,7 @@ struct unit {
     bool ended;
     bool float_saved;
     bool backwards;    /* the program has set the direction flag */
+    uint64_t risen_at; /* an instruction that may have raised rsp above the floor, or 0 */
     int64_t slack;     /* the floor (see frame.c) is at least this far above rsp */
     uint32_t headroom; /* logged: rsp may fall this far with no check */
     bool has_logged;   /* every way from the head to here appends to the log */
@@ -125,7 +125,7 @@ void scratch_restore_registers(struct unit *unit, const struct scratch *scratch)
  * `bytes`; and the checks that an instruction needs before it changes rsp. frame_advance() then
  * updates what the unit knows. */
 void frame_settle(struct unit *unit, uint64_t pc);
-void frame_check(struct unit *unit, enum reg stack, enum rise rise);
+void frame_check(struct unit *unit, enum reg stack, bool returned);
 /* A pop has no barrier, so where stores are buffered the floor must rise before it. `pc` is 0 for a
  * return, at which r11 and the flags are free. */
 void frame_before_pop(struct unit *unit, uint64_t pc);

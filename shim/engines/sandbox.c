@@ -32,8 +32,8 @@ static COLD void add_visitor(const struct thread *thread) {
 /* Announces the section on its lock. Returns false if the gate has changed.
  *
  * With others about, the lock's word and its sequence number are in another core's cache. So they
- * are read here only if that may spare the validation, or reveal a race. */
-static ALWAYS_INLINE bool admit(struct thread *thread) {
+ * are read here only if that may spare the validation, or reveal that a race caused a retry. */
+static ALWAYS_INLINE bool admit(struct thread *thread, bool is_retry) {
     struct attempt *attempt = &thread->attempt;
     const uint64_t visitor = load_acquire(sandbox_visitor(attempt));
     const bool alone = visitor == visitor_word(attempt, thread->slot + 1);
@@ -47,7 +47,7 @@ static ALWAYS_INLINE bool admit(struct thread *thread) {
         return false;
     }
     sandbox_state(attempt)->clean_start = false;
-    if (alone || attempt->control.checks != 0)
+    if (alone || attempt->control.checks != 0 || is_retry)
         sandbox_note_start(attempt);
     thread->section.sandboxed = true;
     return true;
@@ -67,7 +67,7 @@ static struct resume begin_on_path(struct thread *thread) {
     const bool looks = call_form(call) != FORM_BLOCK || call_is_on_rwlock(call);
     if (unlikely((looks && !call_finds_vacant(call) &&
                   !section_await_vacancy(call->lock, call_type(call)->vacant)) ||
-                 !admit(thread)))
+                 !admit(thread, attempt->tries != 0)))
         return section_begin_after_holder(thread);
     const bool tagged =
         section->tags.key != NULL && regions_serve(section->tags.regions, attempt->path);
@@ -88,6 +88,8 @@ struct resume sandbox_begin(struct thread *thread) {
         return section_take_real(thread, obstacle);
     if (load_relaxed(&attempt->path->avoids_sandbox))
         obstacle = REASON_STACK;
+    else if (attempt->control.checks != 0 && !plan_skips_lock(attempt->control.plan))
+        obstacle = REASON_RACE; /* later sections must outlast this one */
     else if (!signals_catch_faults(thread))
         obstacle = REASON_SIGNAL;
     else
@@ -104,7 +106,7 @@ struct resume sandbox_begin_cached(struct thread *thread, struct cached_call *ca
     struct section *section = &thread->section;
     attempt->checked = cached->checked;
     if (unlikely(thread->fault_mask != FAULTS_OPEN || section->logs == NULL ||
-                 regions_serve(section->tags.regions, cached->path) || !admit(thread)))
+                 regions_serve(section->tags.regions, cached->path) || !admit(thread, false)))
         return (struct resume){0};
     section->may_write = true;
     section->tags.guesses_private = mode_is_forced() && !attempt->checked;
@@ -115,9 +117,6 @@ struct resume sandbox_begin_cached(struct thread *thread, struct cached_call *ca
 }
 
 struct resume sandbox_retry(struct thread *thread, struct aborted aborted) {
-    /* See stm/frames.h. */
-    if (aborted.reason == REASON_STACK)
-        store_relaxed(&thread->attempt.path->avoids_sandbox, true);
     const bool again = aborted.outgrew_logs || (aborted.reason == REASON_CONFLICT &&
                                                 ++thread->attempt.tries < SANDBOX_ATTEMPTS);
     return again && !cursor.interrupted ? begin_on_path(thread)

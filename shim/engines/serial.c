@@ -69,8 +69,6 @@ static bool acquire_in_turn(struct thread *thread, const struct exemptions *lock
     for (uint32_t i = 0; i < attempt->lock_count; i++)
         if (call_is_read(&attempt->locks[i].call))
             section_abort(REASON_CONFLICT);
-    if (thread->section.frames.were_published) /* see stm/frames.h */
-        section_abort(REASON_CONFLICT);
     commit_release(thread);
     serial_state(attempt)->parked = !is_crowded(attempt);
     if (serial_state(attempt)->parked)

@@ -1,4 +1,5 @@
 #include "shim/entry/startup.h"
+#include "pic/scan/lending.h"
 
 #include "base/arena.h"
 #include "pic/decode/decode.h"
@@ -113,7 +114,8 @@ static enum shm_status prepare(void) {
         return STATUS_ELIDING;
 
     const struct pic_client client = {section_restart, section_after_quick_exit,
-                                      settings.perf_map ? stats_map_code : stats_count_code};
+                                      settings.perf_map ? stats_map_code : stats_count_code,
+                                      function_lends_frame};
     const enum shm_status status = pic_init(&client);
     if (status != STATUS_ELIDING)
         return status;

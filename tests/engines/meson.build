@@ -7,6 +7,7 @@ foreach source : [
     'counters.c',
     'doomed.c',
     'overlaps.c',
+    'own_flag.c',
     'progress.c',
     'race_report.c',
     'reclaim.c',

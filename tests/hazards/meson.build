@@ -9,6 +9,7 @@ hazard_sources = {
         'fence.c',
         'late_draining.c',
         'late_sharing.c',
+        'lent_frames.c',
         'locals_above.c',
         'once_only.c',
         'privatisation.c',

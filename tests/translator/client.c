@@ -100,7 +100,7 @@ static struct resume begin(void) {
     bytes_copy((uint64_t)run.frames, section.checkpoint.stack, frame_bytes());
     section_begin(&section, is_logged());
     if (run.raises_floor)
-        frames_leave(&section, (uint64_t)client_outer(), RISE_PLAIN);
+        frames_leave(&section, (uint64_t)client_outer(), false);
     cursor.marks = run.engine == ENGINE_GUARDED ? client_marks : NULL;
     if (run.engine == ENGINE_TAGGED)
         open_region();

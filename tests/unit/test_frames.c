@@ -30,17 +30,16 @@ static uint64_t at(uint32_t offset) {
 static void begin(bool logged) {
     section.stack = (struct range){at(0), at(STACK_TOP)};
     section.checkpoint.stack = at(CHECKPOINT);
-    section.frames.were_published = false;
     section_adopt(&section);
     assert_true(section_reserve_logs(&section));
     section_begin(&section, logged);
 }
 
 /* Returns the reason for which the section aborts. */
-static int leave(uint32_t top, enum rise rise) {
+static int leave(uint32_t top, bool returned) {
     abort_reason = NOT_ABORTED;
     if (setjmp(restart) == 0)
-        frames_leave(&section, at(top), rise);
+        frames_leave(&section, at(top), returned);
     return abort_reason;
 }
 
@@ -71,13 +70,12 @@ static void left_frames_show_the_sections_stores_until_it_rolls_back(void **stat
                 store(view, size * random_below(STACK_TOP / size), size);
             }
             floor += 8 * (1 + random_below(8));
-            assert_int_equal(leave(floor, RISE_RETURN), NOT_ABORTED);
+            assert_int_equal(leave(floor, true), NOT_ABORTED);
             assert_int_equal(cursor.floor, at(floor));
             assert_memory_equal(memory, view, floor);
             assert_memory_equal(&memory[floor], &(section.logged ? before : view)[floor],
                                 SIZE - floor);
         }
-        assert_false(section.frames.were_published);
 
         /* Another thread uses a local of a frame that is still live. */
         memory[STACK_TOP - 1] += section.logged;
@@ -92,39 +90,46 @@ static void a_section_is_validated_before_it_leaves_a_frame(void **state) {
     begin(true);
     cursor.log = log_append(cursor.log, at(SHARED), 8);
     memory[SHARED]++;
-    assert_int_equal(leave(CHECKPOINT + 8, RISE_RETURN), REASON_RACE);
+    assert_int_equal(leave(CHECKPOINT + 8, true), REASON_RACE);
     assert_int_equal(cursor.floor, at(CHECKPOINT));
     section_end(&section, false);
 }
 
-static void a_shared_store_needs_a_section_that_keeps_others_away(void **state) {
-    uint8_t view[SIZE];
-    for (uint32_t kind = 0; kind < 4; kind++) {
-        section.sandboxed = (kind & 1U) != 0;
-        section.ownership = (kind & 2U) != 0 ? OWNERSHIP_SHARED : 0;
-        begin(true);
-        store(view, SHARED, 8);
-        assert_int_equal(leave(CHECKPOINT + 8, RISE_REGISTERS), NOT_ABORTED);
-        assert_int_equal(leave(CHECKPOINT + 16, RISE_RETURN),
-                         kind == 0 ? NOT_ABORTED : REASON_STACK);
-        assert_int_equal(section.frames.were_published, kind == 0);
-        section_end(&section, false);
+static int vet(uint64_t pc) {
+    abort_reason = NOT_ABORTED;
+    if (setjmp(restart) == 0)
+        frames_vet(&section, pc);
+    return abort_reason;
+}
+
+/* There are more than the table holds. */
+static void only_a_function_that_is_known_to_lend_nothing_passes(void **state) {
+    int passed = 0;
+    for (uint64_t pc = 1000; pc < 5000; pc++) {
+        const int first = vet(pc);
+        assert_int_not_equal(first, NOT_ABORTED);
+        assert_true(first == REASON_STACK || section.frames.unknown == pc);
+        frames_note_function(pc, pc % 2 == 0);
+        const bool passes = first == REASON_NEW_PATH && pc % 2 != 0;
+        assert_int_equal(vet(pc), passes ? NOT_ABORTED : REASON_STACK);
+        passed += passes;
     }
-    section.sandboxed = false;
-    section.ownership = 0;
+    assert_true(passed > 400);
+    frames_forget_functions();
+    assert_int_equal(vet(1001), REASON_NEW_PATH);
 }
 
 static void the_floor_neither_splits_a_store_nor_leaves_the_stack(void **state) {
     uint8_t view[SIZE];
     begin(true);
-    assert_int_equal(leave(STACK_TOP + 8, RISE_RETURN), REASON_STACK);
+    assert_int_equal(leave(STACK_TOP + 8, true), REASON_STACK);
     section.stack.high = at(CHECKPOINT) + UINT64_C(2) * SECTION_SPAN;
     if (setjmp(restart) == 0) {
-        frames_leave(&section, at(CHECKPOINT) + SECTION_SPAN + 8, RISE_RETURN);
+        frames_leave(&section, at(CHECKPOINT) + SECTION_SPAN + 8, true);
         fail_msg("more was saved than there is room for");
     }
     store(view, CHECKPOINT + 4, 8);
-    assert_int_equal(leave(CHECKPOINT + 8, RISE_RETURN), REASON_STACK);
+    assert_int_equal(leave(CHECKPOINT + 8, true), REASON_STACK);
     section_end(&section, false);
 }
 
@@ -133,8 +138,7 @@ static void only_the_first_returns_are_noted(void **state) {
     section.frames.wants_returns = true;
     section.frames.return_count = 0;
     for (uint32_t step = 1; step <= 2 * (SECTION_RETURNS + 1); step++)
-        assert_int_equal(leave(CHECKPOINT + 8 * step, step % 2 == 0 ? RISE_RETURN : RISE_PLAIN),
-                         NOT_ABORTED);
+        assert_int_equal(leave(CHECKPOINT + 8 * step, step % 2 == 0), NOT_ABORTED);
     assert_int_equal(section.frames.return_count, SECTION_RETURNS);
     for (uint32_t i = 0; i < SECTION_RETURNS; i++)
         assert_int_equal(section.frames.returns[i], 16 * (i + 1));
@@ -145,7 +149,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         SEEDED_TEST(left_frames_show_the_sections_stores_until_it_rolls_back),
         SEEDED_TEST(a_section_is_validated_before_it_leaves_a_frame),
-        SEEDED_TEST(a_shared_store_needs_a_section_that_keeps_others_away),
+        SEEDED_TEST(only_a_function_that_is_known_to_lend_nothing_passes),
         SEEDED_TEST(the_floor_neither_splits_a_store_nor_leaves_the_stack),
         SEEDED_TEST(only_the_first_returns_are_noted),
     };

@@ -43,7 +43,7 @@ static void begin(bool logged) {
     section_adopt(&section);
     assert_true(section_reserve_logs(&section));
     section_begin(&section, logged);
-    frames_leave(&section, at(FLOOR), RISE_PLAIN);
+    frames_leave(&section, at(FLOOR), false);
     released_count = 0;
 }
 

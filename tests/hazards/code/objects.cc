@@ -1,6 +1,6 @@
 /* Everyday C++ under a std::mutex: copying a string or a shared_ptr out, new and delete, and
- * virtual calls. Restarts leak nothing. Unoptimised, clang keeps the result of a shared_ptr's
- * atomic add, so the add cannot be put off.
+ * virtual calls. Restarts leak nothing. Unoptimised code keeps the result of a shared_ptr's
+ * atomic add, or loads its locals after it, so the add cannot be put off.
  *
  * cases: string new_delete virtual_calls shared_ptr
  * expect string: elided=70%
@@ -11,6 +11,7 @@
  * instead counting shared_ptr: elided=70%
  * instead stm clang_O0 shared_ptr: atomic
  * instead counting clang_O0 shared_ptr: atomic
+ * instead stm gcc_O0 shared_ptr: atomic
  */
 #include "code/leaks.h"
 
@@ -100,10 +101,10 @@ void call_virtually(long slot, long round) {
 }
 
 void copy_shared_ptr(long slot, long round) {
-    std::unique_lock<std::mutex> guard(mutex);
+    mutex.lock();
     std::shared_ptr<Shape> copy = shapes[slot];
     sometimes_restart(round);
-    guard.unlock();
+    mutex.unlock();
     CHECK(copy->area(round) == expected_area(slot, round));
 }
 

@@ -6,7 +6,7 @@
  */
 #include "hazard.h"
 
-enum { LARGE = 6000, STRIDE = 250, RESTART_PERIOD = 127 };
+enum { LARGE = 6000, RESTART_PERIOD = 127 };
 enum action { READ, RESTART, WRITE };
 
 static void act(enum action action) {
@@ -16,16 +16,6 @@ static void act(enum action action) {
         ledger_read(&hot.ledger);
     if (action == RESTART)
         CHECK(getpid() > 0);
-}
-
-static void fill(volatile char *frame, char value) {
-    for (int i = 0; i < LARGE; i += STRIDE)
-        frame[i] = value;
-}
-
-static void expect_filled(const volatile char *frame, char value) {
-    for (int i = 0; i < LARGE; i += STRIDE)
-        CHECK_SAME(frame[i], value);
 }
 
 OUTLINED long lock_inner(long token) {
@@ -69,16 +59,18 @@ OUTLINED int tail_call(enum action action) {
     return pthread_mutex_unlock(&hot.mutex);
 }
 
+/* It takes no address in its frame, or the section could not leave it. */
 OUTLINED void lock_in_large_frame(void) {
     volatile char frame[LARGE];
-    fill(frame, 1);
+    frame[0] = frame[LARGE / 2] = frame[LARGE - 1] = 1;
     OK(pthread_mutex_lock(&hot.mutex));
-    expect_filled(frame, 1);
+    CHECK_SAME(frame[0] + frame[LARGE / 2] + frame[LARGE - 1], 3);
 }
 
 OUTLINED void overwrite_large_frame(void) {
-    volatile char frame[LARGE];
-    fill(frame, 2);
+    volatile long frame[LARGE / sizeof(long) + 8];
+    for (int i = 0; i < COUNT(frame); i++)
+        frame[i] = -1;
 }
 
 OUTLINED int left_frame(enum action action) {

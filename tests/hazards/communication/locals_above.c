@@ -9,7 +9,7 @@
 
 enum { RESTART_PERIOD = 50 };
 
-static bool finished;
+static bool varies, finished;
 
 OUTLINED long lock_1(long token) {
     volatile long kept = token;
@@ -17,10 +17,15 @@ OUTLINED long lock_1(long token) {
     return kept;
 }
 
-OUTLINED long lock_2(long token) {
-    volatile long kept[1 + (is_case("varying") ? token % 24 : 0)];
+OUTLINED long lock_varying(long token) {
+    volatile long kept[1 + token % 24];
     kept[0] = token;
     return lock_1(token) + kept[0];
+}
+
+OUTLINED long lock_2(long token) {
+    volatile long kept = token;
+    return varies ? lock_varying(token) : lock_1(token) + kept;
 }
 
 OUTLINED long lock_3(long token) {
@@ -51,6 +56,7 @@ static void *count(void *total) {
 
 int main(void) {
     long total = 0;
+    varies = is_case("varying");
     pthread_t counter;
     OK(pthread_create(&counter, NULL, count, &total));
     for (long round = 0; round < rounds || !LOAD(finished); round++) {
