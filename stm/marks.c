@@ -1,5 +1,7 @@
 #include "stm/marks.h"
+
 #include "base/arena.h"
+#include "stm/check.h"
 
 /* Translated code checks a few bytes at once, and may run past the end. */
 enum { OVERHANG = LOG_LARGEST };
@@ -137,7 +139,12 @@ static void guard_reads(struct section *section) {
 bool marks_admit_logs(struct section *section) {
     const struct buffer *buffer = &section->logs->buffer;
     BUFFER_EACH(write, buffer) {
-        if (!is_add(write) && section_is_shared(section, write_address(write), write_size(write)))
+        const struct range word = {write_address(write), write_address(write) + write_size(write)};
+        /* Marking a word that the section also reads would only make it fail. */
+        const bool counts =
+            is_add(write) && (cursor.marks[word.low / MARKS_GRAIN % MARKS_BYTES] != UNMARKED ||
+                              !check_reads_meet(section, word));
+        if (!counts && section_is_shared(section, word.low, word.high - word.low))
             return false;
     }
     guard_reads(section);

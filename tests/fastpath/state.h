@@ -88,9 +88,11 @@ static inline bool has_had_row(const struct state *state) {
     return state->row >= ROW_RETIRED;
 }
 
-/* A logged section that is not checked starts by reading the lock's sequence number. */
+/* A logged section that is not checked starts by reading the lock's sequence number. Under strict,
+ * the coarse plan hands each section to the serial engine. */
 static inline bool state_has_cached_call(const struct state *state) {
-    return state->plan != PLAN_STM || state->safety != SAFETY_FAST;
+    return (state->plan != PLAN_STM || state->safety != SAFETY_FAST) &&
+           (state->plan != PLAN_COARSE || state->safety != SAFETY_STRICT);
 }
 
 /* These happen once the call has begun. */
