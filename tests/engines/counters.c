@@ -4,7 +4,7 @@
  * cases: hits atomic_hits audited reference bounded skewed in_order packed faulting
  * expect: elided
  * instead counting fast in_order: store
- * instead counting bounded: atomic
+ * instead counting fast bounded: atomic
  * expect faulting: fault
  * expect coarse hits: elided=80% conflict<1%
  * expect coarse atomic_hits: elided=80% conflict<1%

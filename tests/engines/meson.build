@@ -10,6 +10,7 @@ foreach source : [
     'own_flag.c',
     'progress.c',
     'race_report.c',
+    'read_commits.c',
     'reclaim.c',
     'references.c',
     'row_reuse.c',

@@ -7,11 +7,9 @@ endif
 foreach name, arguments : {
     # Three seeds for each compiler and level, which also meet every forced mode.
     'generator': ['0-2,10-12,20-22,30-32,40-42,50-52,60-62,70-72', '--eliding', '50'],
-    # These two depend on their seeds' programs: choose anew if the generator changes.
+    # This depends on its seed's program: choose anew if the generator changes.
     # A wrapper takes back its shared local by a store to thread-local data.
     'generator-own-store': ['122', '-m', 'serial', '-m', 'coarse', '--habits', '0,4'],
-    # Two sections commit under a read lock at once, and must not wait for each other.
-    'generator-read-commits': ['80', '-m', 'serial', '--rounds', '100000', '--eliding', '100'],
 }
     test(
         name,
