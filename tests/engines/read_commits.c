@@ -3,7 +3,7 @@
  *
  * modes: native serial
  * only: strict
- * expect: elided=50%
+ * expect: elided busy<100
  */
 #include "hazard.h"
 
