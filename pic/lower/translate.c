@@ -178,7 +178,7 @@ struct block_entry *translate(struct unit *unit, uint64_t pc, enum variant varia
             unit_end_at(unit, unit->pc, unit->variant);
     }
     fetch_remember(false);
-    if (unit_logs(unit) && !unit->needs_fuel)
+    if (charge != NULL && unit_logs(unit) && !unit->needs_fuel)
         cancel_charge(charge);
 
     const uint32_t first_exit = cache_next_exit();

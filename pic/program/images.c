@@ -43,7 +43,8 @@ bool image_find(struct image *image, uint64_t address) {
         return true;
     }
     const Elf64_Ehdr *header = found.dlfo_map_start;
-    if (!image_is_intact(header) || memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
+    if (header == NULL || !image_is_intact(header) ||
+        memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
         header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) > PAGE)
         return false;
     image->headers = (const Elf64_Phdr *)((const char *)header + header->e_phoff);
