@@ -111,9 +111,13 @@ void images_admit(const void *code, const void *code_end, const void *constants,
     admitted.constants_size = size;
 }
 
+bool images_have_admitted(uint64_t pc) {
+    return pc - admitted.code < admitted.code_size;
+}
+
 enum reason images_check_code(uint64_t pc, uint64_t *available) {
     struct image image;
-    if (pc - admitted.code < admitted.code_size) {
+    if (images_have_admitted(pc)) {
         *available = admitted.code + admitted.code_size - pc;
         return REASON_NONE;
     }

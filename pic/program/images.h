@@ -38,8 +38,9 @@ bool images_exclude(uint64_t address, enum reason reason);
 bool images_exclude_all(void);
 
 /* Makes one exception to the exclusions: the range of code may be translated, and the `size` bytes
- * at `constants` count as constant. */
+ * at `constants` count as constant. That code must have no locals. */
 void images_admit(const void *code, const void *code_end, const void *constants, uint64_t size);
+bool images_have_admitted(uint64_t pc);
 
 /* If not null, asked about code that could otherwise be translated. Any result but REASON_NONE
  * forbids that. */

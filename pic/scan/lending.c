@@ -122,6 +122,8 @@ static bool part_lends(struct scan *scan, struct range part) {
 }
 
 bool function_lends_frame(uint64_t pc) {
+    if (images_have_admitted(pc))
+        return false;
     struct scan scan = {0};
     bool lends = !add_part(&scan, pc);
     for (uint32_t i = 0; !lends && i < scan.part_count; i++)

@@ -131,6 +131,7 @@ static void logging_relocks(bool write) {
                 SLE_ATOMIC delay(1);
         }
     }
+    delay(1); /* no tail call, which would leave the frame that the inner block was given */
 }
 
 static __thread char *trap;

@@ -60,10 +60,11 @@ static void a_frame_of_varying_size_extends_no_path(void **state) {
     const uint64_t low = (uint64_t)stack;
     const uint64_t resume = random_address();
     paths_forget();
-    for (uint16_t size = 8; size <= sizeof stack; size += 8) {
+    for (size_t size = 8; size <= sizeof stack; size += 8) {
         for (size_t i = 0; i < LENGTH(stack); i++)
             stack[i] = random_address();
-        path_note_returns(path_find(resume, low, low + sizeof stack), &size, 1);
+        path_note_returns(path_find(resume, low, low + sizeof stack), &(uint16_t){(uint16_t)size},
+                          1);
         assert_int_equal(path_find(resume, low, low + sizeof stack)->depth, size == 8);
     }
 }

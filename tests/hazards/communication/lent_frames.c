@@ -6,7 +6,7 @@
  * cases: shown inner_lock
  * expect: elided
  * expect shown: stack
- * expect stm inner_lock: stack
+ * expect sandboxed inner_lock: stack
  */
 #include "hazard.h"
 
