@@ -131,7 +131,7 @@ class Case(unittest.TestCase):
 
     def warm(self, *words, **options):
         result = self.guest(*words, **options)
-        self.assertEqual(result["translations"], 0)
+        self.assertEqual(result["translations"], 0, result)
         self.assertGreater(result["loaded"], 0)
         return result
 

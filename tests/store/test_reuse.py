@@ -49,7 +49,9 @@ class Reuse(Case):
         self.assertTrue(entry.samefile(self.folder / "first"))
 
     def test_later_runs_add_to_an_entry(self):
-        words, answer = ["plugin=./libstore_plugin.so"] * 2, ANSWER + 2 * len("elision")
+        # With one thread, the same units are needed in every run.
+        words = ["alone", *["plugin=./libstore_plugin.so"] * 2]
+        answer = ANSWER + 2 * len("elision")
         self.cold()
         self.assertGreater(self.guest(*words, answer=answer)["translations"], 0)
         self.warm()
