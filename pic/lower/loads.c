@@ -59,11 +59,6 @@ static void restore_scratch(const struct site *site) {
     scratch_restore_registers(site->unit, &site->scratch);
 }
 
-static void give_back(const struct site *site) {
-    scratch_restore_flags(site->unit, &site->scratch);
-    scratch_restore_registers(site->unit, &site->scratch);
-}
-
 /* The address as a register that the program has it in already, or NO_REG. */
 static enum reg address_register(const struct access *access) {
     const struct mem *mem = &access->mem;
@@ -98,7 +93,23 @@ static void emit_lean_load(struct site *site, enum reg value) {
     emit_logged_load(site, value, true);
 }
 
-/* The register that is loaded serves for the address until then. */
+/* Any other case, with one scratch register taken. The register that is loaded serves for the
+ * address until then. */
+static void emit_scratch_load(struct site *site, enum reg value, bool intact) {
+    site->address = value;
+    site->other = site->scratch.regs[0];
+    emit_address(site, value);
+    const label done = label_new(site->out);
+    if (has_buffer(site)) {
+        emit_buffer_check(site);
+        emit_load_sized(site->out, value, mem_at(value, 0), site->access->size);
+        end_cold_path(site, done);
+    }
+    emit_logged_load(site, value, intact);
+    label_bind(site->out, done);
+    restore_scratch(site);
+}
+
 static void load_register(struct site *site) {
     const struct insn *insn = site->insn;
     if (is_lean(site)) {
@@ -107,18 +118,7 @@ static void load_register(struct site *site) {
     }
     site->scratch = scratch_take(site->unit, insn->pc, 1, ALL_REGS & ~insn->touches, insn->touches,
                                  has_buffer(site) || site->access->mem.fs);
-    site->address = insn->result;
-    site->other = site->scratch.regs[0];
-    emit_address(site, site->address);
-    const label done = label_new(site->out);
-    if (has_buffer(site)) {
-        emit_buffer_check(site);
-        emit_load_sized(site->out, insn->result, mem_at(site->address, 0), site->access->size);
-        end_cold_path(site, done);
-    }
-    emit_logged_load(site, insn->result, (insn->uses & REG_BIT(insn->result)) == 0);
-    label_bind(site->out, done);
-    give_back(site);
+    emit_scratch_load(site, insn->result, (insn->uses & REG_BIT(insn->result)) == 0);
 }
 
 /* Loads the operand into r11, and runs the form of the instruction that takes it from there.
@@ -134,18 +134,7 @@ static bool load_into_r11(struct site *site) {
         site->scratch = scratch_take(site->unit, site->insn->pc, 1,
                                      ALL_REGS & ~REG_BIT(R11) & ~site->insn->touches,
                                      site->insn->touches, true);
-        site->address = R11;
-        site->other = site->scratch.regs[0];
-        emit_address(site, R11);
-        const label done = label_new(site->out);
-        if (has_buffer(site)) {
-            emit_buffer_check(site);
-            emit_load_sized(site->out, R11, mem_at(R11, 0), site->access->size);
-            end_cold_path(site, done);
-        }
-        emit_logged_load(site, R11, true);
-        label_bind(site->out, done);
-        give_back(site);
+        emit_scratch_load(site, R11, true);
     }
     emit_bytes(site->out, bytes, length);
     return true;
